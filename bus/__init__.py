@@ -1,0 +1,3 @@
+"""Messages, links with their faults, time, and the drivers that run nodes. No estimation."""
+
+__all__: list[str] = []

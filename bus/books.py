@@ -1,0 +1,124 @@
+"""The accounts that a run keeps of its traffic."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from .wire import Frame
+
+
+@dataclass
+class Books:
+    """One link: `sent + duplicated == delivered + dropped + rejected + in_flight`."""
+
+    sent: int = 0
+    duplicated: int = 0
+    delivered: int = 0
+    in_flight: int = 0
+    bytes: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)  # by reason
+    rejected: Counter[str] = field(default_factory=Counter)
+
+    def add(self, other: "Books") -> None:
+        for name, value in vars(other).items():
+            setattr(self, name, getattr(self, name) + value)
+
+
+class Passage(NamedTuple):
+    """The end of one message on one link. `fate` is "delivered" or the reason why not."""
+
+    source: str
+    to: str
+    sent: int
+    at: int
+    fate: str
+    frame: Frame | None
+
+
+class Turn(NamedTuple):
+    """A node was stepped, with the messages delivered to it since its last turn."""
+
+    node: str
+    incarnation: int
+    at: int
+
+
+class Publication(NamedTuple):
+    """A body stamped `time` went out. `woke` and `done` are on the monotonic clock, in ns."""
+
+    node: str
+    time: int
+    woke: int
+    done: int
+
+
+Entry = Passage | Turn | Publication
+_ENTRIES = (Passage, Turn, Publication)
+
+
+def entries_to_plain(entries: list[Entry]) -> list[Any]:
+    return [(_ENTRIES.index(type(entry)), *entry) for entry in entries]
+
+
+def entries_from_plain(plain: list[Any]) -> list[Entry]:
+    entries = [_ENTRIES[kind](*values) for kind, *values in plain]
+    return [
+        e._replace(frame=Frame(*e.frame)) if isinstance(e, Passage) and e.frame else e
+        for e in entries
+    ]
+
+
+@dataclass
+class Statement:
+    """A host's accounts so far. A foreign node may leave out any part."""
+
+    published: dict[str, tuple[int, int]]  # messages and bytes, by subscriber
+    links: dict[str, Books]  # by source
+    counters: dict[str, int]
+    fault_state: dict[str, list[Any]]  # by source
+
+    def to_plain(self) -> dict[str, Any]:
+        return vars(self) | {"links": {name: vars(books) for name, books in self.links.items()}}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Statement":
+        def restore(books: dict[str, Any]) -> Books:
+            reasons: dict[str, Any] = {key: Counter(books[key]) for key in ("dropped", "rejected")}
+            return Books(**books | reasons)
+
+        return cls(
+            {to: (int(n), int(size)) for to, (n, size) in plain.get("published", {}).items()},
+            {source: restore(books) for source, books in plain.get("links", {}).items()},
+            {name: int(count) for name, count in plain.get("counters", {}).items()},
+            plain.get("fault_state", {}),
+        )
+
+
+class Ledger:
+    """All statements of a run, with both ends of each link set against each other."""
+
+    def __init__(self, links: list[tuple[str, str]]) -> None:
+        self._heard = {link: Books() for link in links}
+        self._published = {link: Books() for link in links}
+        self.counters: dict[str, Counter[str]] = {}
+
+    def enter(self, node: str, statement: Statement) -> None:
+        for source, books in statement.links.items():
+            self._heard.get((source, node), Books()).add(books)
+        for to, (messages, size) in statement.published.items():
+            self._published.get((node, to), Books()).add(Books(sent=messages, bytes=size))
+        self.counters.setdefault(node, Counter()).update(statement.counters)
+
+    def links(self) -> dict[tuple[str, str], Books]:
+        """The books, with what was published but reached no live host counted as dropped."""
+        closed = {}
+        for link, heard in self._heard.items():
+            published = self._published[link]
+            missing = max(0, published.sent - heard.sent)
+            closed[link] = Books(
+                sent=missing,
+                bytes=max(0, published.bytes - heard.bytes),
+                dropped=Counter(unreached=missing),
+            )
+            closed[link].add(heard)
+        return closed

@@ -1,0 +1,174 @@
+"""The msgpack form of single fields, and the checks that each passes on its way in.
+
+Arrays name their axes. `Sizes` holds the lengths that the receiver expects, and learns the others
+from the first field that has them, so that all fields of one message must agree.
+"""
+
+import functools
+import math
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Sizes = dict[str, int]
+
+MAX_ROWS = 1_000_000
+MAX_AXIS = 256
+MAX_ITEMS = 4096
+MAX_INTEGER = 2**62
+_MAX_SQUARE = 1e70  # leaves room to multiply two values without overflow
+
+
+class Rejected(Exception):
+    """The peer's error: a message that breaks the protocol. It is counted, and the node goes on."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(f"{reason}: {detail}")
+        self.reason = reason
+
+
+class Field(Protocol):
+    def pack(self, value: Any) -> Any: ...
+
+    def unpack(self, raw: Any, sizes: Sizes) -> Any: ...
+
+
+class Plain:
+    """A string or a flag."""
+
+    def __init__(self, kind: type) -> None:
+        self._kind = kind
+
+    def pack(self, value: Any) -> Any:
+        return value
+
+    def unpack(self, raw: Any, sizes: Sizes) -> Any:
+        if type(raw) is not self._kind:
+            raise Rejected("malformed", f"expected {self._kind.__name__}")
+        return raw
+
+
+class Integer:
+    """A whole number from `least` up; an index if `below` names the axis that it points into."""
+
+    def __init__(self, least: int = 0, below: str = "") -> None:
+        self._least = least
+        self._below = below
+
+    def pack(self, value: int) -> int:
+        return value
+
+    def unpack(self, raw: Any, sizes: Sizes) -> int:
+        if type(raw) is not int or not self._least <= raw < sizes.get(self._below, MAX_INTEGER):
+            raise Rejected("malformed", "expected a whole number within its range")
+        return raw
+
+
+class Table:
+    """A list of equally long lists, with one kind of field per column."""
+
+    def __init__(self, *columns: Field) -> None:
+        self._columns = columns
+
+    def pack(self, value: Any) -> Any:
+        return value
+
+    def unpack(self, raw: Any, sizes: Sizes) -> tuple[tuple[Any, ...], ...]:
+        rows = []
+        for row in items(raw):
+            if len(items(row)) != len(self._columns):
+                raise Rejected("malformed", f"expected lists of {len(self._columns)}")
+            rows.append(tuple(c.unpack(v, sizes) for c, v in zip(self._columns, row, strict=True)))
+        return tuple(rows)
+
+
+class Array:
+    """`[shape, bytes]`, row-major and little-endian, eight bytes to an element."""
+
+    dtype = np.dtype("<f8")
+
+    def __init__(self, *axes: str) -> None:
+        self.axes = axes
+
+    def pack(self, value: NDArray[Any]) -> tuple[tuple[int, ...], bytes]:
+        return value.shape, value.astype(self.dtype, copy=False).tobytes()
+
+    def unpack(self, raw: Any, sizes: Sizes) -> NDArray[Any]:
+        if type(raw) is not tuple or len(raw) != 2 or type(raw[1]) is not bytes:
+            raise Rejected("malformed", "expected [shape, bytes]")
+        shape, data = raw
+        if type(shape) is not tuple or len(shape) != len(self.axes):
+            raise Rejected("shape", f"expected the axes {self.axes}")
+        for axis, length in zip(self.axes, shape, strict=True):
+            if type(length) is not int or length < 0 or sizes.setdefault(axis, length) != length:
+                raise Rejected("shape", f"{axis} is {length!r}, not {sizes.get(axis)}")
+            if length > (MAX_ROWS if axis == "rows" else MAX_AXIS):
+                raise Rejected("oversized", f"{axis} is {length}")
+        if math.prod(shape) * 8 != len(data):
+            raise Rejected("shape", f"{len(data)} bytes do not fill {shape}")
+        value = np.ndarray(shape, self.dtype, data)
+        self.check(value)
+        return value
+
+    def check(self, value: NDArray[Any]) -> None:
+        if not np.vdot(value, value) < _MAX_SQUARE:
+            raise Rejected("non-finite", "an element is infinite, not a number, or absurdly large")
+
+
+class Bits(Array):
+    dtype = np.dtype("<i8")
+
+    def check(self, value: NDArray[Any]) -> None:
+        """Any pattern is valid."""
+
+
+class Ids(Bits):
+    def check(self, value: NDArray[Any]) -> None:
+        if len(value) > 1 and not (value[1:] > value[:-1]).all():
+            raise Rejected("ids", "ids must rise from row to row")
+
+
+class LogProbabilities(Array):
+    def check(self, value: NDArray[Any]) -> None:
+        super().check(value)
+        total = np.logaddexp.reduce(value, axis=-1)
+        if not np.vdot(total, total) < 1e-8:
+            raise Rejected("probabilities", "mode probabilities must sum to 1")
+
+
+class Covariance(Array):
+    """Matrices of the side `side`, each as its upper triangle, row by row."""
+
+    def __init__(self, *axes: str, side: str) -> None:
+        super().__init__(*axes, "triangle")
+        self._side = side
+
+    def pack(self, value: NDArray[Any]) -> tuple[tuple[int, ...], bytes]:
+        n = value.shape[-1]
+        return super().pack(value.reshape(*value.shape[:-2], n * n).take(_triangle(n)[0], axis=-1))
+
+    def unpack(self, raw: Any, sizes: Sizes) -> NDArray[Any]:
+        n = sizes[self._side]
+        sizes["triangle"] = n * (n + 1) // 2
+        value = super().unpack(raw, sizes).take(_triangle(n)[1], axis=-1)
+        try:
+            np.linalg.cholesky(value)
+        except np.linalg.LinAlgError:
+            raise Rejected("not-positive-definite", "a covariance") from None
+        return value
+
+
+def items(raw: Any) -> tuple[Any, ...]:
+    if type(raw) is not tuple:
+        raise Rejected("malformed", "expected a list")
+    return raw
+
+
+@functools.cache
+def _triangle(n: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where the upper triangle lies in a flat matrix, and where each element lies in it."""
+    i, j = np.triu_indices(n)
+    place = np.empty((n, n), np.intp)
+    place[i, j] = place[j, i] = np.arange(len(i))
+    return i * n + j, place

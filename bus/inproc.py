@@ -1,0 +1,56 @@
+"""All nodes in this process. Frames are encoded, checked and counted as on the real bus."""
+
+import os
+import traceback
+
+from .books import Statement
+from .host import Host, NodeFailure, Shift
+from .node import NodeFactory, Wiring
+from .virtual import Listener, Reply
+from .wire import Frame
+
+
+class LocalStage:
+    def __init__(self, wiring: Wiring, make: NodeFactory, listener: Listener) -> None:
+        self._wiring, self._make, self._listener = wiring, make, listener
+        self._audience = {topic.name: topic.subscribers for topic in wiring.topics}
+        self._hosts: dict[str, Host] = {}
+        self._mail: dict[str, list[Frame]] = {}
+        self.pids = {node: [os.getpid()] for node in wiring.ranks}
+
+    def begin(self, node: str, shift: Shift) -> None:
+        try:
+            self._hosts[node] = Host(node, self._make(node, shift.batch), self._wiring, shift)
+        except Exception as error:
+            raise _failure(node, error) from error
+        self._mail[node] = []
+
+    def grant(self, now: int, frames_due: dict[str, int]) -> dict[str, Reply]:
+        return {node: self._turn(node, now) for node in frames_due}
+
+    def finish(self, node: str, now: int, crashed: bool) -> Statement:
+        host = self._hosts.pop(node)
+        del self._mail[node]
+        statement = host.close(now, crashed)
+        self._listener(host.take_journal())
+        return statement
+
+    def _turn(self, node: str, now: int) -> Reply:
+        host, mail = self._hosts[node], self._mail[node]
+        try:
+            for frame in mail:
+                host.receive(now, frame)
+            frames = [frame for frame, _ in host.advance(now)]
+        except Exception as error:
+            raise _failure(node, error) from error
+        mail.clear()
+        self._listener(host.take_journal())
+        for frame in frames:
+            for subscriber in self._audience[frame.topic]:
+                if subscriber in self._mail:
+                    self._mail[subscriber].append(frame)
+        return Reply([frame.topic for frame in frames], host.next_event)
+
+
+def _failure(node: str, error: Exception) -> NodeFailure:
+    return NodeFailure(node, f"{type(error).__name__}: {error}", traceback.format_exc())

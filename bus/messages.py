@@ -1,0 +1,96 @@
+"""What nodes say to each other. `docs/protocol.md` describes every field.
+
+Each array has one row per track or detection. `ids` names the rows, in rising order, as
+`run * 2**32 + number`; a message may hold any subset of a batch's rows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.int64]
+RUN_SHIFT = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Measurements:
+    """One scan of one sensor. No rows is an empty scan, which is news too."""
+
+    time: int
+    ids: Ints
+    value: Floats  # (rows, m)
+    cov: Floats | None = None  # (rows, m, m), where it is not the sensor's stated noise
+    origin: Floats | None = None  # (dims,), where the sensor moves
+
+
+@dataclass(frozen=True, slots=True)
+class Innovation:
+    """One scan, less its prediction from the feedback numbered `feedback` (0: less nothing)."""
+
+    age: int
+    sensor: int
+    feedback: int
+    value: Floats  # (rows, m)
+    origin: Floats | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """A tracker's tracks, with as much of their inside as the centre's rules need."""
+
+    time: int
+    ids: Ints
+    mean: Floats  # (rows, components, n): one component per mode, or one in all
+    log_prob: Floats  # (rows, modes)
+    cov: Floats | None = None  # (rows, components, n, n)
+    scans: int | None = None  # how many scans the tracker has taken in
+    basis: int | None = None  # `scans` of the report that is exactly one filter cycle older
+    history: tuple[tuple[int, int, int, int], ...] | None = None  # sensor, age, interval, count
+    hits: Ints | None = None  # (rows,): bit k is set if the k-th newest scan updated the row
+    innovations: tuple[Innovation, ...] | None = None
+    request: int | None = None  # the `time` of the request that this answers
+    starting: bool = False  # velocities are still unknown
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """A centre asks for reports now, or a tracker asks its sensor for a look at `time`."""
+
+    time: int
+
+
+@dataclass(frozen=True, slots=True)
+class Tracks:
+    """An estimator's output: a tracker's own tracks, or one rule's fused tracks."""
+
+    time: int
+    estimator: str
+    ids: Ints
+    mean: Floats
+    log_prob: Floats
+    cov: Floats
+    serial: int | None = None  # names tracks that are fed back; positive and rising
+
+
+@dataclass(frozen=True, slots=True)
+class Biases:
+    """Estimated sensor biases, one row per run."""
+
+    time: int
+    ids: Ints
+    mean: Floats  # (rows, n)
+    cov: Floats  # (rows, n, n)
+
+
+Body = Measurements | Report | Request | Tracks | Biases
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    source: str
+    incarnation: int  # rises when the source restarts
+    seq: int  # from 0, per topic and incarnation
+    sent: int
+    body: Body

@@ -1,0 +1,148 @@
+"""Every node in a process of its own. Data goes node to node; only control comes through here."""
+
+import os
+from collections.abc import Collection
+from typing import Any, Protocol
+
+import zmq
+
+from .books import Statement
+from .host import NodeFailure, Shift
+from .node import OBSERVER, NodeFactory, Wiring
+from .sockets import PATIENCE_MS, DataSockets
+from .station import Station
+from .switchboard import Peer, Switchboard, Venue
+from .virtual import Listener, Reply
+
+
+class Crew(Protocol):
+    """The node processes that the launcher owns. Other nodes are awaited."""
+
+    def start(self, node: str, control: str) -> None: ...
+
+    def kill(self, node: str) -> None: ...
+
+    def deaths(self) -> dict[str, str]:
+        """Nodes whose process has ended unasked since the last call, with how it ended."""
+        ...
+
+
+class RemoteStage:
+    def __init__(
+        self,
+        context: zmq.Context,
+        venue: Venue,
+        wiring: Wiring,
+        make_observer: NodeFactory,
+        crew: Crew,
+        listener: Listener,
+    ) -> None:
+        self.wiring, self.crew = wiring, crew
+        self.nodes = [node for node in wiring.ranks if node != OBSERVER]
+        self.board = Switchboard(context, venue, self.nodes.__contains__, listener)
+        sockets = DataSockets(context, venue.observer_endpoint, venue.keys, bounded=False)
+        self.observer = Station(
+            OBSERVER, wiring, make_observer, sockets, self.board.socket, self.check_health
+        )
+        self._observer = Peer(b"", sockets.endpoint, None, f"~{os.getpid()}/")
+        self._observer_joined = False
+
+    @property
+    def pids(self) -> dict[str, list[int]]:
+        return self.board.pids
+
+    def assemble(self, nodes: Collection[str]) -> None:
+        """Start or await those of `nodes` that are absent, and confirm every subscription."""
+        absent = [node for node in nodes if node not in self.board.peers]
+        for node in absent:
+            self.crew.start(node, self.board.endpoint)
+        while any(node not in self.board.peers for node in absent):
+            if not self.board.listen(PATIENCE_MS):
+                self.check_health()
+        if self.board.newcomers:
+            self.board.gather(self.introduce(confirm=True), "ready", self.check_health)
+
+    def introduce(self, confirm: bool) -> list[str]:
+        """Wire the newcomers in, and return the nodes that were told.
+
+        A newcomer always waits for its subscribers. Without `confirm`, running nodes do not stop
+        to wait for it.
+        """
+        new, self.board.newcomers = set(self.board.newcomers), []
+        if not self._observer_joined:
+            new.add(OBSERVER)
+            self._observer_joined = True
+        told = []
+        for node in list(self.board.peers):
+            order = self._order_to_join(node, new, confirm)
+            if node in new or order["sources"] or order["markers"]:
+                self.board.send(node, "join", **order)
+                told.append(node)
+        self.observer.join(self._order_to_join(OBSERVER, new, confirm))
+        return told
+
+    def begin(self, node: str, shift: Shift) -> None:
+        if node == OBSERVER:
+            self.assemble(self.nodes)
+            self.observer.begin(shift)
+        else:
+            self.assemble([node])
+            self.order_to_begin(node, shift)
+            self.board.gather([node], "ready", self.check_health)
+
+    def order_to_begin(self, node: str, shift: Shift) -> None:
+        self.board.send(node, "begin", **shift._asdict() | {"batch": shift.batch._asdict()})
+
+    def grant(self, now: int, frames_due: dict[str, int]) -> dict[str, Reply]:
+        if OBSERVER in frames_due:
+            return {OBSERVER: self.observer.grant(now, frames_due[OBSERVER])}
+        for node, frames in frames_due.items():
+            self.board.send(node, "grant", now=now, frames=frames)
+        replies = self.board.gather(frames_due, "granted", self.check_health)
+        return {node: Reply(reply["topics"], reply["next"]) for node, reply in replies.items()}
+
+    def finish(self, node: str, now: int, crashed: bool) -> Statement:
+        if node == OBSERVER:
+            return self.observer.finish(now, crashed)
+        self.board.send(node, "finish", now=now, crashed=crashed)
+        reply = self.board.gather([node], "finished", self.check_health)[node]
+        if crashed:
+            self.dismiss(node)
+        return Statement.from_plain(reply)
+
+    def dismiss(self, node: str) -> None:
+        self.crew.kill(node)
+        self.board.forget(node)
+
+    def close(self) -> None:
+        for node in self.board.peers:
+            self.board.send(node, "exit")
+
+    def check_health(self) -> None:
+        for node, how in self.deaths().items():
+            raise NodeFailure(node, how)
+
+    def deaths(self) -> dict[str, str]:
+        """Processes that ended without a word. One that raised is reported by its own error."""
+        deaths = self.crew.deaths()
+        while deaths and self.board.listen(PATIENCE_MS // 10):
+            pass
+        return deaths
+
+    def _order_to_join(self, node: str, new: set[str], confirm: bool) -> dict[str, Any]:
+        peers = self.board.peers | {OBSERVER: self._observer}
+        links = [link for link in self.wiring.links() if set(link) <= peers.keys()]
+        topics = [topic.name.decode() for topic in self.wiring.heard_by(node)]
+        return {
+            "topics": [*topics, peers[node].marker] if node in new else [],
+            "sources": [
+                {"name": source, "endpoint": peers[source].endpoint, "key": peers[source].key}
+                for source, to in links
+                if to == node and new & {source, to}
+            ],
+            "markers": [
+                peers[to].marker
+                for source, to in links
+                if source == node and (node in new or (confirm and to in new))
+            ],
+        }

@@ -1,0 +1,71 @@
+"""Who may reach a socket: this machine alone, or the holders of listed CURVE keys."""
+
+import contextlib
+import ipaddress
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import zmq
+
+
+def is_local(endpoint: str) -> bool:
+    """Whether only this machine can reach `endpoint`."""
+    scheme, _, address = endpoint.partition("://")
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        return scheme == "ipc" or (scheme == "tcp" and ipaddress.ip_address(host).is_loopback)
+    except ValueError:
+        return host == "localhost"
+
+
+@dataclass(frozen=True)
+class Keys:
+    """This process's key pair, and the public keys that it lets in. All are Z85 text."""
+
+    public: str
+    secret: str
+    allowed: tuple[str, ...]
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """ZeroMQ's authenticator asks this of every peer."""
+        return key.decode() in self.allowed
+
+
+@contextlib.contextmanager
+def open_context(keys: Keys | None) -> Iterator[zmq.Context]:
+    context = zmq.Context()
+    context.setsockopt(zmq.LINGER, 0)
+    context.setsockopt(zmq.RECONNECT_IVL, 20)
+    with contextlib.ExitStack() as stack:
+        stack.callback(context.destroy)
+        if keys:
+            from zmq.auth.thread import ThreadAuthenticator  # brings in asyncio
+
+            authenticator = ThreadAuthenticator(context)
+            authenticator.start()
+            stack.callback(authenticator.stop)
+            authenticator.configure_curve_callback("*", keys)
+        yield context
+
+
+def bind(socket: zmq.Socket, endpoint: str, keys: Keys | None) -> str:
+    """Bind, and return the endpoint with any wildcard port filled in."""
+    if keys:
+        socket.curve_secretkey = keys.secret.encode()
+        socket.curve_server = True
+        socket.zap_domain = b"trackbus"
+    socket.ipv6 = "[" in endpoint
+    try:
+        socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+    except zmq.ZMQError as error:
+        raise OSError(error.errno, f"cannot listen on {endpoint}: {error.strerror}") from None
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def connect(socket: zmq.Socket, endpoint: str, keys: Keys | None, peer_key: str | None) -> None:
+    if keys and peer_key:
+        socket.curve_publickey = keys.public.encode()
+        socket.curve_secretkey = keys.secret.encode()
+        socket.curve_serverkey = peer_key.encode()
+    socket.ipv6 = "[" in endpoint
+    socket.connect(endpoint)
