@@ -1,0 +1,26 @@
+"""Sensors, trackers and fusion centres, and under them the maths that they run.
+
+Public here: what a user's own fusion rule needs, and the built-in rules on plain arrays.
+See `docs/api.md`.
+"""
+
+from .filters.mixture import Gaussian, Mixture
+from .fusion.cross_covariance import cross_covariance
+from .fusion.evidence import Evidence
+from .fusion.inside import inside
+from .fusion.intersection import ci
+from .fusion.naive import naive
+from .fusion.rule import Assumption, Estimate, Rule
+
+__all__ = [
+    "Assumption",
+    "Estimate",
+    "Evidence",
+    "Gaussian",
+    "Mixture",
+    "Rule",
+    "ci",
+    "cross_covariance",
+    "inside",
+    "naive",
+]

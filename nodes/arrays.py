@@ -1,0 +1,109 @@
+"""Small operations on stacks of vectors and matrices. The leading axis is always the row."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Record = TypeVar("Record")
+
+SECOND = 1_000_000_000  # times are integer nanoseconds; intervals in formulas are seconds
+RUN_SHIFT = 32  # a row's id is run * 2**32 + number
+
+# Stands for log(0). It is finite, so sums stay numbers, and no likelihood can make up for it.
+LOG_ZERO = -1e29
+
+_ADJUGATE_ORDER, _ADJUGATE_SIGN = np.array([[3, 1], [2, 0]]), np.array([[1.0, -1], [-1, 1]])
+
+
+def times(matrix: Floats, vector: Floats) -> Floats:
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def outer(a: Floats, b: Floats) -> Floats:
+    return a[..., :, None] * b[..., None, :]
+
+
+def symmetric(matrix: Floats) -> Floats:
+    return (matrix + matrix.mT) / 2
+
+
+def inverse_and_log_det(matrix: Floats) -> tuple[Floats, Floats]:
+    """For positive-definite matrices. The common small sizes are much quicker in closed form."""
+    match matrix.shape[-1]:
+        case 1:
+            return 1 / matrix, np.log(matrix[..., 0, 0])
+        case 2:
+            flat = matrix.reshape(*matrix.shape[:-2], 4)
+            det = flat[..., 0] * flat[..., 3] - flat[..., 1] * flat[..., 2]
+            adjugate = flat.take(_ADJUGATE_ORDER, axis=-1) * _ADJUGATE_SIGN
+            return adjugate / det[..., None, None], np.log(det)
+        case _:
+            return np.linalg.inv(matrix), np.linalg.slogdet(matrix)[1]
+
+
+def squared_distance(error: Floats, cov: Floats) -> Floats:
+    """The squared Mahalanobis length of `error`."""
+    return np.vecdot(error, np.linalg.solve(cov, error[..., None])[..., 0])
+
+
+def wrap(angle: Floats) -> Floats:
+    """Into [-pi, pi]. An angle that is already there keeps every bit."""
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
+
+
+def log_of(probability: Floats) -> Floats:
+    return np.log(probability, out=np.full(probability.shape, LOG_ZERO), where=probability > 0)
+
+
+def normalised(log_weight: Floats) -> Floats:
+    """Log weights, shifted so that the weights sum to 1 along the last axis."""
+    shifted = log_weight - log_weight.max(axis=-1, keepdims=True)
+    return np.maximum(shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True)), LOG_ZERO)
+
+
+def locate(ids: Ints, among: Ints) -> tuple[Ints, Bools]:
+    """Where each of `ids` lies in the sorted `among`, and whether it is there at all."""
+    if not len(among):
+        return np.zeros(len(ids), np.int64), np.zeros(len(ids), bool)
+    place = np.minimum(np.searchsorted(among, ids), len(among) - 1)
+    return place, among[place] == ids
+
+
+def rank_within(groups: Ints) -> Ints:
+    """0, 1, 2, ... along each stretch of equal values in the sorted `groups`."""
+    return np.arange(len(groups)) - np.searchsorted(groups, groups)
+
+
+def take(record: Record, rows: Any) -> Record:
+    """Some rows of a named tuple of arrays, which may nest. Other fields stay as they are."""
+    return _zip(lambda array: array[rows], record)
+
+
+def stack(records: Sequence[Record]) -> Record:
+    """The rows of all `records`, one after another."""
+    return _zip(lambda *arrays: np.concatenate(arrays), *records)
+
+
+def put(record: Record, rows: Any, values: Record) -> Record:
+    """A copy of `record` with `rows` replaced."""
+
+    def replace(array: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
+        array = array.copy()
+        array[rows] = new
+        return array
+
+    return _zip(replace, record, values)
+
+
+def _zip(function: Any, *records: Any) -> Any:
+    first = records[0]
+    if isinstance(first, np.ndarray):
+        return function(*records)
+    if hasattr(first, "_fields"):
+        return first._make(_zip(function, *fields) for fields in zip(*records, strict=True))
+    return first

@@ -1,0 +1,1 @@
+"""Estimators of one track per row: the IMM and its family."""

@@ -1,0 +1,89 @@
+"""Gaussians and mixtures of them, one per row, and the steps that merge components."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats, log_of, normalised, outer
+
+
+class Gaussian(NamedTuple):
+    """`mean` is (rows, n) and `cov` is (rows, n, n)."""
+
+    mean: Floats
+    cov: Floats
+
+
+class Mixture(NamedTuple):
+    """`mean` is (rows, modes, n), `cov` (rows, modes, n, n) and `log_prob` (rows, modes)."""
+
+    mean: Floats
+    cov: Floats
+    log_prob: Floats
+
+
+def merge(weights: Floats, mean: Floats, cov: Floats) -> tuple[Floats, Floats]:
+    """The moments of several mixtures of the same components. `weights` is (rows, to, from)."""
+    rows, count, n = mean.shape
+    centre = weights @ mean
+    apart = mean[:, None] - centre[:, :, None]
+    spread = (apart * weights[..., None]).mT @ apart
+    spread += (weights @ cov.reshape(rows, count, n * n)).reshape(spread.shape)
+    return centre, spread
+
+
+def merge_unbiased(
+    weights: Floats, mean: Floats, cov: Floats, owns: Bools
+) -> tuple[Floats, Floats]:
+    """`merge` for modes with different states, where `owns` is (modes, n).
+
+    What a mode lacks is filled in from the mode that it is mixed into, not with zeros, which would
+    drag accelerations and turn rates towards nothing.
+    """
+    lacks = owns[:, None] & ~owns[None]  # (to, from, n)
+    filled = np.where(lacks, mean[:, :, None], mean[:, None])
+    filled_cov = cov[:, None] * outer(~lacks, ~lacks) + cov[:, :, None] * outer(lacks, lacks)  # pyright: ignore
+    centre = (weights[:, :, None] @ filled)[:, :, 0]
+    apart = filled - centre[:, :, None]
+    return centre, np.einsum("rtf,rtfij->rtij", weights, filled_cov + outer(apart, apart))
+
+
+def mixing_weights(log_prob: Floats, transition: Floats) -> tuple[Floats, Floats]:
+    """P(was in `from` | is in `to`) as (..., to, from), and the predicted log probabilities."""
+    if transition.all():  # every mode is fed by the likeliest, so nothing can underflow
+        joint = np.exp(log_prob)[..., None, :] * transition.mT
+        predicted = joint.sum(axis=-1)
+        return joint / predicted[..., None], np.log(predicted)
+    joint = log_prob[..., None, :] + log_of(transition).mT
+    return np.exp(normalised(joint)), normalised(np.logaddexp.reduce(joint, axis=-1))
+
+
+def combine(mixture: Mixture) -> Gaussian:
+    """The mean and covariance of the whole mixture."""
+    mean, cov, log_prob = mixture
+    if mean.shape[1] > 1:
+        mean, cov = merge(np.exp(log_prob)[:, None], mean, cov)
+    return Gaussian(mean[:, 0], cov[:, 0])
+
+
+def merged(mixture: Mixture) -> Mixture:
+    """`mixture` with one component for all its modes."""
+    mean, cov = combine(mixture)
+    return Mixture(mean[:, None], cov[:, None], mixture.log_prob)
+
+
+def alike(gaussian: Gaussian, log_prob: Floats) -> Mixture:
+    """A mixture whose modes all hold `gaussian`. `log_prob` is (modes,) or (rows, modes)."""
+    modes = log_prob.shape[-1]
+    return Mixture(
+        gaussian.mean[:, None].repeat(modes, axis=1),
+        gaussian.cov[:, None].repeat(modes, axis=1),
+        np.broadcast_to(log_prob, (len(gaussian.mean), modes)),
+    )
+
+
+def per_mode(mixture: Mixture) -> Mixture:
+    """`mixture` with a component for each mode, if it came with one for all."""
+    if mixture.mean.shape[1] == mixture.log_prob.shape[1]:
+        return mixture
+    return alike(combine(mixture), mixture.log_prob)

@@ -1,0 +1,1 @@
+"""Fusion rules: one module each, behind the protocol of `rule.py`."""

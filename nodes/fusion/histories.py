@@ -1,0 +1,129 @@
+"""From the scans that each report lists, to the joint errors of the reports that a centre holds.
+
+A held report is a tracker that measured at the times that it lists and has coasted since. So lost,
+late and asynchronous reports and restarts need no cases of their own: a new report adds its scans
+to a timeline, and the recursion is redone from the earliest of them.
+"""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import SECOND, Bools, Floats
+from ..filters.timeline import Timeline
+from . import joint
+from .evidence import Local
+from .joint import Joint
+from .setup import Setup
+
+REMEMBERED_INSTANTS = 512
+
+
+class Scan(NamedTuple):
+    tracker: int
+    incarnation: int
+    sensor: int
+
+
+class ScanLog:
+    """Enters each scan that reports list into a timeline, once."""
+
+    def __init__(self, timeline: Timeline[Any, Any]) -> None:
+        self._timeline = timeline
+        self._entered: dict[int, tuple[int, int]] = {}  # incarnation and scans, by tracker
+
+    def enter(self, local: Local) -> None:
+        incarnation, known = self._entered.get(local.tracker, (local.incarnation, 0))
+        scans = local.scans or 0
+        missing = scans - known if incarnation == local.incarnation else scans
+        self._entered[local.tracker] = (local.incarnation, scans)
+        for time, sensor in itertools.islice(local.past_scans(), REMEMBERED_INSTANTS):
+            if missing <= 0 or not self._timeline.remembers(time):
+                break
+            scan = Scan(local.tracker, local.incarnation, sensor)
+            if scan not in self._timeline.events_at(time):
+                self._timeline.add(time, scan)
+                missing -= 1
+
+
+@dataclass(eq=False)
+class Errors:
+    """A joint, with room for what a rule derives from it. Equal histories share one object."""
+
+    joint: Joint
+    incarnations: tuple[int | None, ...] = ()
+    derived: dict[Any, Any] = field(default_factory=dict)
+
+
+class SharedHistory:
+    """The joint errors where every row has the same history."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._recursion = _recursion(setup)
+        self._timeline = Timeline((0, self._recursion.root), self._step)
+        self._log = ScanLog(self._timeline)
+
+    def errors(self, held: Sequence[Local], time: int) -> Errors:
+        for local in held:
+            self._log.enter(local)
+        state = self._timeline.state()
+        self._timeline.keep_last(REMEMBERED_INSTANTS)
+        return state[1] if time <= state[0] else self._step(state, time, [])[1]
+
+    def _step(self, state: tuple[int, Errors], time: int, scans: list[Scan]) -> tuple[int, Errors]:
+        last, errors = state
+        dt = 0 if errors is self._recursion.root else time - last
+        return time, self._recursion.step(errors, dt, tuple(sorted(scans)))
+
+
+class _Recursion:
+    """The steps are pure, so they are cached across batches, and cost nothing once converged."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        count = len(setup.trackers)
+        self.root = Errors(joint.blank(setup.model, count), (None,) * count)
+        self.step = functools.lru_cache(maxsize=1024)(self._step)
+
+    def _step(self, errors: Errors, dt: int, scans: tuple[Scan, ...]) -> Errors:
+        trackers, d = self._setup.trackers, self._setup.model.layout.dims
+        lives = list(errors.incarnations)
+        information = np.zeros((1, len(trackers), d, d))
+        for tracker, incarnation, sensor in scans:
+            lives[tracker] = incarnation
+            information[0, tracker] += np.linalg.inv(trackers[tracker].sensors[sensor].noise)
+        starts = np.array([[a != b for a, b in zip(lives, errors.incarnations, strict=True)]])
+        sigmas = [tracker.velocity_sigma for tracker in trackers]
+        after = advance(self._setup, errors.joint, dt, information, starts, sigmas)
+        settled = all(
+            np.allclose(a, b, rtol=1e-10, atol=1e-14)
+            for a, b in zip(after, errors.joint, strict=True)
+        )
+        return errors if settled and not starts.any() else Errors(after, tuple(lives))
+
+
+_recursion = functools.lru_cache(maxsize=8)(_Recursion)
+
+
+def advance(
+    setup: Setup,
+    before: Joint,
+    dt: int,
+    information: Floats,
+    starts: Bools,
+    sigmas: Sequence[float],
+) -> Joint:
+    """One instant, with the (g, N, d, d) information measured in it, which may be zero."""
+    model = setup.model
+    measures = information[..., 0, 0] > 0
+    R = np.linalg.inv(np.where(measures[..., None, None], information, np.eye(model.layout.dims)))
+    after = joint.predict(model, before, dt / SECOND) if dt else before
+    after = joint.update(after, measures & ~starts, R)
+    if not starts.any():
+        return after
+    first = [model.widen(R[:, j, 0], R[:, j], sigma)[1] for j, sigma in enumerate(sigmas)]
+    return joint.start(model, after, starts, np.stack(first, axis=1))

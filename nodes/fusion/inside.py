@@ -1,0 +1,130 @@
+"""Fusion of IMM trackers from their mode-conditioned estimates and mode probabilities.
+
+Visina, Bar-Shalom, Willett and Dey, "Track-to-Track Fusion Using Inside Information From Local IMM
+Estimators", section III. No covariance travels: the centre derives them in `joint.py`.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import SECOND, Floats, normalised, outer, symmetric
+from ..filters.mixture import Mixture, mixing_weights
+from . import rule
+from .evidence import Evidence, Local
+from .histories import Errors, SharedHistory
+from .rule import Estimate, Rule
+from .setup import Setup
+
+# The joint covariance is singular whenever two modes agree, so 15 and 16 cannot be used as printed.
+_RIDGE = 3e-3
+
+
+class _Gains(NamedTuple):
+    """For each group of rows: what turns the trackers' stacked means into the fused modes."""
+
+    gain: Floats  # (g, M n, N M n)
+    cov: Floats  # (g, M, n, n)
+
+
+def best_linear(joint_cov: Floats, n: int, ridge: float = 0.0) -> tuple[Floats, Floats]:
+    """The gain that best estimates one state from stacked estimates of it, and its covariance.
+
+    The ridge only steadies the gain. The covariance is that gain's true one.
+    """
+    size = joint_cov.shape[-1]
+    scale = 1 / np.sqrt(np.einsum("...ii->...i", joint_cov))
+    stacked = scale[..., None] * np.tile(np.eye(n), (size // n, 1))
+    weighted = np.linalg.solve(joint_cov * outer(scale, scale) + ridge * np.eye(size), stacked)
+    gain = np.linalg.solve(stacked.mT @ weighted, weighted.mT * scale[..., None, :])
+    return gain, symmetric(gain @ joint_cov @ gain.mT)
+
+
+def inside(means: Floats, log_prob: Floats, joint_cov: Floats) -> Mixture:
+    """Fuse (rows, N, M, n) means and (rows, N, M) log probabilities, which are pooled.
+
+    `joint_cov` is (M, N M n, N M n): the covariance of the stacked errors under each true mode.
+    """
+    return _fuse(means, _gains(joint_cov[None], means.shape[-1]), pooled(log_prob))
+
+
+def pooled(log_prob: Floats) -> Floats:
+    """The normalised geometric mean. Unlike equation 31, it stays honest as trackers are added."""
+    return normalised(log_prob.mean(axis=1))
+
+
+class Inside(Rule):
+    assumes = (
+        rule.CARTESIAN,
+        rule.ONE_MODEL,
+        rule.ONLY_NOISE_SWITCHES,
+        rule.LINEAR_SENSORS,
+        rule.OWN_SENSORS,
+        rule.PLAIN_FILTERS,
+        rule.HARD_DECISIONS,
+    )
+    needs = ("modes", "history")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._history = SharedHistory(setup)
+
+    def fuse(self, evidence: Evidence, previous: Estimate | None) -> Mixture:
+        held = sorted(evidence.held, key=lambda local: -local.time)
+        errors = self._history.errors(held, evidence.time)
+        trackers = tuple(local.tracker for local in held)
+        if trackers not in errors.derived:
+            errors.derived[trackers] = self._derive(errors, trackers)
+        gains, weigh = errors.derived[trackers]
+        means, log_probs = zip(*(self._coast(local, evidence.time) for local in held), strict=True)
+        return _fuse(np.concatenate(means, axis=1), gains, weigh(log_probs))
+
+    def _derive(
+        self, errors: Errors, trackers: tuple[int, ...]
+    ) -> tuple[_Gains, Callable[..., Floats]]:
+        M, n = self.setup.model.modes, self.setup.model.layout.size
+        joint = errors.joint
+        index = (np.array(trackers)[:, None] * M * n + np.arange(M * n)).ravel()
+        gains = _gains(joint.cov[..., index[:, None], index], n)
+        if len(trackers) != 2 or M != 2:
+            return gains, lambda log_probs: pooled(np.stack(log_probs, axis=1))
+        a, b = trackers
+        mean = joint.log_prob[..., 0] - joint.log_prob[..., 1]
+        cov = joint.ratio_cov + 1e-6 * np.eye(mean.shape[-1])  # identical modes leave it at zero
+        slope = cov[..., a, b] / cov[..., a, a]
+        variance = cov[..., b, b] - slope * cov[..., a, b]
+        offset = mean[..., b] - slope * mean[..., a]
+        return gains, functools.partial(_conditioned, slope, offset, variance)
+
+    def _coast(self, local: Local, time: int) -> tuple[Floats, Floats]:
+        """The means and probabilities of an IMM that goes without measurements."""
+        mean, _, log_prob = local.mixture
+        if local.time == time:
+            return mean, log_prob
+        model, dt = self.setup.model, (time - local.time) / SECOND
+        weights, log_prob = mixing_weights(log_prob, model.switching.over(dt))
+        return weights @ mean @ model.matrices(dt).F[0].T, log_prob
+
+
+def _gains(joint_cov: Floats, n: int) -> _Gains:
+    groups, modes, size, _ = joint_cov.shape
+    gain, cov = best_linear(joint_cov, n, _RIDGE if modes > 1 else 1e-14)
+    return _Gains(gain.reshape(groups, modes * n, size), cov)
+
+
+def _fuse(means: Floats, gains: _Gains, log_prob: Floats) -> Mixture:
+    rows, (groups, modes, n, _) = len(means), gains.cov.shape
+    stacked = means.reshape(groups, rows // groups, gains.gain.shape[-1])
+    mean = (stacked @ gains.gain.mT).reshape(rows, modes, n)
+    return Mixture(mean, gains.cov.repeat(rows // groups, axis=0), log_prob)
+
+
+def _conditioned(
+    slope: Floats, offset: Floats, variance: Floats, log_probs: Sequence[Floats]
+) -> Floats:
+    """Equation 31: the fresher tracker's probabilities, times the other's log-ratio given its."""
+    first, second = (p[:, :1] - p[:, 1:] for p in log_probs)
+    surprise = second - slope * first - offset
+    return normalised(log_probs[0] - (surprise**2 / variance + np.log(variance)) / 2)

@@ -1,0 +1,85 @@
+"""What a fusion rule is, and the assumptions that rules can declare."""
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
+
+from ..filters.mixture import Gaussian, Mixture
+from .evidence import Evidence
+from .setup import Setup
+
+# What a report can carry besides each track's mean and mode probabilities.
+NEEDS = ("covariance", "modes", "history", "innovations")
+
+
+class Assumption(NamedTuple):
+    """`text` completes the sentence "This rule assumes that ..."."""
+
+    text: str
+    holds: Callable[[Setup], bool]
+
+
+class Estimate(NamedTuple):
+    time: int
+    mixture: Mixture
+
+
+class Rule:
+    """Subclass this and write `fuse`. One instance serves one centre for one batch of runs."""
+
+    assumes: ClassVar[Sequence[Assumption]] = ()
+    feedback: ClassVar[bool] = False
+    needs: Sequence[str] = ("covariance",)
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    def fuse(self, evidence: Evidence, previous: Estimate | None) -> Gaussian | Mixture | None:
+        """The fused tracks at `evidence.time`, or None if there is nothing to say yet.
+
+        `previous` is this rule's last answer for the same rows, if it has given one.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define fuse(evidence, previous)")
+
+    @classmethod
+    def unmet(cls, setup: Setup) -> Assumption | None:
+        return next((assumption for assumption in cls.assumes if not assumption.holds(setup)), None)
+
+
+def _own_sensors(setup: Setup) -> bool:
+    names = [sensor.name for tracker in setup.trackers for sensor in tracker.sensors]
+    return len(set(names)) == len(names)
+
+
+CARTESIAN = Assumption(
+    "every tracker estimates position, not angles alone",
+    lambda s: not any(t.model.angular for t in s.trackers),
+)
+ONE_MODEL = Assumption("the trackers and the centre use one model", lambda s: s.one_model)
+ONE_LAYOUT = Assumption(
+    "trackers that estimate position have the same state as the centre's model",
+    lambda s: s.one_layout,
+)
+SINGLE_MODE = Assumption(
+    "every model has a single mode",
+    lambda s: s.model.modes == 1 and all(t.model.modes == 1 for t in s.trackers),
+)
+ONLY_NOISE_SWITCHES = Assumption(
+    "the modes share one linear motion and differ only in process noise",
+    lambda s: s.model.only_noise_switches,
+)
+LINEAR_SENSORS = Assumption(
+    "every sensor measures position, with a fixed covariance",
+    lambda s: all(sensor.linear for t in s.trackers for sensor in t.sensors),
+)
+OWN_SENSORS = Assumption("no two trackers share a sensor", _own_sensors)
+PLAIN_FILTERS = Assumption(
+    "the trackers run the plain IMM or Kalman filter on white noise",
+    lambda s: all(t.variant in ("imm", "square-root") for t in s.trackers),
+)
+HARD_DECISIONS = Assumption(
+    "each update uses one detection or none, which PDA and JPDA do not",
+    lambda s: all(t.association in ("labels", "gnn") for t in s.trackers),
+)
+SHARED_HISTORY = Assumption(
+    "detections are labelled and every scan sees every target", lambda s: s.shared_history
+)

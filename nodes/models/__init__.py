@@ -1,0 +1,1 @@
+"""How targets move, how modes switch, and what sensors measure."""

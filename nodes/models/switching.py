@@ -1,0 +1,45 @@
+"""The Markov chain between modes, over any interval."""
+
+import functools
+import warnings
+
+import numpy as np
+
+from ..arrays import Floats
+
+
+class Switching:
+    """`matrix[i, j]` is the chance of going from mode i to mode j in `step` seconds."""
+
+    def __init__(self, matrix: Floats, step: float) -> None:
+        self.matrix, self.step = matrix, step
+        self.over = functools.lru_cache(maxsize=256)(self._over)
+
+    def _over(self, dt: float) -> Floats:
+        steps = dt / self.step
+        if len(self.matrix) == 1 or abs(steps - round(steps)) < 1e-9:
+            return np.linalg.matrix_power(self.matrix, round(steps))
+        from scipy.linalg import expm  # slow to import, and many scenarios never get here
+
+        matrix = np.maximum(expm(self.generator * dt), 0)
+        return matrix / matrix.sum(axis=1, keepdims=True)
+
+    @functools.cached_property
+    def generator(self) -> Floats:
+        """Rates of switching, per second.
+
+        This is the matrix logarithm where that is a valid generator. A fractional power of other
+        matrices goes negative, so negative rates are set to zero. A matrix with no real logarithm
+        gets the rates that keep each mode's chance of staying, shared as its row shares them.
+        """
+        from scipy.linalg import logm
+
+        off_diagonal = 1 - np.eye(len(self.matrix))
+        values = np.linalg.eigvals(self.matrix)
+        if np.all((values.real > 1e-9) | (np.abs(values.imag) > 1e-9)):
+            with warnings.catch_warnings(action="ignore"):  # of its rounding error
+                rates = np.maximum(np.real(np.asarray(logm(self.matrix))), 0) * off_diagonal
+        else:
+            stay = np.clip(np.diag(self.matrix), 1e-9, 1 - 1e-12)[:, None]
+            rates = self.matrix * off_diagonal * -np.log(stay) / (1 - stay)
+        return (rates - np.diag(rates.sum(axis=1))) / self.step

@@ -1,0 +1,156 @@
+"""Communication patterns: when a tracker reports, and when a centre fuses."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..bus.clock import NEVER, to_seconds
+from .arrays import Floats, Ints
+from .filters import imm
+from .filters.mixture import Mixture, combine
+from .models.model import Model
+
+
+class Trigger(Protocol):
+    def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
+        """Asked after each update: whether to report it."""
+        ...
+
+
+class Every:
+    """The first update, and each `count`-th after it."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._updates = count, -1
+
+    def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
+        self._updates += 1
+        return self._updates % self._count == 0
+
+
+class OnlyWhenAsked:
+    def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
+        return False
+
+
+class OnNews:
+    """When a track is over `threshold` from the last report's prediction, or after `silence`."""
+
+    def __init__(self, model: Model, threshold: float, silence: int) -> None:
+        self._model, self._threshold, self._silence = model, threshold, silence
+        self._sent: tuple[int, Ints, Mixture] | None = None
+
+    def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
+        if self._sent is not None:
+            then, known, sent = self._sent
+            if time - then < self._silence and np.array_equal(ids, known):
+                expected = imm.predict(self._model, sent, to_seconds(time - then))
+                miss = np.linalg.norm(self._position(mixture) - self._position(expected), axis=1)
+                if not (miss > self._threshold).any():
+                    return False
+        self._sent = time, ids, mixture
+        return True
+
+    def _position(self, mixture: Mixture) -> Floats:
+        return combine(mixture).mean[:, : self._model.layout.dims]
+
+
+class Arrival(NamedTuple):
+    tracker: int
+    time: int
+    request: int | None
+
+
+class Decision(NamedTuple):
+    fuse: bool
+    wake: int = NEVER
+    ask: int | None = None  # the time of a request to send
+
+
+class Schedule(Protocol):
+    def decide(self, now: int, arrivals: Sequence[Arrival]) -> Decision: ...
+
+
+class OnArrival:
+    def decide(self, now: int, arrivals: Sequence[Arrival]) -> Decision:
+        return Decision(bool(arrivals))
+
+
+class Patience:
+    """How long a centre waits for the rest of a round.
+
+    A stated `deadline` is kept to the letter. Without one the wait is at most `longest`, and ends
+    early once each missing tracker is later than it has ever been: waiting a whole interval for a
+    report that is lost would only age those that came.
+    """
+
+    def __init__(self, trackers: int, deadline: int | None, longest: int) -> None:
+        self._deadline, self._longest = deadline, longest
+        self._lags: list[int | None] = [None] * trackers
+        self._heard = [-NEVER] * trackers
+
+    def note(self, now: int, tracker: int, stamp: int) -> None:
+        lag = self._lags[tracker]
+        self._lags[tracker] = now - stamp if lag is None else max(lag, now - stamp)
+        self._heard[tracker] = max(self._heard[tracker], stamp)
+
+    def closes(self, stamp: int, opened: int) -> int:
+        """When to close the round for `stamp`. That is in the past if all have reported."""
+        missing = [lag for lag, heard in zip(self._lags, self._heard, strict=True) if heard < stamp]
+        if missing and self._deadline is not None:
+            return opened + self._deadline
+        due = [stamp + lag for lag in missing if lag is not None]
+        return max((time for time in due if time <= opened + self._longest), default=opened)
+
+
+class Gather:
+    """A report of a new instant opens a round. One that misses its round waits for the next."""
+
+    def __init__(self, patience: Patience) -> None:
+        self._patience = patience
+        self._round: tuple[int, int] | None = None
+        self._newest = -NEVER
+
+    def decide(self, now: int, arrivals: Sequence[Arrival]) -> Decision:
+        for arrival in arrivals:
+            self._patience.note(now, arrival.tracker, arrival.time)
+            if self._round is None and arrival.time > self._newest:
+                self._round = arrival.time, now
+            self._newest = max(self._newest, arrival.time)
+        if self._round is None:
+            return Decision(False)
+        if now < (closes := self._patience.closes(*self._round)):
+            return Decision(False, closes)
+        self._round = None
+        return Decision(True)
+
+
+class Poll:
+    """A request on each multiple of `period` opens a round, and closes any that is still open."""
+
+    def __init__(self, patience: Patience, period: int) -> None:
+        self._patience, self._period = patience, period
+        self._round: int | None = None
+        self._next: int | None = None
+
+    def decide(self, now: int, arrivals: Sequence[Arrival]) -> Decision:
+        if self._next is None:
+            grace = self._period // 10  # in real time the first step comes just after zero
+            self._next = -((grace - now) // self._period) * self._period
+        for arrival in arrivals:
+            if arrival.request is not None:
+                self._patience.note(now, arrival.tracker, arrival.request)
+        if now >= self._next:
+            overdue, self._round = self._round is not None, now - now % self._period
+            self._next = self._round + self._period
+            return Decision(overdue, self._closes(self._round), ask=self._round)
+        if self._round is None:
+            return Decision(False, self._next)
+        if now < (closes := self._closes(self._round)):
+            return Decision(False, closes)
+        self._round = None
+        return Decision(True, self._next)
+
+    def _closes(self, request: int) -> int:
+        return min(self._patience.closes(request, request), request + self._period)

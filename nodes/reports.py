@@ -1,0 +1,97 @@
+"""A tracker's reports to one centre, cut down to what the centre's rules need."""
+
+import bisect
+import dataclasses
+from collections import Counter, deque
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..bus import wire
+from ..bus.messages import Message, Report
+from .filters.mixture import Mixture, merged
+from .patterns import Trigger
+
+_STRETCHES = 16  # per sensor: how many evenly spaced stretches of scans a report lists
+_TIMES = 1024
+
+# The prefix of the counters of bytes that a rule would not have needed, had it been alone.
+SPARE_BYTES = "spare_bytes/"
+
+
+class ScanHistory:
+    """When one sensor's scans were taken, as stretches of (newest time, interval, count)."""
+
+    def __init__(self) -> None:
+        self._times: deque[int] = deque(maxlen=_TIMES)
+        self.stretches: deque[tuple[int, int, int]] = deque(maxlen=_STRETCHES)
+
+    def add(self, time: int) -> None:
+        if not self._times or time > self._times[-1]:
+            self._times.append(time)
+            self._extend(time)
+            return
+        times = list(self._times)
+        bisect.insort(times, time)
+        self._times.clear()
+        self.stretches.clear()
+        for each in times:
+            self.add(each)
+
+    def _extend(self, time: int) -> None:
+        if self.stretches:
+            newest, interval, count = self.stretches[-1]
+            if count == 1 or time - newest == interval:
+                self.stretches[-1] = (time, time - newest, count + 1)
+                return
+        self.stretches.append((time, 0, 1))
+
+
+@dataclass
+class Outlet:
+    """`needs` is what is sent. `rules` is what each rule would need by itself."""
+
+    centre: str
+    stream: str
+    trigger: Trigger
+    needs: Collection[str]
+    rules: Mapping[str, Collection[str]]
+    runs: int
+    per_row_history: bool = False
+    last_request: int | None = None
+    _spare: dict[Any, Counter[str]] = field(default_factory=dict)
+
+    def cut(self, whole: Report, counters: Counter[str]) -> Report:
+        report = self._cut(whole, self.needs)
+        if any(set(needs) != set(self.needs) for needs in self.rules.values()):
+            form = (len(report.ids), len(wire.pack([report.history, report.basis])))
+            if form not in self._spare:
+                self._spare[form] = self._spare_bytes(whole, self._size(report))
+            counters.update(self._spare[form])
+        return report
+
+    def _cut(self, whole: Report, needs: Collection[str]) -> Report:
+        mean, cov, history = whole.mean, whole.cov, "history" in needs
+        if "modes" not in needs and cov is not None:
+            mean, cov, _ = merged(Mixture(mean, cov, whole.log_prob))
+        return dataclasses.replace(
+            whole,
+            mean=mean,
+            cov=cov if "covariance" in needs else None,
+            basis=whole.basis if history else None,
+            history=whole.history if history else None,
+            hits=whole.hits if history and self.per_row_history else None,
+            innovations=whole.innovations if "innovations" in needs else None,
+        )
+
+    def _spare_bytes(self, whole: Report, sent: int) -> Counter[str]:
+        return Counter(
+            {
+                f"{SPARE_BYTES}{self.centre}.{rule}": sent - self._size(self._cut(whole, needs))
+                for rule, needs in self.rules.items()
+            }
+        )
+
+    def _size(self, report: Report) -> int:
+        frame = wire.encode(b"", Message("", 0, 0, 0, report))
+        return wire.size_of_one_run(frame, report, self.runs)

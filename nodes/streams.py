@@ -1,0 +1,11 @@
+"""The names of the streams that nodes publish on."""
+
+from ..bus.node import escape
+
+MEASUREMENTS = "measurements"
+TRACKS = "tracks"
+REQUESTS = "requests"
+
+
+def reports(centre: str) -> str:
+    return f"reports/{escape(centre)}"

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from support import ONE_MODE, TWO_MODES, figures, model
+from trackbus.launch import load, run
+from trackbus.nodes import cross_covariance, inside
+from trackbus.nodes.fusion import joint
+
+
+def test_it_is_consistent_close_to_centralized_and_better_than_naive():
+    e = figures()
+    assert 0.95 <= e["fc.inside"]["nees"] <= 1.07
+    assert e["fc.inside"]["position_rmse"] <= 1.025 * e["centralized"]["position_rmse"]
+    assert e["fc.naive"]["nees"] == pytest.approx(1.46, abs=0.05)
+    for key in ("position_rmse", "velocity_rmse"):
+        assert e["fc.inside"][key] < e["fc.naive"][key]
+
+
+def test_the_papers_fixed_path():
+    e = figures("imm-manoeuvre")
+    for name, rmse in {"t1": 15.95, "centralized": 13.11, "fc.inside": 13.34}.items():
+        assert e[name]["position_rmse"] == pytest.approx(rmse, rel=0.02)
+
+
+@pytest.mark.parametrize("count", [4, 8])
+def test_it_stays_consistent_with_more_trackers(count):
+    changes = {"centres.fc.rules": ["inside"], "centres.fc.trackers": []}
+    for i in range(1, count + 1):
+        sigma = [15, 18] if i % 2 else [20, 25]
+        changes[f"sensors.s{i}"] = {"measures": "position", "sigma": sigma, "period": 1}
+        changes[f"trackers.t{i}"] = {"sensors": [f"s{i}"], "model": "manoeuvre"}
+        changes["centres.fc.trackers"].append(f"t{i}")
+    assert 0.88 <= figures(changes=changes)["fc.inside"]["nees"] <= 1.10
+
+
+def test_three_modes():
+    transition = (0.91 * np.eye(3) + 0.03).tolist()
+    three = {"modes": [*TWO_MODES, {"motion": "cv", "q": 5}], "transition": transition}
+    e = figures(changes={"models.manoeuvre": three, "runs": 200})
+    assert 0.88 <= e["fc.inside"]["nees"] <= 1.1
+    assert e["fc.inside"]["position_rmse"] < 1.04 * e["centralized"]["position_rmse"]
+
+
+def test_at_the_fusion_instants_reduced_rate_equals_full_rate():
+    full = load("imm-inside", {"runs": 10, "score_every": 5})
+    results = run(full), run(full.changed({"centres.fc.pattern": "reduced-rate"}))
+    assert results[0].summary["digest"] == results[1].summary["digest"]
+    assert [result.summary["links"]["t1->fc"]["sent"] for result in results] == [94, 19]
+
+
+def test_with_one_mode_the_recursion_is_the_textbook_cross_covariance():
+    m = model([{"motion": "cv", "q": 10.0}])
+    F, _, Q = (matrix[0] for matrix in m.matrices(1.0))
+    H, R = np.eye(2, 4), np.array([np.diag([225.0, 324]), np.diag([400.0, 625])])
+    P, cross, both = [1e3 * np.eye(4)] * 2, np.zeros((4, 4)), np.ones((1, 2), bool)
+    state = joint.start(m, joint.blank(m, 2), both, np.array([P]))
+    for _ in range(15):
+        state = joint.update(joint.predict(m, state, 1.0), both, R[None])
+        P = [F @ p @ F.T + Q for p in P]
+        A = [
+            np.eye(4) - p @ H.T @ np.linalg.inv(H @ p @ H.T + r) @ H
+            for p, r in zip(P, R, strict=True)
+        ]
+        P, cross = [A[0] @ P[0], A[1] @ P[1]], A[0] @ (F @ cross @ F.T + Q) @ A[1].T
+    whole = np.block([[P[0], cross], [cross.T, P[1]]])
+    assert_allclose(state.cov[0, 0], whole, atol=1e-9)
+
+    a, b = np.arange(4.0)[None], np.ones((1, 4))
+    gain = (P[0] - cross) @ np.linalg.inv(P[0] + P[1] - cross - cross.T)
+    fused = cross_covariance([a, b], whole)
+    assert_allclose(fused.mean, a + (b - a) @ gain.T)
+    assert_allclose(fused.cov[0], P[0] - gain @ (P[0] - cross).T, atol=1e-9)
+    as_one_mode = inside(np.stack([a, b], axis=1)[:, :, None], np.zeros((1, 2, 1)), whole[None])
+    assert_allclose(as_one_mode.mean[:, 0], fused.mean)
+
+
+def test_cross_covariance_is_consistent_where_naive_fusion_is_not():
+    e = figures(changes=ONE_MODE | {"centres.fc.rules": ["cross-covariance", "naive"]})
+    assert e["fc.cross-covariance"]["nees"] == pytest.approx(1, abs=0.03)
+    assert e["fc.cross-covariance"]["position_rmse"] == pytest.approx(13.61, rel=0.02)
+    assert e["fc.naive"]["nees"] > 1.3

@@ -1,0 +1,98 @@
+"""What several test modules share."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from trackbus.launch import load, run
+from trackbus.launch.assembly.models import build_model
+from trackbus.launch.scenario.world import Model
+from trackbus.nodes.filters.mixture import Gaussian
+from trackbus.nodes.models.measurement import Observation, Position
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("TRACKBUS_DATA", ROOT.parent / "shared" / "data"))
+TRACKBUS = [sys.executable, "-m", "trackbus.launch"]
+
+TWO_MODES = [{"motion": "cv", "q": 1e-4}, {"motion": "cv", "q": 56.25}]
+STICKY = [[0.95, 0.05], [0.05, 0.95]]
+ONE_MODE = {"models.manoeuvre": {"modes": [{"motion": "cv", "q": 10.0}]}}
+
+
+def recording(name):
+    if not (DATA / name).exists():
+        pytest.skip(f"the public recording {name} is not in {DATA}; set TRACKBUS_DATA")
+    return DATA / name
+
+
+def summary_of(scenario="imm-inside", changes=None, **options):
+    return run(load(scenario, changes), **options).summary
+
+
+def figures(scenario="imm-inside", changes=None, **options):
+    return summary_of(scenario, changes, **options)["estimators"]
+
+
+def command(*words, timeout=200):
+    return subprocess.run(
+        [*TRACKBUS, *map(str, words)], capture_output=True, text=True, timeout=timeout
+    )
+
+
+def command_json(*words):
+    done = command(*words, "--json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def started(*words):
+    pipe = subprocess.PIPE
+    return subprocess.Popen([*TRACKBUS, *map(str, words)], stdout=pipe, stderr=pipe, text=True)
+
+
+def eventually(condition, seconds=30):
+    """The condition's first true value."""
+    give_up = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < give_up, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def workers_of(launcher, count):
+    """The launcher's node processes by name, once all have opened their sockets."""
+
+    def found():
+        children = psutil.Process(launcher.pid).children()
+        ready = {child.cmdline()[-1]: child for child in children if child.num_threads() > 2}
+        return ready if len(ready) == count else None
+
+    return eventually(found)
+
+
+def balanced(link):
+    return link["sent"] + link["duplicated"] == sum(
+        link[key] for key in ("delivered", "dropped", "rejected", "in_flight")
+    )
+
+
+def model(modes=TWO_MODES, transition=STICKY, dims=2, **keys):
+    table = {"modes": modes, **keys} | ({"transition": transition} if len(modes) > 1 else {})
+    return build_model(Model.model_validate(table), dims)
+
+
+def position(z, sigma=(15.0, 18.0)):
+    z = np.atleast_2d(z).astype(float)
+    return Observation(z, np.diag(np.square(sigma)), Position(z.shape[1]), np.zeros(z.shape[1]))
+
+
+def random_tracks(rng, rows, n):
+    root = rng.normal(size=(rows, n, n + 2))
+    return Gaussian(rng.normal(size=(rows, n)), root @ root.mT)
