@@ -1,0 +1,76 @@
+"""What would go wrong in a run, found before any process starts."""
+
+import itertools
+
+from ...bus.clock import to_ns, to_seconds
+from ...bus.node import Wiring
+from ...nodes.fusion.catalogue import RULES
+from ..scenario.base import MAX_SCANS, MAX_SCORED_INSTANTS, Mistake
+from .plan import Plan
+from .wiring import build_wiring
+
+
+def check_plan(plan: Plan) -> None:
+    _check_sizes(plan)
+    for name in plan.spec.trackers:
+        _check_tracker(plan, name)
+    for name in plan.spec.centres:
+        _check_rules(plan, name)
+    _check_faults(plan, build_wiring(plan))
+
+
+def _check_sizes(plan: Plan) -> None:
+    spec = plan.spec
+    if not plan.grid:
+        problem = f"no multiple of score_every = {spec.score_every:g} lies between it and the"
+        raise Mistake("settle", f"nothing is scored: {problem} duration of {spec.duration:g} s")
+    if len(plan.grid) > MAX_SCORED_INSTANTS:
+        problem = (
+            f"{len(plan.grid):,} scored instants are over the limit of {MAX_SCORED_INSTANTS:,}"
+        )
+        raise Mistake("score_every", problem)
+    periods = {f"sensors.{name}.period": table.period for name, table in spec.sensors.items()}
+    periods |= {f"centres.{name}.period": table.period for name, table in spec.centres.items()}
+    periods |= {f"models.{name}.step": table.step for name, table in spec.models.items()}
+    for key, period in periods.items():
+        if period and (count := plan.end // to_ns(period)) > MAX_SCANS:
+            raise Mistake(key, f"{count:,} steps in a run are over the limit of {MAX_SCANS:,}")
+    for kind in ("targets", "centres"):
+        for name, table in getattr(spec, kind).items():
+            if table.model and spec.models[table.model].angular:
+                raise Mistake(f"{kind}.{name}.model", "must be Cartesian, not in angle space")
+
+
+def _check_tracker(plan: Plan, name: str) -> None:
+    if not any(sensor.measure.locates for sensor in plan.trackers[name].sensors):
+        raise Mistake(
+            f"trackers.{name}",
+            "bearings alone cannot start a Cartesian track; add a sensor that measures range, "
+            'or use a model with motion = "angle-cv"',
+        )
+
+
+def _check_rules(plan: Plan, centre: str) -> None:
+    key, setup = f"centres.{centre}.rules", plan.setups[centre]
+    try:
+        rules = plan.rules(centre)
+    except LookupError as error:
+        raise Mistake(key, str(error)) from None
+    for name, rule in rules.items():
+        if unmet := rule.unmet(setup):
+            fitting = [other for other, kind in RULES.items() if not kind.unmet(setup)]
+            advice = f"Rules that fit: {', '.join(fitting)}" if fitting else "No built-in rule fits"
+            raise Mistake(
+                key, f"'{name}' assumes that {unmet.text}, which is not so here. {advice}"
+            )
+
+
+def _check_faults(plan: Plan, wiring: Wiring) -> None:
+    for name, fault in plan.spec.faults.items():
+        if fault.node is None and not any(fault.matches(*link) for link in wiring.faults):
+            links = ", ".join(f"{source}->{to}" for source, to in wiring.faults)
+            raise Mistake(f"faults.{name}", f"matches no link. The links: {links}")
+    for first, second in itertools.pairwise(sorted(wiring.crashes)):
+        if first.node == second.node and second.at <= first.restart:
+            when = f"{to_seconds(second.at):g} s"
+            raise Mistake("faults", f"'{first.node}' crashes at {when}, when it is already down")

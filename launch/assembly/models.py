@@ -1,0 +1,58 @@
+"""The maths that a scenario's model and sensor tables stand for."""
+
+import numpy as np
+
+from ...bus.clock import to_ns
+from ...nodes.models.measurement import Polar, Position
+from ...nodes.models.model import Model
+from ...nodes.models.motion import (
+    ConstantAcceleration,
+    ConstantVelocity,
+    CoordinatedTurn,
+    Layout,
+    Motion,
+)
+from ...nodes.models.sensing import SensorModel
+from ...nodes.models.switching import Switching
+from ..scenario import nodes, world
+
+
+def build_model(table: world.Model, dims: int) -> Model:
+    """In angle space, noise and spreads are those of the target, divided by the assumed range."""
+    scale = 1 / (table.range or 1.0)
+    layout = Layout(
+        dims - table.angular,
+        accelerates=any(mode.motion.endswith("ca") for mode in table.modes),
+        turns=any(mode.q_turn is not None for mode in table.modes),
+    )
+    transition = np.array(table.transition or [[1.0]])
+    probabilities = np.array(table.probabilities or [1.0] * len(table.modes))
+    spread = [table.acceleration_sigma * scale] * layout.dims * layout.accelerates
+    return Model(
+        layout,
+        [_motion(mode, layout, mode.q * scale**2) for mode in table.modes],
+        Switching(transition / transition.sum(axis=1, keepdims=True), table.step),
+        probabilities / probabilities.sum(),
+        np.array(spread + [table.turn_rate_sigma] * layout.turns),
+        table.angular,
+    )
+
+
+def _motion(mode: world.Mode, layout: Layout, q: float) -> Motion:
+    if mode.motion == "ct":
+        return CoordinatedTurn(layout, q, mode.q_turn or 0.0, mode.turn_rate)
+    if mode.motion.endswith("ca"):
+        return ConstantAcceleration(layout, q)
+    return ConstantVelocity(layout, q, tuple(mode.acceleration) if mode.acceleration else None)
+
+
+def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
+    polar = Polar(dims, locates="range" in table.measures, doppler="rate" in table.measures)
+    return SensorModel(
+        name,
+        Position(dims) if table.measures == "position" else polar,
+        np.diag(np.square(table.sigma)),
+        np.array(table.position or [0.0] * dims),
+        to_ns(table.period or 1.0),
+        convert=table.measures == "range-bearing" and table.convert is not False,
+    )

@@ -1,0 +1,85 @@
+"""Fresh nodes, for one batch or after a crash."""
+
+from ...bus.clock import to_ns
+from ...bus.node import Batch, Node
+from ...nodes import patterns, streams
+from ...nodes.association.groups import ByLabel
+from ...nodes.association.labels import Labelled
+from ...nodes.centre import Centre
+from ...nodes.filters.imm import IMM
+from ...nodes.reports import Outlet
+from ...nodes.sensor import Sensor
+from ...nodes.simulation import Simulation
+from ...nodes.tracker import Tracker
+from .plan import Plan
+from .truth import build_world
+from .wiring import sent_needs
+
+_SILENT_INTERVALS = 10  # the default longest silence of an event trigger
+
+
+def build_node(plan: Plan, name: str, batch: Batch) -> Node:
+    if name in plan.spec.sensors:
+        return _sensor(plan, name, batch)
+    if name in plan.spec.trackers:
+        return _tracker(plan, name, batch)
+    return _centre(plan, name)
+
+
+def _sensor(plan: Plan, name: str, batch: Batch) -> Sensor:
+    offset = to_ns(plan.spec.sensors[name].offset)
+    return Sensor(Simulation(plan.sensors[name], build_world(plan, batch), offset, batch.seed))
+
+
+def _tracker(plan: Plan, name: str, batch: Batch) -> Tracker:
+    table, spec = plan.spec.trackers[name], plan.trackers[name]
+    filter = IMM(spec.model)
+    keeper = Labelled(filter, spec.velocity_sigma, two_point=table.velocity_sigma is None)
+    outlets = [
+        Outlet(
+            centre,
+            streams.reports(centre),
+            _trigger(plan, name, centre),
+            sent_needs(plan, centre),
+            plan.needs(centre),
+            batch.runs,
+        )
+        for centre, listing in plan.spec.centres.items()
+        if name in listing.trackers
+    ]
+    return Tracker(spec, filter, keeper, outlets, to_ns(table.late_window))
+
+
+def _trigger(plan: Plan, tracker: str, centre: str) -> patterns.Trigger:
+    table, spec = plan.spec.centres[centre], plan.trackers[tracker]
+    match table.pattern:
+        case "full-rate":
+            return patterns.Every(1)
+        case "reduced-rate":
+            return patterns.Every(table.every)
+        case "fc-driven":
+            return patterns.OnlyWhenAsked()
+        case "lt-driven" if table.threshold is not None:
+            silence = to_ns(table.max_silence or 0) or _SILENT_INTERVALS * spec.interval
+            return patterns.OnNews(spec.model, table.threshold, silence)
+        case "lt-driven":
+            return patterns.Every(plan.spec.trackers[tracker].report_every)
+
+
+def _centre(plan: Plan, name: str) -> Centre:
+    setup = plan.setups[name]
+    rules = {f"{name}.{key}": rule(setup) for key, rule in plan.rules(name).items()}
+    return Centre(setup, rules, _schedule(plan, name), ByLabel())
+
+
+def _schedule(plan: Plan, name: str) -> patterns.Schedule:
+    table, interval = plan.spec.centres[name], plan.interval(name)
+    deadline = None if table.deadline is None else to_ns(table.deadline)
+    patience = patterns.Patience(len(table.trackers), deadline, interval)
+    match table.pattern:
+        case "full-rate" | "reduced-rate":
+            return patterns.Gather(patience)
+        case "lt-driven":
+            return patterns.OnArrival()
+        case "fc-driven":
+            return patterns.Poll(patience, to_ns(table.period or 0) or interval)

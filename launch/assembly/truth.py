@@ -1,0 +1,68 @@
+"""The true targets of one batch."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...bus.clock import NEVER, SECOND, to_ns
+from ...bus.node import Batch
+from ...nodes.arrays import RUN_SHIFT, Floats, Ints
+from ...nodes.models import paths
+from ...nodes.models.noise import Noise
+from ...nodes.models.world import Target, World
+from .plan import Plan
+
+
+def build_world(plan: Plan, batch: Batch) -> World:
+    """Targets are numbered in the scenario's order, and those of a file in the order of labels."""
+    targets: list[Target] = []
+    number = 0
+    for name, table in plan.spec.targets.items():
+        if table.file is None:
+            targets.append(_simulated(plan, name, batch, number))
+            number += table.count
+            continue
+        for times, states in _recorded(plan, name):
+            path = paths.Recorded((times - times[0]) / SECOND, states, batch.runs)
+            targets.append(Target(row_ids(batch, number), path, int(times[0]), int(times[-1])))
+            number += 1
+    return World(plan.dims, targets)
+
+
+def row_ids(batch: Batch, first: int = 0, count: int = 1) -> Ints:
+    runs = np.arange(batch.first, batch.first + batch.runs, dtype=np.int64)
+    return np.add.outer(runs << RUN_SHIFT, np.arange(first, first + count)).ravel()
+
+
+def _simulated(plan: Plan, name: str, batch: Batch, number: int) -> Target:
+    table, dims = plan.spec.targets[name], plan.dims
+    own = row_ids(batch, 0, table.count)  # so that its noise does not depend on other targets
+    start = np.tile([*(table.position or ()), *(table.velocity or [0.0] * dims)], (len(own), 1))
+    if table.spread or table.velocity_spread:
+        noise = Noise(batch.seed, "start", name)
+        start[:, :dims] += table.spread * (2 * noise.uniform(own, 0, dims) - 1)
+        start[:, dims:] += table.velocity_spread * noise.normal(own, 1, dims)
+    if table.model is not None:
+        path = paths.Drawn(plan.models[table.model], start, own, batch.seed, name)
+    else:
+        legs = [
+            paths.Leg(leg.duration, leg.turn_rate, leg.acceleration) for leg in table.legs or ()
+        ]
+        path = paths.Legs(legs, start)
+    end = NEVER if table.end is None else to_ns(table.end)
+    return Target(own + number, path, to_ns(table.start), end)
+
+
+def _recorded(plan: Plan, name: str) -> Iterator[tuple[Ints, Floats]]:
+    samples = plan.data.truth(name)
+    positions = samples.local(plan.spec.geodetic_origin)
+    labels = np.array(samples.labels or [""] * len(positions))
+    for label in np.unique(labels):
+        rows = np.flatnonzero(labels == label)
+        times, first = np.unique(samples.time[rows], return_index=True)
+        rows, times = rows[first], times - (plan.spec.time_origin_ns or 0)
+        if samples.velocities is None:
+            velocities = np.gradient(positions[rows], times / SECOND, axis=0)
+        else:
+            velocities = samples.velocities[rows]
+        yield times, np.hstack([positions[rows], velocities])

@@ -1,0 +1,124 @@
+"""The topics, links and faults of a run, and how its runs are batched."""
+
+import math
+from collections.abc import Iterator
+
+from ...bus.clock import NEVER, to_ns
+from ...bus.faults import LinkFault
+from ...bus.messages import Measurements, Report, Request, Tracks
+from ...bus.node import OBSERVER, Batch, Crash, Topic, Wiring
+from ...bus.wire import Contract
+from ...nodes import streams
+from ...nodes.fusion.rule import NEEDS
+from ...nodes.models.model import Model
+from ..scenario.faults import Fault
+from .plan import Plan
+
+_MOST_RUNS = 500
+_MOST_ROWS = 5000
+_FAULT_PATTERNS = 20
+_FIELDS = {"covariance": "cov", "history": "history", "innovations": "innovations"}
+
+
+def build_wiring(plan: Plan, scored: bool = True) -> Wiring:
+    spec = plan.spec
+    ranks = {name: rank for rank, table in enumerate(spec.node_tables.values()) for name in table}
+    topics = list(_topics(plan, scored))
+    links = [(topic.source, to) for topic in topics for to in topic.subscribers if to != OBSERVER]
+    offsets: dict[str, int] = {}
+    crashes = []
+    for fault in spec.faults.values():
+        if fault.node and fault.clock_offset:
+            offsets[fault.node] = offsets.get(fault.node, 0) + to_ns(fault.clock_offset)
+        if fault.node and fault.crash is not None:
+            crashes.append(Crash(fault.node, to_ns(fault.crash), _until(fault.restart)))
+    faults = {
+        link: [
+            _link_fault(name, fault) for name, fault in spec.faults.items() if fault.matches(*link)
+        ]
+        for link in links
+    }
+    return Wiring(
+        ranks | {OBSERVER: len(spec.node_tables)}, topics, plan.end, faults, crashes, offsets
+    )
+
+
+def sent_needs(plan: Plan, centre: str) -> frozenset[str]:
+    """What the reports to `centre` carry."""
+    needs = frozenset().union(*plan.needs(centre).values())
+    full = frozenset(NEEDS) - {"innovations"}
+    return needs | full if plan.spec.centres[centre].full_reports else needs
+
+
+def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
+    spec, observer = plan.spec, (OBSERVER,) if scored else ()
+    for name, sensor in plan.sensors.items():
+        users = tuple(user for user, tracker in spec.trackers.items() if name in tracker.sensors)
+        contract = Contract(Measurements, {"m": sensor.measure.size, "dims": plan.dims})
+        yield Topic(name, streams.MEASUREMENTS, users, contract)
+    for name, tracker in plan.trackers.items():
+        if scored:
+            yield Topic(name, streams.TRACKS, observer, Contract(Tracks, _sizes(tracker.model)))
+    for name, centre in spec.centres.items():
+        needs = sent_needs(plan, name)
+        required = tuple(field for need, field in _FIELDS.items() if need in needs)
+        required += ("scans",) * ("history" in needs)
+        for tracker in plan.setups[name].trackers:
+            sizes = _sizes(tracker.model) | {"sensors": len(tracker.sensors), "dims": plan.dims}
+            sizes |= {f"m{i}": sensor.measure.size for i, sensor in enumerate(tracker.sensors)}
+            if "modes" in needs:
+                sizes["components"] = tracker.model.modes
+            yield Topic(
+                tracker.name, streams.reports(name), (name,), Contract(Report, sizes, required)
+            )
+        fused = Contract(Tracks, _sizes(plan.setups[name].model))
+        yield Topic(name, streams.TRACKS, observer, fused)
+        if centre.pattern == "fc-driven":
+            yield Topic(name, streams.REQUESTS, tuple(centre.trackers), Contract(Request))
+
+
+def _sizes(model: Model) -> dict[str, int]:
+    return {"n": model.layout.size, "modes": model.modes}
+
+
+def _until(seconds: float | None) -> int:
+    return NEVER if seconds is None else to_ns(seconds)
+
+
+def _link_fault(name: str, fault: Fault) -> LinkFault:
+    return LinkFault(
+        name,
+        start=to_ns(fault.start),
+        end=_until(fault.end),
+        loss=fault.loss or 0.0,
+        burst=fault.burst,
+        outage=bool(fault.outage),
+        delay=to_ns(fault.delay or 0),
+        jitter=to_ns(fault.jitter or 0),
+        duplicate=fault.duplicate or 0.0,
+        corrupt=fault.corrupt or 0.0,
+        max_messages=fault.messages_per_second,
+        max_bytes=fault.bytes_per_second,
+        queue=fault.queue,
+        drop_oldest=fault.drop == "oldest",
+    )
+
+
+def has_random_faults(plan: Plan) -> bool:
+    return any(_link_fault(name, fault).random for name, fault in plan.spec.faults.items())
+
+
+def batch_count(plan: Plan) -> int:
+    spec = plan.spec
+    if any(centre.event_triggered for centre in spec.centres.values()):
+        return spec.runs  # the timing depends on the data
+    rows = max(1, sum(target.count for target in spec.targets.values()))
+    count = math.ceil(spec.runs / max(1, min(_MOST_RUNS, _MOST_ROWS // rows)))
+    return max(count, min(_FAULT_PATTERNS, spec.runs)) if has_random_faults(plan) else count
+
+
+def batches(plan: Plan) -> Iterator[Batch]:
+    runs, count = plan.spec.runs, batch_count(plan)
+    for number in range(count):
+        first = number * runs // count
+        yield Batch(number, first, (number + 1) * runs // count - first, plan.spec.seed)

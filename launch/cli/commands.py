@@ -1,0 +1,78 @@
+"""Each command reads its options, calls one thing, and prints. Heavy imports wait their turn."""
+
+import contextlib
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ..errors import BadInput, choices
+from ..output.files import to_json, write_results
+from ..output.folder import results_folder
+from ..output.terminal import describe, progress_bar, table
+from ..running.result import Result
+from ..running.runner import Runner
+from ..scenario.loading import built_ins, load, read_document
+from .options import Faults, Json, Out, Overwrite, Runs, ScenarioName, Seed, Sets, changes_from
+
+app = typer.Typer(
+    help="A testbed for distributed track fusion.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Transport(StrEnum):
+    zmq = "zmq"
+    inproc = "inproc"
+
+
+class Clock(StrEnum):
+    virtual = "virtual"
+    wall = "wall"
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    runs: Runs = None,
+    seed: Seed = None,
+    transport: Annotated[Transport, Option(help="A process per node, or one.")] = Transport.zmq,
+    clock: Annotated[Clock, Option(help="As fast as it goes, or real time.")] = Clock.virtual,
+    speed: Annotated[float, Option(help="Times real time, with --clock wall.")] = 1.0,
+    sets: Sets = None,
+    faults: Faults = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Run a scenario, score every estimator, and write the results."""
+    with contextlib.redirect_stdout(sys.stderr):  # a user's rule may print
+        loaded = load(scenario, changes_from(sets, faults, runs, seed))
+        runner = Runner(loaded, transport.value, clock.value, speed)
+        with results_folder(out, loaded.name, overwrite) as folder:
+            with progress_bar(loaded.name, shown=not json) as progress:
+                result = runner.run(progress)
+            write_results(result, folder.draft)
+    _show(result, folder.path, json)
+
+
+@app.command()
+def scenarios(name: Annotated[str | None, Argument(help="Print this one.")] = None) -> None:
+    """List the built-in scenarios, or print one to start from."""
+    if name is None:
+        rows = ([name, read_document(name)[0]["description"]] for name in built_ins())
+        print(table(["scenario", "what it shows"], rows, text_columns=2))
+    elif name in built_ins():
+        print(built_ins()[name].read_text("utf-8"), end="")
+    else:
+        raise BadInput(f"no built-in scenario '{name}'; {choices(name, built_ins(), 'there are')}")
+
+
+def _show(result: Result, folder: Path, json: bool) -> None:
+    print(to_json(result.summary) if json else f"{describe(result.summary)}\n\nResults: {folder}")

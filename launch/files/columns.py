@@ -1,0 +1,78 @@
+"""The columns that trackbus knows, the other names they go by, and their units."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+LENGTH = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048, "nmi": 1852.0}
+SPEED = {"m/s": 1.0, "km/s": 1e3, "km/h": 1 / 3.6, "ft/s": 0.3048, "kn": 1852 / 3600}
+ANGLE = {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180}
+DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
+NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1, "min": 60 * 10**9, "h": 3600 * 10**9}
+
+_SPELLINGS = {
+    "°": "deg",
+    "degrees": "deg",
+    "radians": "rad",
+    "metres": "m",
+    "meters": "m",
+    "feet": "ft",
+    "kt": "kn",
+    "knots": "kn",
+    "mps": "m/s",
+    "sec": "s",
+    "seconds": "s",
+    "μs": "us",
+    "utc": "",
+}
+
+
+class Column(NamedTuple):
+    units: Mapping[str, float]  # factors to the first, which is the default
+    aliases: tuple[str, ...] = ()
+
+
+COLUMNS = {
+    "time": Column(NANOSECONDS, ("timestamp", "datetime", "t")),
+    "target": Column({}),
+    "x": Column(LENGTH, ("east",)),
+    "y": Column(LENGTH, ("north",)),
+    "z": Column(LENGTH, ("up",)),
+    "vx": Column(SPEED),
+    "vy": Column(SPEED),
+    "vz": Column(SPEED),
+    "latitude": Column(DEGREES, ("lat",)),
+    "longitude": Column(DEGREES, ("lon", "lng", "long")),
+    "altitude": Column(LENGTH, ("alt",)),
+    "range": Column(LENGTH),
+    "bearing": Column(ANGLE, ("azimuth",)),
+    "elevation": Column(ANGLE),
+    "range_rate": Column(SPEED),
+    "sensor_x": Column(LENGTH),
+    "sensor_y": Column(LENGTH),
+    "sensor_z": Column(LENGTH),
+    "error": Column({}),
+}
+
+
+def tidy(heading: str) -> str:
+    """A heading without its letter case, stray spaces and invisible characters."""
+    visible = re.sub("[\u200b\ufeff]", "", heading).strip().strip("#\"'").strip()
+    return re.sub(r"[\s_-]+", "_", visible.casefold())
+
+
+def unit_named(text: str) -> str:
+    return _SPELLINGS.get(text.casefold(), text.casefold())
+
+
+def match(heading: str, name: str, units: Mapping[str, float]) -> str | None:
+    """The unit in a tidy heading for `name`, as in `x_(km)`: "" for none, None for no match."""
+    if heading == name:
+        return ""
+    if found := re.fullmatch(rf"{re.escape(name)}_?[(\[]_?(.*?)_?[)\]]", heading):
+        return unit_named(found[1])
+    if heading.startswith((name + "_", name + "/")):
+        unit = unit_named(heading[len(name) + 1 :])
+        return unit if unit in units else None
+    return None

@@ -1,0 +1,58 @@
+"""A folder of results that appears whole, and never at the cost of an earlier one."""
+
+import contextlib
+import itertools
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import BadInput
+
+_RESULTS = Path("results")
+_LAST = "summary.json"  # moved last, so that it vouches for the others
+_OPTIONAL = ("bus.mcap", "biases.csv")
+
+
+class Folder(NamedTuple):
+    path: Path
+    draft: Path  # files go here until all are written
+
+
+def numbered_folder(name: str) -> Path:
+    """A new `results/NAME-N`. Making it claims it, so two runs at once cannot share one."""
+    stem = re.sub(r"[^\w.-]+", "-", name)
+    for number in itertools.count(1):
+        with contextlib.suppress(FileExistsError):
+            (path := _RESULTS / f"{stem}-{number}").mkdir(parents=True)
+            return path
+    raise AssertionError
+
+
+@contextlib.contextmanager
+def results_folder(out: Path | None, name: str, overwrite: bool = False) -> Iterator[Folder]:
+    """Check before the run that its results can be kept, and put them in place after it."""
+    try:
+        made = out is None or not out.exists()
+        path = out or numbered_folder(name)
+        path.mkdir(parents=True, exist_ok=True)
+        draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=path))
+    except OSError as error:
+        raise BadInput(f"cannot write to {out or _RESULTS}: {error.strerror}") from None
+    try:
+        if not overwrite and any(other != draft for other in path.iterdir()):
+            raise BadInput(f"{path} is not empty; choose another --out, or add --overwrite")
+        yield Folder(path, draft)
+        written = sorted(os.listdir(draft), key=lambda file: file == _LAST)
+        for file in set(_OPTIONAL) - set(written) if (path / _LAST).exists() else ():
+            (path / file).unlink(missing_ok=True)  # it belonged to the run that is overwritten
+        for file in written:
+            (draft / file).replace(path / file)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        if made:
+            with contextlib.suppress(OSError):
+                path.rmdir()

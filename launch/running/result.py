@@ -1,0 +1,68 @@
+"""What a run gives back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...bus.books import Passage
+from ...bus.clock import SECOND
+from ...nodes.arrays import Floats
+from ..scenario.loading import Scenario, plan_of
+from ..scoring.observer import Scores
+from ..scoring.tally import NEES, POSITION, VELOCITY, Snapshot
+
+
+@dataclass(frozen=True)
+class Result:
+    """`summary` is what `summary.json` holds. The methods give arrays, with NaN for no value."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    _scores: Scores
+    _passages: list[Passage]
+
+    @property
+    def times(self) -> Floats:
+        """The scored instants, in seconds."""
+        return np.array(plan_of(self.scenario).grid) / SECOND
+
+    def metrics(self, estimator: str) -> dict[str, Floats]:
+        """Figures over all runs, one value (or row) for each of `times`."""
+        tally = self._scores.tallies[estimator]
+        mean = _ratio(tally.by_instant[:, 0], tally.by_instant[:, 1])
+        return {
+            "position_rmse": np.sqrt(mean[POSITION]),
+            "velocity_rmse": np.sqrt(mean[VELOCITY]),
+            "nees": mean[NEES],
+            "availability": tally.available / self.summary["runs"],
+            "age": _ratio(tally.age, tally.available),
+            "mode_probabilities": _ratio(tally.modes, tally.modes.sum(axis=1, keepdims=True)),
+        }
+
+    def tracks(self, estimator: str) -> dict[str, Floats]:
+        """The first run's `time`, `track`, `mean` and `cov`: a row for each track and instant."""
+        snapshots = self._scores.tallies[estimator].first_run
+        n = 2 * plan_of(self.scenario).estimators()[estimator][1].layout.dims
+        covs = [snapshot.cov for snapshot in snapshots if snapshot.cov is not None]
+        return _rows(snapshots, n) | {"cov": np.concatenate([np.empty((0, n, n)), *covs])}
+
+    def truth(self) -> dict[str, Floats]:
+        """The first run's true `time`, `track` and `mean`, in the form of `tracks`."""
+        return _rows(self._scores.truth, 2 * plan_of(self.scenario).dims)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.scenario.name}: {', '.join(self.summary['estimators'])}>"
+
+
+def _rows(snapshots: list[Snapshot], n: int) -> dict[str, Any]:
+    counts = np.array([len(s.numbers) for s in snapshots], int)
+    return {
+        "time": np.repeat([s.time / SECOND for s in snapshots], counts),
+        "track": np.concatenate([np.empty(0, int), *(s.numbers for s in snapshots)]),
+        "mean": np.concatenate([np.empty((0, n)), *(s.mean for s in snapshots)]),
+    }
+
+
+def _ratio(sums: Floats, counts: Floats) -> Floats:
+    return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)

@@ -1,0 +1,49 @@
+"""The process of one node. Its brief comes on standard input, which is then its lifeline."""
+
+import functools
+import os
+import shutil
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from ...bus.host import NodeFailure
+from ...bus.member import Refused, Seat, serve
+from ...bus.security import Keys
+from ..assembly.nodes import build_node
+from ..assembly.plan import Plan
+from ..assembly.wiring import build_wiring
+from ..scenario.spec import Spec
+
+
+def main() -> None:
+    brief = _read_brief()
+    threading.Thread(target=_follow_launcher, args=[brief["sockets"]], daemon=True).start()
+    plan = Plan(Spec.model_validate(brief["scenario"]), Path(brief["folder"]))
+    seat = Seat(**brief["seat"] | {"keys": brief["seat"]["keys"] and Keys(**brief["seat"]["keys"])})
+    try:
+        serve(seat, build_wiring(plan, brief["scored"]), functools.partial(build_node, plan))
+    except (NodeFailure, Refused):
+        sys.exit(1)  # the launcher knows why
+
+
+def _read_brief() -> dict[str, Any]:
+    unpacker = msgpack.Unpacker()
+    while chunk := os.read(0, 65536):
+        unpacker.feed(chunk)
+        for brief in unpacker:
+            return brief
+    sys.exit(1)
+
+
+def _follow_launcher(sockets: str) -> None:
+    os.read(0, 1)
+    shutil.rmtree(sockets, ignore_errors=True)  # a launcher that was killed could not
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Scenario files: their form, their checks, and the built-in ones."""

@@ -1,0 +1,123 @@
+"""What all tables of a scenario share: strictness, value types, and the stated limits."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ..errors import choices
+from ..files.columns import COLUMNS
+
+MAX_SECONDS = 1e7
+MIN_PERIOD = 1e-5
+MAX_RUNS = 10_000_000
+MAX_NODES = 256
+MAX_MODES = 64
+MAX_TARGETS = 100_000
+MAX_SCANS = 100_000_000  # of one sensor in one run
+MAX_SCORED_INSTANTS = 1_000_000
+MAX_MAGNITUDE = 1e12
+
+
+def _as_list(value: Any) -> Any:
+    """`a,b` on the command line stands for `["a", "b"]`."""
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+def _distinct(names: list[str]) -> list[str]:
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"'{name}' is listed twice")
+    return names
+
+
+Number = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+Positive = Annotated[float, Field(gt=0, le=MAX_MAGNITUDE)]
+NonNegative = Annotated[float, Field(ge=0, le=MAX_MAGNITUDE)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS)]
+Period = Annotated[float, Field(ge=MIN_PERIOD, le=MAX_SECONDS)]
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
+Names = Annotated[
+    list[str], Field(min_length=1), BeforeValidator(_as_list), AfterValidator(_distinct)
+]
+
+
+class Mistake(ValueError):
+    """Raised by a table's own checks, with the key at fault, relative to the table."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True
+    )
+
+    # Keys in radians that may instead be given in degrees, with `_deg` on the end.
+    angles: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        names = [field.alias or name for name, field in cls.model_fields.items()]
+        return names + [f"{name}_deg" for name in cls.angles]
+
+    @classmethod
+    def in_radians(cls, key: str, value: Any, table: dict[str, Any]) -> Any:
+        if isinstance(value, list):
+            return [Table.in_radians(key, item, table) for item in value]
+        return math.radians(value) if type(value) in (int, float) else value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        for key in table:
+            if key not in cls.known_keys():
+                raise Mistake(str(key), f"unknown key; {choices(key, cls.known_keys())}")
+        table = dict(table)
+        for key in cls.angles:
+            if f"{key}_deg" in table:
+                if key in table:
+                    raise Mistake(key, f"give `{key}` or `{key}_deg`, not both")
+                table[key] = cls.in_radians(key, table.pop(f"{key}_deg"), table)
+        return table
+
+    def only_with(self, condition: bool, what: str, *keys: str) -> None:
+        """Refuse `keys` that would have no effect, so that nobody believes they have one."""
+        for key in keys:
+            default = type(self).model_fields[key].get_default(call_default_factory=True)
+            if not condition and getattr(self, key) != default:
+                raise Mistake(key, f"applies only {what}")
+
+
+class FileTable(Table):
+    """A table that may point to a CSV file."""
+
+    file: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    units: dict[str, str] = Field(default_factory=dict)
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    timezone: str | None = None
+
+    @model_validator(mode="after")
+    def _check_file_keys(self) -> "FileTable":
+        self.only_with(self.file is not None, "with `file`", *list(FileTable.model_fields)[1:])
+        for key in ("columns", "units"):
+            for name in getattr(self, key):
+                if name not in COLUMNS:
+                    raise Mistake(f"{key}.{name}", f"unknown column; {choices(name, COLUMNS)}")
+        if self.timezone is not None:
+            from ..files.times import zone_named
+
+            try:
+                zone_named(self.timezone)
+            except ValueError as error:
+                raise Mistake("timezone", str(error)) from None
+        return self

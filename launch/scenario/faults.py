@@ -1,0 +1,62 @@
+"""The table that describes a fault, of links or of a node."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from .base import MAX_SECONDS, Mistake, Names, Probability, Seconds, Table
+
+Cap = Annotated[float, Field(ge=1e-3, le=1e12)]
+
+_EFFECTS = ("loss", "outage", "delay", "jitter", "duplicate", "corrupt")
+_CAPS = ("messages_per_second", "bytes_per_second")
+_OF_NODES = ("crash", "restart", "clock_offset")
+
+
+class Fault(Table):
+    from_: Names | None = Field(None, alias="from")
+    to: Names | None = None
+    start: Seconds = 0.0
+    end: Seconds | None = None
+    loss: Probability | None = None
+    burst: Annotated[float, Field(ge=1, le=1e9)] | None = None
+    outage: bool | None = None
+    delay: Seconds | None = None
+    jitter: Seconds | None = None
+    duplicate: Probability | None = None
+    corrupt: Probability | None = None
+    messages_per_second: Cap | None = None
+    bytes_per_second: Cap | None = None
+    queue: Annotated[int, Field(ge=0, le=100_000)] = 10
+    drop: Literal["oldest", "newest"] = "oldest"
+
+    node: str | None = None
+    crash: Seconds | None = None
+    restart: Seconds | None = None
+    clock_offset: Annotated[float, Field(ge=-MAX_SECONDS, le=MAX_SECONDS)] | None = None
+
+    def matches(self, source: str, to: str) -> bool:
+        return self.node is None and source in (self.from_ or [source]) and to in (self.to or [to])
+
+    @model_validator(mode="after")
+    def _check(self) -> "Fault":
+        of_links = [key for key in type(self).model_fields if key not in ("node", *_OF_NODES)]
+        self.only_with(self.node is not None, 'to a node; name it with node = "..."', *_OF_NODES)
+        self.only_with(self.node is None, "to links, so not together with `node`", *of_links)
+        self.only_with(self.loss is not None, "with `loss`", "burst")
+        self.only_with(self.crash is not None, "with `crash`", "restart")
+        self.only_with(self._has(*_CAPS), f"with `{_CAPS[0]}` or `{_CAPS[1]}`", "queue", "drop")
+        effects = _OF_NODES if self.node else _EFFECTS + _CAPS
+        if not self._has(*effects):
+            raise Mistake("", f"does nothing; give one of {', '.join(effects)}")
+        if self.end is not None and self.end <= self.start:
+            raise Mistake("end", "must come after `start`")
+        if self.restart is not None and self.restart <= (self.crash or 0):
+            raise Mistake("restart", "must come after `crash`")
+        if self.burst and self.loss and self.burst / (self.burst + 1) < self.loss < 1:
+            least = self.loss / (1 - self.loss)
+            raise Mistake("burst", f"must be at least {least:.3g} to lose a share of {self.loss}")
+        return self
+
+    def _has(self, *keys: str) -> bool:
+        return any(getattr(self, key) is not None for key in keys)

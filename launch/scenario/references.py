@@ -1,0 +1,79 @@
+"""Checks across tables: names that must exist, and sizes that must agree."""
+
+from collections.abc import Collection
+
+from ...bus.node import OBSERVER
+from ..errors import choices
+from .base import MAX_NODES, MAX_TARGETS, Mistake
+from .spec import Spec
+
+
+def check_names(spec: Spec) -> None:
+    kinds: dict[str, str] = {}
+    for kind, table in spec.node_tables.items():
+        for name in table:
+            if not name.strip() or not name.isprintable() or "->" in name or len(name) > 100:
+                problem = "a name has 1 to 100 printable characters, and no '->'"
+                raise Mistake(f"{kind}.{name!r}", problem)
+            if name in kinds or name == OBSERVER:
+                raise Mistake(
+                    f"{kind}.{name}", f"the name is taken by {kinds.get(name, 'trackbus')}"
+                )
+            kinds[name] = f"{kind}.{name}"
+    if len(kinds) > MAX_NODES:
+        raise Mistake("", f"{len(kinds)} nodes are over the limit of {MAX_NODES}")
+    if (count := sum(target.count for target in spec.targets.values())) > MAX_TARGETS:
+        raise Mistake("targets", f"{count:,} targets are over the limit of {MAX_TARGETS:,}")
+
+    for kind in ("targets", "trackers", "centres"):
+        for name, table in getattr(spec, kind).items():
+            _exist(f"{kind}.{name}.model", [table.model], spec.models, "model")
+    for name, tracker in spec.trackers.items():
+        _exist(f"trackers.{name}.sensors", tracker.sensors, spec.sensors, "sensor")
+    for name, centre in spec.centres.items():
+        _exist(f"centres.{name}.trackers", centre.trackers, spec.trackers, "tracker")
+        for clash in {f"{name}.{rule}" for rule in centre.rules} & spec.trackers.keys():
+            raise Mistake(f"trackers.{clash}", f"the name is taken by a rule of centres.{name}")
+    for name, fault in spec.faults.items():
+        for key, names in (("from", fault.from_), ("to", fault.to), ("node", [fault.node])):
+            _exist(f"faults.{name}.{key}", names or [], kinds, "node")
+    for name, sensor in spec.sensors.items():
+        if not (spec.targets or sensor.file or sensor.external):
+            raise Mistake(
+                "targets", f"missing, so the simulated sensor '{name}' has nothing to see"
+            )
+
+
+def _exist(key: str, names: Collection[str | None], known: Collection[str], kind: str) -> None:
+    for name in names:
+        if name is not None and name not in known:
+            raise Mistake(
+                key, f"there is no {kind} '{name}'; {choices(name, known, f'the {kind}s')}"
+            )
+
+
+def find_dims(spec: Spec) -> int:
+    """2 or 3, once every point and every sensor agrees on it."""
+    points = {
+        f"{kind}.{name}.{key}": len(point)
+        for kind in ("targets", "sensors")
+        for name, table in getattr(spec, kind).items()
+        for key in ("position", "velocity")
+        if (point := getattr(table, key, None))
+    } | {
+        f"models.{name}.modes[{i}].acceleration": len(mode.acceleration)
+        for name, model in spec.models.items()
+        for i, mode in enumerate(model.modes)
+        if mode.acceleration
+    }
+    first = next(iter(spec.sensors.values()))
+    by_sigma = 3 if len(first.sigma) == len(first.quantities(3)) else 2
+    dims = spec.dims or next(iter(points.values()), by_sigma)
+    for key, length in points.items():
+        if length != dims:
+            raise Mistake(key, f"has {length} numbers, but the scenario is {dims}-D")
+    for name, sensor in spec.sensors.items():
+        if len(sensor.sigma) != len(wanted := sensor.quantities(dims)):
+            problem = f"needs {len(wanted)} in {dims}-D, for {', '.join(wanted)}"
+            raise Mistake(f"sensors.{name}.sigma", f"has {len(sensor.sigma)} numbers; {problem}")
+    return dims

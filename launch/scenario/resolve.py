@@ -1,0 +1,56 @@
+"""Fill in what a scenario leaves to its data files, so that every process agrees on it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...bus.clock import to_seconds
+from ..assembly.data import DataFiles
+from ..errors import BadInput
+from ..files.samples import Samples
+from .base import MIN_PERIOD, Mistake
+from .references import check_names, find_dims
+from .spec import Spec
+
+_KINDS = {"elapsed": "elapsed seconds", "absolute": "absolute times", "local": "dates with no zone"}
+
+
+def resolve(spec: Spec, folder: Path) -> tuple[Spec, DataFiles]:
+    check_names(spec)
+    document = spec.plain()
+    document["dims"] = find_dims(spec)
+    tables = [t for kind in ("targets", "sensors") for t in document[kind].values() if "file" in t]
+    for table in tables:
+        table["file"] = str((folder / Path(table["file"]).expanduser()).resolve())
+    data = DataFiles(Spec.model_validate(document))
+    truths = [data.truth(name) for name, target in spec.targets.items() if target.file]
+    scans = {name: data.measurements(name) for name, sensor in spec.sensors.items() if sensor.file}
+    for name, samples in scans.items():
+        gaps = np.diff(samples.instants)
+        period = max(to_seconds(int(np.median(gaps))), MIN_PERIOD) if len(gaps) else 1.0
+        document["sensors"][name].setdefault("period", period)
+    if files := [*truths, *scans.values()]:
+        _set_origins(document, files)
+    if "duration" not in document:
+        raise Mistake("duration", "missing; only a scenario with data files can do without")
+    return Spec.model_validate(document), data
+
+
+def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
+    for other in files[1:]:
+        if other.kind != files[0].kind:
+            raise BadInput(
+                f"{files[0].path} has {_KINDS[files[0].kind]} and {other.path} has "
+                f"{_KINDS[other.kind]}, so they share no origin. Write both the same way, or give "
+                "dates a `timezone`"
+            )
+    origin = document.setdefault("time_origin_ns", min(int(file.instants[0]) for file in files))
+    for file in files:
+        if file.instants[0] < origin:
+            raise Mistake("time_origin_ns", f"is after the first row of {file.path}")
+    span = to_seconds(max(int(file.instants[-1]) for file in files) - origin)
+    document.setdefault("duration", max(span, MIN_PERIOD))
+    for file in files:
+        if file.geodetic and len(file.values):
+            document.setdefault("geodetic_origin", [*file.values[0].tolist(), 0.0][:3])

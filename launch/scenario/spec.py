@@ -1,0 +1,53 @@
+"""A whole scenario, as the file has it. `docs/scenarios.md` describes every key."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from .base import MAX_RUNS, Mistake, Number, Period, Seconds, Table
+from .faults import Fault
+from .nodes import Centre, Node, Sensor, Tracker
+from .world import Model, Target
+
+FORMAT = 1
+
+
+class Spec(Table):
+    format: Annotated[int, Field(ge=1)] = FORMAT
+    description: str = ""
+    duration: Period | None = None
+    settle: Seconds = 0.0
+    score_every: Period = 1.0
+    runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] = 1
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    dims: Literal[2, 3] | None = None
+    time_origin_ns: Annotated[int, Field(gt=-(2**62), lt=2**62)] | None = None
+    geodetic_origin: Annotated[list[Number], Field(min_length=3, max_length=3)] | None = None
+
+    models: dict[str, Model]
+    targets: dict[str, Target] = Field(default_factory=dict)
+    sensors: Annotated[dict[str, Sensor], Field(min_length=1)]
+    trackers: Annotated[dict[str, Tracker], Field(min_length=1)]
+    centres: dict[str, Centre] = Field(default_factory=dict)
+    faults: dict[str, Fault] = Field(default_factory=dict)
+
+    @property
+    def node_tables(self) -> dict[str, dict[str, Any]]:
+        """The nodes by kind, in the order in which they act within an instant."""
+        return {"sensors": self.sensors, "trackers": self.trackers, "centres": self.centres}
+
+    @property
+    def nodes(self) -> dict[str, Node]:
+        return {name: node for table in self.node_tables.values() for name, node in table.items()}
+
+    def plain(self) -> dict[str, Any]:
+        return self.model_dump(by_alias=True, exclude_none=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_newer(cls, table: Any) -> Any:
+        """This runs before the keys are read, since a newer file may have keys that are unknown."""
+        version = table.get("format") if isinstance(table, dict) else None
+        if type(version) is int and version > FORMAT:
+            raise Mistake("format", f"version {version} is newer than {FORMAT}; upgrade trackbus")
+        return table

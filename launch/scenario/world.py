@@ -1,0 +1,113 @@
+"""The tables that describe motion: models and targets."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from .base import (
+    MAX_MODES,
+    MAX_TARGETS,
+    FileTable,
+    Mistake,
+    NonNegative,
+    Number,
+    Period,
+    Point,
+    Positive,
+    Probability,
+    Seconds,
+    Table,
+)
+
+
+class Mode(Table):
+    angles = ("turn_rate",)
+
+    motion: Literal["cv", "ca", "ct", "angle-cv", "angle-ca"]
+    q: NonNegative
+    q_turn: NonNegative | None = None
+    turn_rate: Number | None = None
+    acceleration: Point | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> "Mode":
+        self.only_with(self.motion == "ct", 'to motion = "ct"', "q_turn", "turn_rate")
+        self.only_with(self.motion == "cv", 'to motion = "cv"', "acceleration")
+        if self.motion == "ct" and (self.q_turn is None) == (self.turn_rate is None):
+            raise Mistake("", "a turn needs `q_turn` to estimate its rate, or a known `turn_rate`")
+        return self
+
+
+class Model(Table):
+    angles = ("turn_rate_sigma",)
+
+    modes: Annotated[list[Mode], Field(min_length=1, max_length=MAX_MODES)]
+    transition: list[list[Probability]] | None = None
+    step: Period = 1.0
+    probabilities: list[Probability] | None = None
+    acceleration_sigma: Positive = 10.0
+    turn_rate_sigma: Positive = 0.1
+    range: Positive | None = None
+
+    @property
+    def angular(self) -> bool:
+        return self.modes[0].motion.startswith("angle")
+
+    @model_validator(mode="after")
+    def _check(self) -> "Model":
+        count = len(self.modes)
+        if self.transition is None and count > 1:
+            raise Mistake("transition", f"missing; {count} modes need a {count}×{count} matrix")
+        if self.transition is not None and len(self.transition) != count:
+            raise Mistake("transition", f"needs a row for each of the {count} modes")
+        for i, row in enumerate(self.transition or []):
+            _check_distribution(f"transition[{i}]", row, count)
+        if self.probabilities is not None:
+            _check_distribution("probabilities", self.probabilities, count)
+        if any(mode.motion.startswith("angle") != self.angular for mode in self.modes):
+            raise Mistake("modes", "angle-space and Cartesian modes cannot share a model")
+        self.only_with(self.angular, "to angle-space modes", "range")
+        if self.angular and self.range is None:
+            raise Mistake(
+                "range", "missing; it maps `q` to angles. Give the shortest range expected"
+            )
+        return self
+
+
+def _check_distribution(key: str, row: list[float], count: int) -> None:
+    if len(row) != count:
+        raise Mistake(key, f"has {len(row)} entries for {count} modes")
+    if abs(sum(row) - 1) > 1e-6:
+        raise Mistake(key, f"must sum to 1, but this row sums to {sum(row):.10g}")
+
+
+class Leg(Table):
+    angles = ("turn_rate",)
+
+    duration: Period
+    turn_rate: Number = 0.0
+    acceleration: Number = 0.0
+
+
+class Target(FileTable):
+    model: str | None = None
+    legs: list[Leg] | None = None
+    position: Point | None = None
+    velocity: Point | None = None
+    count: Annotated[int, Field(ge=1, le=MAX_TARGETS)] = 1
+    spread: NonNegative = 0.0
+    velocity_spread: NonNegative = 0.0
+    start: Seconds = 0.0
+    end: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> "Target":
+        if sum(source is not None for source in (self.model, self.legs, self.file)) != 1:
+            raise Mistake("", "needs exactly one of `model`, `legs` and `file`")
+        simulated = ("position", "velocity", "count", "spread", "velocity_spread", "start", "end")
+        self.only_with(self.file is None, "with `model` or `legs`", *simulated)
+        if self.file is None and self.position is None:
+            raise Mistake("position", "missing")
+        if self.end is not None and self.end <= self.start:
+            raise Mistake("end", "must come after `start`")
+        return self

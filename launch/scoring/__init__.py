@@ -1,0 +1,1 @@
+"""Setting estimates against the truth."""

@@ -1,0 +1,135 @@
+"""The launcher's own node, which hears every estimator and alone holds the truth beside them.
+
+An instant is scored by the newest estimate that had been sent by its end, predicted to it. That
+is known once a later estimate arrives, or the batch ends.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from ...bus.clock import NEVER, to_seconds
+from ...bus.messages import Message, Tracks
+from ...bus.node import Batch, Step
+from ...nodes.arrays import RUN_SHIFT, Ints, locate, squared_distance, take
+from ...nodes.filters import imm
+from ...nodes.filters.mixture import Gaussian, Mixture, combine, per_mode
+from ...nodes.models.model import Model
+from ...nodes.models.world import Truth
+from ..assembly.plan import Plan
+from .tally import NEES, POSITION, VELOCITY, Snapshot, Tally
+
+
+class Scores:
+    """The tallies of a whole run."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.tallies = {
+            name: Tally(len(plan.grid), plan.spec.runs, plan.dims, model.modes)
+            for name, (_, model) in plan.estimators().items()
+        }
+        self.truth: list[Snapshot] = []
+
+
+class Observer:
+    def __init__(
+        self,
+        plan: Plan,
+        batch: Batch,
+        scores: Scores,
+        truth: Callable[[int], Truth],
+        grace: int = 0,
+    ) -> None:
+        """In real time an instant lasts `grace`, so that the work it causes counts for it."""
+        self.counters = Counter[str]()
+        self._grid, self._truth, self._scores = plan.grid, truth, scores
+        self._truths: dict[int, Truth] = {}
+        self._known = 0
+        self._followers: Mapping[tuple[str, str], _Follower] = {
+            (node, name): _Follower(plan, batch, model, scores.tallies[name], self._truth_at, grace)
+            for name, (node, model) in plan.estimators().items()
+        }
+
+    def step(self, now: int, inbox: Sequence[Message]) -> Step:
+        for message in inbox:
+            body = message.body
+            if isinstance(body, Tracks):
+                if follower := self._followers.get((message.source, body.estimator)):
+                    follower.hear(message.sent, body)
+                else:
+                    self.counters["unknown_estimator"] += 1
+        passed = min(follower.next for follower in self._followers.values())
+        while self._truths and (oldest := next(iter(self._truths))) < passed:
+            del self._truths[oldest]
+        return Step()
+
+    def close(self, end: int = NEVER) -> None:
+        """Score what is left, up to and including `end`."""
+        for follower in self._followers.values():
+            follower.score_before(end + 1)
+
+    def _truth_at(self, instant: int) -> Truth:
+        """Truth is worked out once, in order, and kept until every estimator has passed it."""
+        while self._known <= instant:
+            time = self._grid[self._known]
+            truth = self._truths[self._known] = self._truth(time)
+            self._scores.truth += Snapshot(time, *truth).of_first_run()
+            self._known += 1
+        return self._truths[instant]
+
+
+class _Follower:
+    def __init__(
+        self,
+        plan: Plan,
+        batch: Batch,
+        model: Model,
+        tally: Tally,
+        truth: Callable[[int], Truth],
+        grace: int,
+    ) -> None:
+        self._grid, self._dims, self._batch = plan.grid, plan.dims, batch
+        self._model, self._tally, self._truth, self._grace = model, tally, truth, grace
+        self._held: Tracks | None = None
+        self._coasted: tuple[int, Mixture] | None = None
+        self.next = 0
+
+    def hear(self, sent: int, tracks: Tracks) -> None:
+        self.score_before(min(sent, max(sent - self._grace, tracks.time)))
+        self._held, self._coasted = tracks, None
+
+    def score_before(self, horizon: int) -> None:
+        while self.next < len(self._grid) and (time := self._grid[self.next]) < horizon:
+            truth = self._truth(self.next)
+            if self._held is not None:
+                self._score(time, self._held, truth)
+            self.next += 1
+
+    def _score(self, time: int, held: Tracks, truth: Truth) -> None:
+        since, mixture = self._coasted or (held.time, Mixture(held.mean, held.cov, held.log_prob))
+        if since != time:
+            mixture = imm.coast(self._model, per_mode(mixture), to_seconds(time - since))
+        if since < time:
+            self._coasted = time, mixture
+        n = 2 * self._model.layout.dims
+        mean, cov = combine(mixture)
+        estimate = Gaussian(mean[:, :n], cov[:, :n, :n])
+        tally, age = self._tally, to_seconds(time - held.time)
+        tally.note(self.next, time, held.ids, estimate, np.exp(mixture.log_prob))
+        runs = np.count_nonzero(np.diff(held.ids >> RUN_SHIFT)) + bool(len(held.ids))
+        tally.available[self.next] += runs
+        tally.age[self.next] += runs * age
+        tally.oldest = max(tally.oldest, age)
+        self._compare(held.ids, estimate, truth)
+
+    def _compare(self, ids: Ints, estimate: Gaussian, truth: Truth) -> None:
+        if ids.tobytes() != truth.ids.tobytes():
+            rows, known = locate(ids, truth.ids)
+            estimate, truth = take(estimate, known), take(truth, rows[known])
+        error, runs, d = estimate.mean - truth.state, truth.ids >> RUN_SHIFT, self._dims
+        square = error**2
+        self._tally.axes += square.sum(axis=0)
+        self._tally.add(POSITION, self.next, runs, square[:, :d].sum(axis=1))
+        self._tally.add(VELOCITY, self.next, runs, square[:, d:].sum(axis=1))
+        self._tally.add(NEES, self.next, runs, squared_distance(error, estimate.cov) / (2 * d))

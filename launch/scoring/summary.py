@@ -1,0 +1,128 @@
+"""A run's figures, in the form of `summary.json`. `docs/results.md` describes every key."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...bus.books import Books, Ledger
+from ...bus.clock import to_seconds
+from ...bus.node import OBSERVER
+from ...nodes.reports import SPARE_BYTES
+from ..assembly.plan import Plan
+from ..assembly.wiring import batch_count, batches, has_random_faults
+from .observer import Scores
+from .statistics import mean_with_interval
+from .tally import NEES, POSITION, VELOCITY, Tally
+
+FORMAT = 1
+
+_FIGURES = {"position_rmse": POSITION, "velocity_rmse": VELOCITY, "nees": NEES}
+
+
+def summarise(
+    plan: Plan, scores: Scores, ledger: Ledger, pids: Mapping[str, list[int]], about: dict[str, Any]
+) -> dict[str, Any]:
+    spec, links = plan.spec, ledger.links()
+    seconds = batch_count(plan) * to_seconds(plan.end)
+    estimators = {name: _estimator(plan, tally) for name, tally in scores.tallies.items()}
+    for name, figures in estimators.items():
+        size = _bytes_needed(plan, name, links, ledger)
+        figures["bytes_per_second"] = None if size is None else size / seconds
+    digest = hashlib.sha256(b"".join(tally.digest.digest() for tally in scores.tallies.values()))
+    return {
+        "format": FORMAT,
+        **about,
+        "seed": spec.seed,
+        "runs": spec.runs,
+        "batches": batch_count(plan),
+        "duration": spec.duration,
+        "digest": digest.hexdigest(),
+        "estimators": estimators,
+        "links": {
+            f"{source}->{to}": _link(books, seconds)
+            for (source, to), books in links.items()
+            if to != OBSERVER
+        },
+        "nodes": {
+            name: _node(pids.get(name, []), ledger.counters.get(name, {})) for name in spec.nodes
+        },
+        "notes": _notes(plan, estimators, links, ledger),
+    }
+
+
+def _estimator(plan: Plan, tally: Tally) -> dict[str, Any]:
+    by_unit = tally.by_run
+    if has_random_faults(plan):  # runs that share a pattern of faults are not independent
+        by_unit = np.add.reduceat(by_unit, [batch.first for batch in batches(plan)], axis=-1)
+    figures: dict[str, Any] = {}
+    intervals = {}
+    for key, quantity in _FIGURES.items():
+        mean, interval = mean_with_interval(*by_unit[quantity])
+        shape = math.sqrt if key.endswith("rmse") else float
+        figures[key] = None if mean is None else shape(mean)
+        intervals[key] = interval and [shape(bound) for bound in interval]
+    count, available = tally.by_run[POSITION, 1].sum(), tally.available.sum()
+    return figures | {
+        "axis_rmse": np.sqrt(tally.axes / count).tolist() if count else None,
+        "availability": float(available / (len(plan.grid) * plan.spec.runs)),
+        "age": float(tally.age.sum() / available) if available else None,
+        "max_age": tally.oldest if available else None,
+        "ci95": intervals,
+    }
+
+
+def _bytes_needed(
+    plan: Plan, estimator: str, links: Mapping[tuple[str, str], Books], ledger: Ledger
+) -> int | None:
+    """Both ways between a centre and its trackers, had this rule been the centre's only one."""
+    node, _ = plan.estimators()[estimator]
+    if node not in plan.spec.centres:
+        return None
+    size = sum(
+        books.bytes for link, books in links.items() if node in link and OBSERVER not in link
+    )
+    return size - sum(counters[SPARE_BYTES + estimator] for counters in ledger.counters.values())
+
+
+def _link(books: Books, seconds: float) -> dict[str, Any]:
+    return {
+        "sent": books.sent,
+        "duplicated": books.duplicated,
+        "delivered": books.delivered,
+        "dropped": books.dropped.total(),
+        "rejected": books.rejected.total(),
+        "in_flight": books.in_flight,
+        "bytes": books.bytes,
+        "bytes_per_second": books.bytes / seconds,
+        "dropped_by_reason": dict(sorted(books.dropped.items())),
+        "rejected_by_reason": dict(sorted(books.rejected.items())),
+    }
+
+
+def _node(pids: list[int], counters: Mapping[str, int]) -> dict[str, Any]:
+    shown = {key: counters[key] for key in sorted(counters) if not key.startswith(SPARE_BYTES)}
+    return {"pid": pids[-1] if pids else None, "pids": pids, "counters": shown}
+
+
+def _notes(
+    plan: Plan, estimators: dict[str, Any], links: Mapping[tuple[str, str], Books], ledger: Ledger
+) -> list[str]:
+    """What a reader of the figures must know."""
+    notes = []
+    for name in plan.spec.nodes:
+        inbound = [books for (_, to), books in links.items() if to == name]
+        counters = ledger.counters.get(name, {})
+        if counters.get("vanished"):
+            notes.append(f"'{name}' vanished during the run.")
+        if name not in plan.spec.sensors and not any(books.delivered for books in inbound):
+            kind = "centre" if name in plan.spec.centres else "node"
+            notes.append(f"The {kind} '{name}' heard nothing, so it has no estimates.")
+        if count := counters.get("too_late"):
+            notes.append(f"'{name}' left out {count} scans that came after its late_window.")
+    for (source, to), books in links.items():
+        for reason, count in books.rejected.items() if to == OBSERVER else ():
+            notes.append(f"{count} estimates of '{source}' could not be scored: {reason}.")
+    return notes

@@ -1,0 +1,15 @@
+"""The public recordings, as their makers left them."""
+
+import pytest
+
+from support import ROOT, figures, recording
+
+
+def test_a_real_drone_flight():
+    flight = {"targets.drone.file": recording("uav/UAV_Rot.csv")}
+    e = figures(ROOT / "docs/examples/flight.toml", flight)
+    reference = {"t1": 3.02, "t2": 4.80, "centralized": 2.61, "fc.inside": 2.65, "fc.naive": 2.66}
+    for name, rmse in reference.items():
+        assert e[name]["position_rmse"] == pytest.approx(rmse, rel=0.02)
+    assert e["fc.inside"]["nees"] == pytest.approx(1.08, abs=0.05)
+    assert e["fc.naive"]["nees"] == pytest.approx(1.61, abs=0.06)
