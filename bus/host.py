@@ -45,7 +45,7 @@ class NodeFailure(Exception):
 class Host:
     def __init__(self, name: str, node: Node, wiring: Wiring, shift: Shift) -> None:
         self._name, self._node, self._shift = name, node, shift
-        self._wake = shift.start
+        self._wake, self._stepped = shift.start, False
         self._offset = wiring.clock_offsets.get(name, 0)
         self._horizon = MAX_SKEW + sum(map(abs, wiring.clock_offsets.values()))
         self._heard = {topic.name: topic for topic in wiring.heard_by(name)}
@@ -85,6 +85,9 @@ class Host:
         inbox = [message for link in self._links.values() for message in link.advance(now)]
         if not inbox and now < self._wake:
             return []
+        if not (inbox or self._stepped):
+            now = self._shift.start  # which real time has just passed
+        self._stepped = True
         if self._journalling and self._shift.journal == "frames":
             self._journal.append(Turn(self._name, self._shift.incarnation, now))
         outbox, self._wake = self._node.step(now, inbox)

@@ -7,6 +7,7 @@ See `docs/api.md`.
 from .filters.mixture import Gaussian, Mixture
 from .fusion.cross_covariance import cross_covariance
 from .fusion.evidence import Evidence
+from .fusion.increments import information
 from .fusion.inside import inside
 from .fusion.intersection import ci
 from .fusion.naive import naive
@@ -21,6 +22,7 @@ __all__ = [
     "Rule",
     "ci",
     "cross_covariance",
+    "information",
     "inside",
     "naive",
 ]

@@ -136,8 +136,7 @@ class Poll:
 
     def decide(self, now: int, arrivals: Sequence[Arrival]) -> Decision:
         if self._next is None:
-            grace = self._period // 10  # in real time the first step comes just after zero
-            self._next = -((grace - now) // self._period) * self._period
+            self._next = -(-now // self._period) * self._period
         for arrival in arrivals:
             if arrival.request is not None:
                 self._patience.note(now, arrival.tracker, arrival.request)

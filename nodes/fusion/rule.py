@@ -54,6 +54,14 @@ CARTESIAN = Assumption(
     "every tracker estimates position, not angles alone",
     lambda s: not any(t.model.angular for t in s.trackers),
 )
+ANCHORED = Assumption(
+    "at least one tracker estimates position",
+    lambda s: not all(t.model.angular for t in s.trackers),
+)
+SIMPLE_PASSIVE = Assumption(
+    "a tracker of angles has a single mode",
+    lambda s: all(t.model.modes == 1 for t in s.trackers if t.model.angular),
+)
 ONE_MODEL = Assumption("the trackers and the centre use one model", lambda s: s.one_model)
 ONE_LAYOUT = Assumption(
     "trackers that estimate position have the same state as the centre's model",

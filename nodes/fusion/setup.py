@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..models.model import Model
 from ..models.sensing import SensorModel
+from ..models.sightline import Sightline
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,13 @@ class TrackerModel:
     @property
     def interval(self) -> int:
         return min(sensor.period for sensor in self.sensors)
+
+    @functools.cached_property
+    def sightline(self) -> Sightline | None:
+        """For a tracker of angles: how a Cartesian state appears to it."""
+        return (
+            Sightline(self.sensors[0].position, self.model.layout) if self.model.angular else None
+        )
 
 
 @dataclass(frozen=True, eq=False)

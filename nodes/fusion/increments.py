@@ -1,0 +1,75 @@
+"""New information: what one report knows that the one before it did not.
+
+Yang, Bar-Shalom and Chang, "Heterogeneous and Asynchronous Information Matrix Fusion", equations
+7 and 8. The difference is kept as a likelihood about a point, and its matrix is never inverted:
+after a single update it has only the measurement's rank.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, normalised, symmetric, times
+from ..filters.mixture import Gaussian, Mixture
+
+
+class Increment(NamedTuple):
+    """The log-likelihood `slope' e - e' matrix e / 2`, where e is the state less `about`."""
+
+    about: Floats  # (rows, k)
+    slope: Floats  # (rows, k)
+    matrix: Floats  # (rows, k, k)
+
+
+def gained(new: Gaussian, old: Gaussian) -> Increment:
+    """`old` is the earlier track, predicted to the time of `new` as its tracker would have."""
+    information = np.linalg.inv(new.cov)
+    matrix = symmetric(information - np.linalg.inv(old.cov))
+    return Increment(old.mean, times(information, new.mean - old.mean), matrix)
+
+
+def whole(track: Gaussian) -> Increment:
+    """All that a track knows, as if none of it had been heard before."""
+    return Increment(track.mean, np.zeros_like(track.mean), symmetric(np.linalg.inv(track.cov)))
+
+
+def first(track: Gaussian, prior_cov: Floats, dims: int) -> Increment:
+    """A track's first report, less its zero-mean prior on all but position, which all share."""
+    prior = np.zeros_like(prior_cov)
+    prior[:, dims:, dims:] = np.linalg.inv(prior_cov[:, dims:, dims:])
+    about, _, matrix = whole(track)
+    return Increment(about, times(prior, track.mean), matrix - prior)
+
+
+def absorb(
+    mixture: Mixture, increment: Increment, offset: Floats | None = None, G: Floats | None = None
+) -> Mixture:
+    """Update every mode, and weigh it by how well it explains the increment.
+
+    For an increment in another space, `offset` is each mode's image there less `about`, and `G`
+    is the image's Jacobian, (rows, modes, k, n).
+    """
+    mean, cov, log_prob = mixture
+    if offset is None:
+        offset = mean - increment.about[:, None]
+    matrix, slope = increment.matrix[:, None], increment.slope[:, None]
+    pull = slope - times(matrix, offset)
+    fit = np.vecdot(slope + pull, offset) / 2
+    if G is not None:
+        matrix, pull = G.mT @ matrix @ G, times(G.mT, pull)
+    shrink = np.eye(mean.shape[-1]) + cov @ matrix
+    cov = symmetric(np.linalg.solve(shrink, cov))
+    shift = times(cov, pull)
+    if mean.shape[1] > 1:
+        log_prob = normalised(
+            log_prob + fit + (np.vecdot(pull, shift) - np.linalg.slogdet(shrink)[1]) / 2
+        )
+    return Mixture(mean + shift, cov, log_prob)
+
+
+def information(fused: Gaussian, new: list[Gaussian], old: list[Gaussian]) -> Gaussian:
+    """One step of information matrix fusion. `fused` and `old` are predicted to `new`."""
+    mixture = Mixture(fused.mean[:, None], fused.cov[:, None], np.zeros((len(fused.mean), 1)))
+    for pair in zip(new, old, strict=True):
+        mixture = absorb(mixture, gained(*pair))
+    return Gaussian(mixture.mean[:, 0], mixture.cov[:, 0])

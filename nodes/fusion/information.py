@@ -1,0 +1,141 @@
+"""Information matrix fusion: the centre keeps its own filter, and adds only what is new.
+
+Reports that are one filter cycle apart give up that cycle's measurement exactly, whatever the
+number of modes, and the centre's IMM then is the centralized one. Across a gap the difference of
+two reports also holds process noise that the trackers share, so the centre does the best that it
+can do honestly: it starts again from `inside` where that applies; else it takes the difference
+all the same if the gap is short and the tracker has one mode; else it starts again from `ci`.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import SECOND, Ints
+from ..filters import imm
+from ..filters.mixture import Gaussian, Mixture, alike, combine, per_mode
+from . import increments, rule
+from .evidence import Evidence, Local, News
+from .increments import Increment
+from .inside import Inside
+from .intersection import ci
+from .rule import Estimate, Rule
+from .setup import Setup
+
+# A gap is short while the earlier report still holds this share of the later one's information.
+_SHORT_GAP = 0.5
+
+
+class Information(Rule):
+    assumes = (
+        rule.ANCHORED,
+        rule.ONE_LAYOUT,
+        rule.SIMPLE_PASSIVE,
+        rule.OWN_SENSORS,
+        rule.PLAIN_FILTERS,
+        rule.HARD_DECISIONS,
+    )
+    needs = ("covariance", "modes", "history")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._inside = None if Inside.unmet(setup) else Inside(setup)
+
+    def fuse(self, evidence: Evidence, previous: Estimate | None) -> Mixture | None:
+        news = sorted(evidence.news, key=lambda item: (item.local.time, self._passive(item.local)))
+        if previous is None and news[0].before is None and not self._passive(news[0].local):
+            opening = news[0].local
+            state, rest = Estimate(opening.time, self._adopt(opening)), news[1:]
+        else:
+            state, rest = previous, news
+        exact = state is not None and all(
+            item.follows and item.local.time >= state.time for item in rest
+        )
+        if self._inside and not exact:
+            return self._inside.fuse(evidence, None)
+        if state is None or not all(self._differs_honestly(item, state.time) for item in rest):
+            state, rest = self._restart(evidence), [i for i in news if self._passive(i.local)]
+        if state is None:
+            return None
+        for item in rest:
+            state = self._advance(state, item.local.time)
+            state = Estimate(state.time, self._absorb(state, item))
+        return self._advance(state, evidence.time).mixture
+
+    def _passive(self, local: Local) -> bool:
+        return self.setup.trackers[local.tracker].model.angular
+
+    def _adopt(self, local: Local) -> Mixture:
+        if self.setup.trackers[local.tracker].model is self.setup.model:
+            return local.mixture
+        return alike(combine(local.mixture), self.setup.model.log_prior)
+
+    def _restart(self, evidence: Evidence) -> Estimate | None:
+        held = tuple(local for local in evidence.held if not self._passive(local))
+        if not held:
+            return None
+        fused = ci(Evidence(self.setup, evidence.time, held).gaussians)
+        return Estimate(evidence.time, alike(fused, self._adopt(held[0]).log_prob))
+
+    def _differs_honestly(self, item: News, time: int) -> bool:
+        before, local = item
+        if self._passive(local) or (item.follows and (local.time >= time or before is None)):
+            return True
+        if before is None or self.setup.trackers[local.tracker].model.modes > 1:
+            return False
+        new, old = self._pair(before, local, max(time, local.time))
+        share = np.einsum("rii->r", np.linalg.solve(old.cov, new.cov)) / new.mean.shape[1]
+        return bool(share.mean() >= _SHORT_GAP)
+
+    def _advance(self, state: Estimate, time: int) -> Estimate:
+        if time <= state.time:
+            return state
+        mixture = imm.predict(
+            self.setup.model, per_mode(state.mixture), (time - state.time) / SECOND
+        )
+        return Estimate(time, mixture)
+
+    def _absorb(self, state: Estimate, item: News) -> Mixture:
+        increment = self._increment(item, state.time)
+        sightline = self.setup.trackers[item.local.tracker].sightline
+        if sightline is None:
+            return increments.absorb(state.mixture, increment)
+        images, jacobians = zip(
+            *(
+                sightline.linearise(state.mixture.mean[:, m], motion)
+                for m, motion in enumerate(self.setup.model.motions)
+            ),
+            strict=True,
+        )
+        offset = sightline.difference(np.stack(images, axis=1), increment.about[:, None])
+        return increments.absorb(state.mixture, increment, offset, np.stack(jacobians, axis=1))
+
+    def _increment(self, item: News, time: int) -> Increment:
+        before, local = item
+        if before is not None:
+            return increments.gained(*self._pair(before, local, time))
+        tracker = self.setup.trackers[local.tracker]
+        if item.follows and local.time == time:
+            track, d = combine(local.mixture), tracker.model.layout.dims
+            _, prior = tracker.model.widen(
+                track.mean[:, :d], track.cov[:, :d, :d], tracker.velocity_sigma
+            )
+            return increments.first(track, prior, d)
+        return increments.whole(combine(self._predicted(local, [time])))
+
+    def _pair(self, before: Local, local: Local, time: int) -> tuple[Gaussian, Gaussian]:
+        """Both reports at `time`, in the later one's likeliest mode. Any mode would do."""
+        mode = local.mixture.log_prob.argmax(axis=1)
+        new, old = self._predicted(local, [time]), self._predicted(before, [local.time, time])
+        return _of_mode(new, mode), _of_mode(old, mode)
+
+    def _predicted(self, local: Local, times: Sequence[int]) -> Mixture:
+        model, mixture, since = self.setup.trackers[local.tracker].model, local.mixture, local.time
+        for time in times:
+            mixture, since = imm.predict(model, mixture, (time - since) / SECOND), time
+        return mixture
+
+
+def _of_mode(mixture: Mixture, mode: Ints) -> Gaussian:
+    rows = np.arange(len(mode))
+    return Gaussian(mixture.mean[rows, mode], mixture.cov[rows, mode])
