@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+
+from support import figures, random_tracks
+from trackbus.nodes import Mixture, chernoff, ci
+
+GRID = np.linspace(-80, 80, 64_001)
+
+
+def line(*components):
+    share, mean, sigma = np.array(components, float).T
+    mixture = Mixture(mean[None, :, None], sigma[None, :, None, None] ** 2, np.log(share)[None])
+    return mixture, norm.pdf(GRID[:, None], mean, sigma) @ share
+
+
+def integrated(p, q, w):
+    density = p**w * q ** (1 - w)
+    mean = np.average(GRID, weights=density)
+    return mean, np.average((GRID - mean) ** 2, weights=density)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ([(0.8, 0, 1), (0.2, 1, 3)], [(0.6, 0.5, 1.5), (0.4, -1, 2.5)]),
+        ([(0.5, -4, 1), (0.5, 4, 1)], [(0.3, -3, 2), (0.7, 5, 1.5)]),
+        ([(0.2, -2, 1), (0.5, 0, 1), (0.3, 3, 2)], [(1.0, 1, 2)]),
+    ],
+)
+def test_it_agrees_with_numerical_integration(first, second):
+    (a, p), (b, q) = line(*first), line(*second)
+    for w in (0.2, 0.5, 0.8):
+        fused, (mean, variance) = chernoff([a, b], w), integrated(p, q, w)
+        assert fused.mean.item() == pytest.approx(mean, abs=0.1 * variance**0.5)
+        assert fused.cov.item() == pytest.approx(variance, rel=0.08)
+    least = min(integrated(p, q, w)[1] for w in np.linspace(0, 1, 51))
+    assert chernoff([a, b]).cov.item() == pytest.approx(least, rel=0.08)
+
+
+def test_with_one_component_it_is_covariance_intersection(rng):
+    tracks = [random_tracks(rng, 40, 4) for _ in range(2)]
+    fused = chernoff([Mixture(t.mean[:, None], t.cov[:, None], np.zeros((40, 1))) for t in tracks])
+    assert_allclose(fused.mean, ci(tracks).mean, atol=1e-4)
+    assert_allclose(fused.cov, ci(tracks).cov, atol=1e-3)
+
+
+def test_it_is_consistent_on_imm_tracks():
+    assert (
+        0.9
+        < figures(changes={"centres.fc.rules": "chernoff", "runs": 100})["fc.chernoff"]["nees"]
+        <= 1.15
+    )
