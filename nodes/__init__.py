@@ -5,12 +5,14 @@ See `docs/api.md`.
 """
 
 from .filters.mixture import Gaussian, Mixture
+from .fusion.chernoff import chernoff
 from .fusion.cross_covariance import cross_covariance
 from .fusion.evidence import Evidence
 from .fusion.increments import information
 from .fusion.inside import inside
 from .fusion.intersection import ci
 from .fusion.naive import naive
+from .fusion.oatfa import LocalUpdate, oatfa
 from .fusion.rule import Assumption, Estimate, Rule
 
 __all__ = [
@@ -18,11 +20,14 @@ __all__ = [
     "Estimate",
     "Evidence",
     "Gaussian",
+    "LocalUpdate",
     "Mixture",
     "Rule",
+    "chernoff",
     "ci",
     "cross_covariance",
     "information",
     "inside",
     "naive",
+    "oatfa",
 ]

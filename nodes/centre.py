@@ -39,12 +39,12 @@ class Centre:
         decision = self._schedule.decide(now, arrivals)
         outbox: list[tuple[str, Body]] = []
         if decision.fuse and (evidence := self._intake.take()):
-            outbox += self._fuse(evidence)
+            outbox += self._fuse(now, evidence)
         if decision.ask is not None:
             outbox.append((streams.REQUESTS, Request(decision.ask)))
         return Step(outbox, decision.wake)
 
-    def _fuse(self, evidence: Evidence) -> list[tuple[str, Body]]:
+    def _fuse(self, now: int, evidence: Evidence) -> list[tuple[str, Body]]:
         self.counters["fusions"] += 1
         groups = self._grouper.group(evidence)
         pieces = list(parts(evidence, groups, self._groups))
@@ -61,6 +61,8 @@ class Centre:
                     evidence.time, name, groups.ids, fused.mean, fused.log_prob, fused.cov
                 )
                 outbox.append((streams.TRACKS, tracks))
+                if rule.feedback:
+                    outbox.append((streams.FEEDBACK, self._intake.feedback.send(now, tracks)))
         return outbox
 
     def _apply(

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from ..bus.messages import Message, Report
+from .feedback import CentreEnd
 from .filters.mixture import Mixture
 from .fusion.evidence import Evidence, Local, News
 from .fusion.setup import Setup
@@ -13,6 +14,7 @@ _MOST_NEWS = 4096  # unfused reports; beyond it the rules see a gap
 class Intake:
     def __init__(self, setup: Setup, counters: Counter[str]) -> None:
         self._setup, self._counters = setup, counters
+        self.feedback = CentreEnd(counters)
         self._held: dict[int, Local] = {}
         self._positions: dict[int, tuple[int, int]] = {}
         self._news: list[News] = []
@@ -42,7 +44,8 @@ class Intake:
                 report.basis,
                 report.history,
                 report.hits,
-                starting=report.starting,
+                self.feedback.looks(self._setup.trackers[tracker], report),
+                report.starting,
             )
             if len(self._news) == _MOST_NEWS:
                 self._news, local = [], local._replace(basis=None)

@@ -4,6 +4,7 @@ from ..bus.node import escape
 
 MEASUREMENTS = "measurements"
 TRACKS = "tracks"
+FEEDBACK = "feedback"
 REQUESTS = "requests"
 
 

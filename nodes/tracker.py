@@ -1,8 +1,9 @@
 """The tracker node: scans in, reports and its own tracks out.
 
 Scans go onto a timeline, so one that is late but within the window is put in its place and the
-filter is redone from there. Each instant that changes the tracks is an update, which every
-outlet's trigger may report. A request is answered with the tracks as they stand.
+filter is redone from there. So does a centre's feedback, which replaces the tracks at its time.
+Each instant with new scans is an update, which every outlet's trigger may report. A request is
+answered with the tracks as they stand.
 """
 
 import dataclasses
@@ -11,14 +12,20 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ..bus.messages import Body, Measurements, Message, Report, Request, Tracks
 from ..bus.node import Step
 from . import streams
 from .association.bank import Keeper, Scan
+from .feedback import TrackerEnd
 from .filters.imm import Filter
+from .filters.mixture import Mixture, per_mode
 from .filters.timeline import Timeline
 from .fusion.setup import TrackerModel
 from .reports import Outlet, ScanHistory
+
+Outbox = list[tuple[str, Body]]
 
 
 class Tracker:
@@ -37,13 +44,15 @@ class Tracker:
         self._outlets = {outlet.centre: outlet for outlet in outlets}
         self._late_window, self._counts_misses = late_window, counts_misses
         self._sensors = {sensor.name: index for index, sensor in enumerate(spec.sensors)}
-        self._timeline: Timeline[Any, Scan] = Timeline(None, self._cycle)
+        self._timeline: Timeline[Any, Scan | Tracks] = Timeline(None, self._cycle)
         self._histories = [ScanHistory() for _ in spec.sensors]
+        self._feedback = TrackerEnd(spec)
+        self._innovates = any("innovations" in outlet.needs for outlet in outlets)
         self._scans = 0
         self._whole: Report | None = None  # everything that a report could say now
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
-        outbox: list[tuple[str, Body]] = []
+        outbox: Outbox = []
         before = self._whole
         scans = [(m.body, m.source) for m in inbox if isinstance(m.body, Measurements)]
         scans.sort(key=lambda scan: scan[0].time)
@@ -52,47 +61,30 @@ class Tracker:
         for message in inbox:
             if isinstance(message.body, Request):
                 outbox += self._answer(self._outlets[message.source], message.body)
+            elif isinstance(message.body, Tracks):
+                self._take_feedback(message.body)
         if (whole := self._whole) and whole is not before and not whole.starting:
-            assert whole.cov is not None
-            tracks = Tracks(
-                whole.time, self._spec.name, whole.ids, whole.mean, whole.log_prob, whole.cov
+            mean, cov, log_prob = self._mixture
+            outbox.append(
+                (
+                    streams.TRACKS,
+                    Tracks(whole.time, self._spec.name, whole.ids, mean, log_prob, cov),
+                )
             )
-            outbox.append((streams.TRACKS, tracks))
         return Step(outbox)
 
-    def _update(self, time: int, scans: list[tuple[Measurements, str]]) -> list[tuple[str, Body]]:
+    def _update(self, time: int, scans: list[tuple[Measurements, str]]) -> Outbox:
         count, times = self._scans, self._timeline.times
         in_order = not times or time >= times[-1]
         for body, source in scans:
             self._admit(body, self._sensors[source])
-        if self._scans == count or (record := self._timeline.state()) is None:
+        if self._scans == count:
             return []
-        self._timeline.forget_before(record.time - self._late_window)
-        bank = self._keeper.confirmed(record)
-        starting = not self._counts_misses and not len(bank.ids)
-        if starting:
-            bank = record
-        mixture = self._filter.mixture(bank.state)
-        whole = self._whole = Report(
-            bank.time,
-            bank.ids,
-            mixture.mean,
-            mixture.log_prob,
-            mixture.cov,
-            scans=self._scans,
-            basis=(count if self._whole else 0) if in_order else None,
-            history=tuple(
-                (sensor, bank.time - newest, interval, count)
-                for sensor, history in enumerate(self._histories)
-                for newest, interval, count in history.stretches
-            ),
-            hits=bank.hits,
-            starting=starting,
-        )
+        whole = self._refresh(basis=(count if self._whole else 0) if in_order else None)
         return [
-            (outlet.stream, outlet.cut(whole, self.counters))
+            self._report(outlet, whole)
             for outlet in self._outlets.values()
-            if outlet.trigger.fires(bank.time, bank.ids, mixture)
+            if whole and outlet.trigger.fires(whole.time, whole.ids, self._mixture)
         ]
 
     def _admit(self, body: Measurements, sensor: int) -> None:
@@ -100,7 +92,7 @@ class Tracker:
         lateness = timeline.times[-1] - body.time if timeline.times else 0
         if lateness > self._late_window:
             self.counters["too_late"] += 1
-        elif any(scan.sensor == sensor for scan in timeline.events_at(body.time)):
+        elif any(isinstance(e, Scan) and e.sensor == sensor for e in timeline.events_at(body.time)):
             self.counters["duplicates"] += 1
         elif len(body.ids) or self._counts_misses:
             if lateness > 0:
@@ -109,18 +101,62 @@ class Tracker:
             timeline.add(body.time, Scan(sensor, body.ids, seen))
             self._histories[sensor].add(body.time)
             self._scans += 1
+            if self._innovates:
+                self._feedback.note(sensor, body)
 
-    def _cycle(self, before: Any, time: int, scans: list[Scan]) -> Any:
+    def _take_feedback(self, fed: Tracks) -> None:
+        if self._feedback.hear(fed) and self._timeline.remembers(fed.time):
+            self._timeline.add(fed.time, fed)
+            self._refresh(basis=None)
+
+    def _cycle(self, before: Any, time: int, events: list[Scan | Tracks]) -> Any:
         """Scans of one instant have a fixed order, with those that can start a track first."""
-        ordered = sorted(scans, key=lambda scan: (not scan.seen.measure.locates, scan.sensor))
-        return self._keeper.step(before, time, ordered)
+        scans = [event for event in events if isinstance(event, Scan)]
+        scans.sort(key=lambda scan: (not scan.seen.measure.locates, scan.sensor))
+        record = self._keeper.step(before, time, scans)
+        for fed in events:
+            if isinstance(fed, Tracks) and record and np.array_equal(fed.ids, record.ids):
+                record = record._replace(state=per_mode(Mixture(fed.mean, fed.cov, fed.log_prob)))
+        return record
 
-    def _answer(self, outlet: Outlet, request: Request) -> list[tuple[str, Body]]:
+    def _refresh(self, basis: int | None) -> Report | None:
+        record = self._timeline.state()
+        self._timeline.forget_before(self._timeline.times[-1] - self._late_window)
+        if record is None:
+            return None
+        bank = self._keeper.confirmed(record)
+        if starting := not (self._counts_misses or len(bank.ids)):
+            bank = record
+        mean, cov, log_prob = self._mixture = self._filter.mixture(bank.state)
+        history = tuple(
+            (sensor, bank.time - newest, interval, count)
+            for sensor, history in enumerate(self._histories)
+            for newest, interval, count in history.stretches
+        )
+        self._whole = Report(
+            bank.time,
+            bank.ids,
+            mean,
+            log_prob,
+            cov,
+            self._scans,
+            basis,
+            history,
+            bank.hits,
+            starting=starting,
+        )
+        return self._whole
+
+    def _answer(self, outlet: Outlet, request: Request) -> Outbox:
         if outlet.last_request is not None and request.time <= outlet.last_request:
             self.counters["repeated_requests"] += 1
             return []
         outlet.last_request = request.time
         if self._whole is None:
             return []
-        whole = dataclasses.replace(self._whole, request=request.time)
-        return [(outlet.stream, outlet.cut(whole, self.counters))]
+        return [self._report(outlet, dataclasses.replace(self._whole, request=request.time))]
+
+    def _report(self, outlet: Outlet, whole: Report) -> tuple[str, Body]:
+        if self._innovates:
+            whole = dataclasses.replace(whole, innovations=self._feedback.innovations(whole.time))
+        return outlet.stream, outlet.cut(whole, self.counters)

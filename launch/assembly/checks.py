@@ -4,7 +4,9 @@ import itertools
 
 from ...bus.clock import to_ns, to_seconds
 from ...bus.node import Wiring
-from ...nodes.fusion.catalogue import RULES
+from ...nodes.fusion.catalogue import CONSISTENT
+from ...nodes.fusion.rule import NEEDS
+from ..errors import choices
 from ..scenario.base import MAX_SCANS, MAX_SCORED_INSTANTS, Mistake
 from .plan import Plan
 from .wiring import build_wiring
@@ -42,7 +44,16 @@ def _check_sizes(plan: Plan) -> None:
 
 
 def _check_tracker(plan: Plan, name: str) -> None:
-    if not any(sensor.measure.locates for sensor in plan.trackers[name].sensors):
+    tracker = plan.trackers[name]
+    sensors = [plan.sensors[sensor.name] for sensor in tracker.sensors]
+    if tracker.model.angular:
+        here = sensors[0].position
+        if any(s.measure.locates or not s.fixed or (s.position != here).any() for s in sensors):
+            problem = (
+                'a model in angle space takes only sensors of "bearing" that stand in one place'
+            )
+            raise Mistake(f"trackers.{name}.sensors", problem)
+    elif not any(sensor.measure.locates for sensor in sensors):
         raise Mistake(
             f"trackers.{name}",
             "bearings alone cannot start a Cartesian track; add a sensor that measures range, "
@@ -58,11 +69,35 @@ def _check_rules(plan: Plan, centre: str) -> None:
         raise Mistake(key, str(error)) from None
     for name, rule in rules.items():
         if unmet := rule.unmet(setup):
-            fitting = [other for other, kind in RULES.items() if not kind.unmet(setup)]
-            advice = f"Rules that fit: {', '.join(fitting)}" if fitting else "No built-in rule fits"
+            fitting = [other for other, kind in CONSISTENT.items() if not kind.unmet(setup)]
+            advice = (
+                f"Rules that fit: {', '.join(fitting)}" if fitting else "No consistent rule fits"
+            )
             raise Mistake(
                 key, f"'{name}' assumes that {unmet.text}, which is not so here. {advice}"
             )
+        _check_declarations(plan, centre, name)
+
+
+def _check_declarations(plan: Plan, centre: str, name: str) -> None:
+    key, centres = f"centres.{centre}.rules", plan.spec.centres
+    rule = plan.rules(centre)[name]
+    try:
+        needs = rule(plan.setups[centre]).needs
+    except Exception as error:  # a user's rule may raise anything
+        raise Mistake(key, f"cannot set up '{name}': {type(error).__name__}: {error}") from error
+    for need in set(needs) - set(NEEDS):
+        raise Mistake(key, f"'{name}' needs '{need}', which no report has; {choices(need, NEEDS)}")
+    theirs = set(centres[centre].trackers)
+    shared = any(
+        theirs & set(table.trackers) for other, table in centres.items() if other != centre
+    )
+    if rule.feedback and (shared or len(centres[centre].rules) > 1):
+        raise Mistake(
+            key,
+            f"'{name}' feeds its tracks back, so it needs its trackers to itself; give other rules "
+            "a centre and trackers of their own",
+        )
 
 
 def _check_faults(plan: Plan, wiring: Wiring) -> None:

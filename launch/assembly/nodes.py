@@ -9,10 +9,9 @@ from ...nodes.centre import Centre
 from ...nodes.filters.imm import IMM
 from ...nodes.reports import Outlet
 from ...nodes.sensor import Sensor
-from ...nodes.simulation import Simulation
 from ...nodes.tracker import Tracker
 from .plan import Plan
-from .truth import build_world
+from .sources import build_source
 from .wiring import sent_needs
 
 _SILENT_INTERVALS = 10  # the default longest silence of an event trigger
@@ -20,15 +19,10 @@ _SILENT_INTERVALS = 10  # the default longest silence of an event trigger
 
 def build_node(plan: Plan, name: str, batch: Batch) -> Node:
     if name in plan.spec.sensors:
-        return _sensor(plan, name, batch)
+        return Sensor(build_source(plan, name, batch))
     if name in plan.spec.trackers:
         return _tracker(plan, name, batch)
     return _centre(plan, name)
-
-
-def _sensor(plan: Plan, name: str, batch: Batch) -> Sensor:
-    offset = to_ns(plan.spec.sensors[name].offset)
-    return Sensor(Simulation(plan.sensors[name], build_world(plan, batch), offset, batch.seed))
 
 
 def _tracker(plan: Plan, name: str, batch: Batch) -> Tracker:

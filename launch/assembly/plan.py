@@ -1,11 +1,13 @@
 """Everything about a run that follows from its scenario alone."""
 
+import dataclasses
 import functools
 from pathlib import Path
 
 from ...bus.clock import to_ns, to_seconds
 from ...nodes.fusion.rule import Rule
 from ...nodes.fusion.setup import Setup, TrackerModel
+from ...nodes.models.measurement import Position
 from ...nodes.models.model import Model
 from ..scenario.spec import Spec
 from .data import DataFiles
@@ -60,12 +62,14 @@ class Plan:
 
     def _tracker(self, name: str) -> TrackerModel:
         table = self.spec.trackers[name]
-        sensors = tuple(self.sensors[sensor] for sensor in table.sensors)
+        model, sensors = self.models[table.model], [self.sensors[name] for name in table.sensors]
+        if model.angular:
+            angles = Position(model.layout.dims, angular=True)
+            sensors = [dataclasses.replace(sensor, measure=angles) for sensor in sensors]
         first = min(sensors, key=lambda sensor: not sensor.measure.locates)
         diffuse = _DIFFUSE * first.noise[0, 0] ** 0.5 / to_seconds(first.period)
-        return TrackerModel(
-            name, self.models[table.model], sensors, table.velocity_sigma or diffuse
-        )
+        stated = (table.velocity_sigma or 0.0) / (self.spec.models[table.model].range or 1.0)
+        return TrackerModel(name, model, tuple(sensors), stated or diffuse)
 
     def _setup(self, name: str) -> Setup:
         table = self.spec.centres[name]

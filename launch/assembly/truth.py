@@ -66,3 +66,15 @@ def _recorded(plan: Plan, name: str) -> Iterator[tuple[Ints, Floats]]:
         else:
             velocities = samples.velocities[rows]
         yield times, np.hstack([positions[rows], velocities])
+
+
+def target_labels(plan: Plan) -> list[str]:
+    """The label of each target number, and after them those that only measurements have."""
+    labels: list[str] = []
+    for name, table in plan.spec.targets.items():
+        listed = plan.data.truth(name).labels if table.file else None
+        labels += sorted(set(listed)) if listed else [name] * table.count
+    files = [
+        plan.data.measurements(name) for name, table in plan.spec.sensors.items() if table.file
+    ]
+    return labels + sorted({label for file in files for label in file.labels or ()} - set(labels))

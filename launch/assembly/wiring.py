@@ -73,6 +73,9 @@ def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
             )
         fused = Contract(Tracks, _sizes(plan.setups[name].model))
         yield Topic(name, streams.TRACKS, observer, fused)
+        if any(rule.feedback for rule in plan.rules(name).values()):
+            contract = fused._replace(required=("serial",))
+            yield Topic(name, streams.FEEDBACK, tuple(centre.trackers), contract)
         if centre.pattern == "fc-driven":
             yield Topic(name, streams.REQUESTS, tuple(centre.trackers), Contract(Request))
 

@@ -15,7 +15,7 @@ from ...bus.node import Batch, Step
 from ...nodes.arrays import RUN_SHIFT, Ints, locate, squared_distance, take
 from ...nodes.filters import imm
 from ...nodes.filters.mixture import Gaussian, Mixture, combine, per_mode
-from ...nodes.models.model import Model
+from ...nodes.models.motion import ConstantVelocity, Layout
 from ...nodes.models.world import Truth
 from ..assembly.plan import Plan
 from .tally import NEES, POSITION, VELOCITY, Snapshot, Tally
@@ -47,8 +47,8 @@ class Observer:
         self._truths: dict[int, Truth] = {}
         self._known = 0
         self._followers: Mapping[tuple[str, str], _Follower] = {
-            (node, name): _Follower(plan, batch, model, scores.tallies[name], self._truth_at, grace)
-            for name, (node, model) in plan.estimators().items()
+            (node, name): _Follower(plan, batch, name, scores.tallies[name], self._truth_at, grace)
+            for name, (node, _) in plan.estimators().items()
         }
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
@@ -84,13 +84,15 @@ class _Follower:
         self,
         plan: Plan,
         batch: Batch,
-        model: Model,
+        name: str,
         tally: Tally,
         truth: Callable[[int], Truth],
         grace: int,
     ) -> None:
         self._grid, self._dims, self._batch = plan.grid, plan.dims, batch
-        self._model, self._tally, self._truth, self._grace = model, tally, truth, grace
+        self._tally, self._truth, self._grace = tally, truth, grace
+        node, self._model = plan.estimators()[name]
+        self._sightline = plan.trackers[node].sightline if node in plan.trackers else None
         self._held: Tracks | None = None
         self._coasted: tuple[int, Mixture] | None = None
         self.next = 0
@@ -127,9 +129,14 @@ class _Follower:
         if ids.tobytes() != truth.ids.tobytes():
             rows, known = locate(ids, truth.ids)
             estimate, truth = take(estimate, known), take(truth, rows[known])
-        error, runs, d = estimate.mean - truth.state, truth.ids >> RUN_SHIFT, self._dims
-        square = error**2
-        self._tally.axes += square.sum(axis=0)
-        self._tally.add(POSITION, self.next, runs, square[:, :d].sum(axis=1))
-        self._tally.add(VELOCITY, self.next, runs, square[:, d:].sum(axis=1))
-        self._tally.add(NEES, self.next, runs, squared_distance(error, estimate.cov) / (2 * d))
+        runs, d, n = truth.ids >> RUN_SHIFT, self._dims, estimate.mean.shape[1]
+        if self._sightline:  # angles have no position error, but can be over-confident
+            image = self._sightline.image(truth.state, ConstantVelocity(Layout(d), 0.0))
+            error = self._sightline.difference(estimate.mean, image[:, :n])
+        else:
+            error = estimate.mean - truth.state
+            square = error**2
+            self._tally.axes += square.sum(axis=0)
+            self._tally.add(POSITION, self.next, runs, square[:, :d].sum(axis=1))
+            self._tally.add(VELOCITY, self.next, runs, square[:, d:].sum(axis=1))
+        self._tally.add(NEES, self.next, runs, squared_distance(error, estimate.cov) / n)

@@ -5,9 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, times
-from ..filters.mixture import Gaussian
+from ..filters.mixture import Gaussian, Mixture
 from . import rule
+from .evidence import Evidence
 from .inside import Inside, best_linear
+from .mapped import MappedErrors
+from .rule import Assumption, Estimate, Rule
+from .setup import Setup
 
 
 def cross_covariance(means: Sequence[Floats], joint_cov: Floats) -> Gaussian:
@@ -17,7 +21,32 @@ def cross_covariance(means: Sequence[Floats], joint_cov: Floats) -> Gaussian:
     return Gaussian(times(gain, np.concatenate(means, axis=1)), np.broadcast_to(cov, (rows, n, n)))
 
 
-class CrossCovariance(Inside):
-    """With one mode, the recursion behind `inside` is the exact cross-covariance recursion."""
+class CrossCovariance(Rule):
+    """For linear trackers, the recursion of `inside` with one mode is exact and needs no data."""
 
-    assumes = (rule.SINGLE_MODE, *Inside.assumes)
+    assumes = (
+        rule.SINGLE_MODE,
+        rule.ANCHORED,
+        Assumption(
+            "trackers that estimate position use the centre's model",
+            lambda s: all(t.model is s.model or t.model.angular for t in s.trackers),
+        ),
+        rule.OWN_SENSORS,
+        rule.PLAIN_FILTERS,
+        rule.HARD_DECISIONS,
+        Assumption(
+            "nonlinear trackers have fixed sensors that label every target in every scan",
+            lambda s: (
+                not Inside.unmet(s)
+                or (s.shared_history and all(x.fixed for t in s.trackers for x in t.sensors))
+            ),
+        ),
+    )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._recursion = MappedErrors(setup) if Inside.unmet(setup) else Inside(setup)
+        self.needs = ("covariance", "history") if Inside.unmet(setup) else Inside.needs
+
+    def fuse(self, evidence: Evidence, previous: Estimate | None) -> Gaussian | Mixture | None:
+        return self._recursion.fuse(evidence, previous)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import SECOND, Ints
+from ..arrays import SECOND, Ints, put, take
 from ..filters import imm
 from ..filters.mixture import Gaussian, Mixture, alike, combine, per_mode
 from . import increments, rule
@@ -108,7 +108,9 @@ class Information(Rule):
             strict=True,
         )
         offset = sightline.difference(np.stack(images, axis=1), increment.about[:, None])
-        return increments.absorb(state.mixture, increment, offset, np.stack(jacobians, axis=1))
+        far = ~sightline.too_close(*combine(state.mixture))
+        after = increments.absorb(state.mixture, increment, offset, np.stack(jacobians, axis=1))
+        return after if far.all() else put(state.mixture, far, take(after, far))
 
     def _increment(self, item: News, time: int) -> Increment:
         before, local = item
@@ -139,3 +141,21 @@ class Information(Rule):
 def _of_mode(mixture: Mixture, mode: Ints) -> Gaussian:
     rows = np.arange(len(mode))
     return Gaussian(mixture.mean[rows, mode], mixture.cov[rows, mode])
+
+
+class InformationAsPublished(Information):
+    """Equations 19, 20 and 33-36 as printed, which add the whole passive track at every fusion."""
+
+    assumes = (rule.SINGLE_MODE, *Information.assumes)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._inside = None
+
+    def _differs_honestly(self, item: News, time: int) -> bool:
+        return True
+
+    def _increment(self, item: News, time: int) -> Increment:
+        if self._passive(item.local):
+            item = News(None, item.local._replace(basis=None))
+        return super()._increment(item, time)

@@ -75,6 +75,7 @@ ONLY_NOISE_SWITCHES = Assumption(
     "the modes share one linear motion and differ only in process noise",
     lambda s: s.model.only_noise_switches,
 )
+LINEAR_MOTION = Assumption("the motion is linear", lambda s: s.model.linear)
 LINEAR_SENSORS = Assumption(
     "every sensor measures position, with a fixed covariance",
     lambda s: all(sensor.linear for t in s.trackers for sensor in t.sensors),
@@ -83,6 +84,10 @@ OWN_SENSORS = Assumption("no two trackers share a sensor", _own_sensors)
 PLAIN_FILTERS = Assumption(
     "the trackers run the plain IMM or Kalman filter on white noise",
     lambda s: all(t.variant in ("imm", "square-root") for t in s.trackers),
+)
+PLAIN_IMM = Assumption(
+    "the trackers run the plain IMM or Kalman filter, not in square-root form",
+    lambda s: all(t.variant == "imm" for t in s.trackers),
 )
 HARD_DECISIONS = Assumption(
     "each update uses one detection or none, which PDA and JPDA do not",

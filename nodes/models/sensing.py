@@ -14,6 +14,7 @@ class SensorModel:
     position: Floats
     period: int
     convert: bool = False  # to a position, by the unbiased conversion, in place of an EKF update
+    fixed: bool = True  # stands still, and its noise is always `noise`
 
     @property
     def linear(self) -> bool:

@@ -1,5 +1,9 @@
 """The public recordings, as their makers left them."""
 
+import subprocess
+import sys
+
+import numpy as np
 import pytest
 
 from support import ROOT, figures, recording
@@ -13,3 +17,18 @@ def test_a_real_drone_flight():
         assert e[name]["position_rmse"] == pytest.approx(rmse, rel=0.02)
     assert e["fc.inside"]["nees"] == pytest.approx(1.08, abs=0.05)
     assert e["fc.naive"]["nees"] == pytest.approx(1.61, abs=0.06)
+
+
+def converted(script, *arguments):
+    subprocess.run([sys.executable, ROOT / "docs/examples" / script, *arguments, "out"], check=True)
+    return "out/scenario.toml"
+
+
+def test_fusion_passes_udacitys_mark_and_neither_tracker_does():
+    source = recording("udacity/obj_pose-laser-radar-synthetic-input.txt")
+    e = figures(converted("udacity.py", source), transport="zmq")
+    passes = {
+        name: (np.array(f["axis_rmse"]) <= [0.11, 0.11, 0.52, 0.52]).all() for name, f in e.items()
+    }
+    assert (passes["fc.information"], passes["lidar"], passes["radar"]) == (True, False, False)
+    assert e["fc.information"]["availability"] == 1

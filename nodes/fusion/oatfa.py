@@ -1,0 +1,121 @@
+"""The optimal asynchronous track fusion algorithm, for one mode and for an IMM.
+
+Watson, Rice and Alouani, "An IMM architecture for track fusion". Trackers return innovations
+against the estimate that the centre fed back. The centre mixes once per fusion, and fuses each
+mode. Equations 4.3.3 and 4.3.6-4.3.8 omit the process noise that the innovations share, and 4.4.2
+inverts a singular matrix; stacking the innovations mends both.
+"""
+
+import bisect
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import SECOND, Floats, normalised, symmetric
+from ..filters import imm, kalman
+from ..filters.mixture import Gaussian, Mixture, alike
+from ..filters.timeline import Timeline
+from . import rule
+from .evidence import Evidence, Look
+from .rule import Estimate, Rule
+from .setup import Setup
+
+_REMEMBERED_FUSIONS = 32
+_MOST_STACKED = 64  # looks in one matrix; a longer interval is fused in pieces
+
+
+class LocalUpdate(NamedTuple):
+    """One measurement: its innovation, H and R, and the F and Q from its time to the fusion's."""
+
+    innovation: Floats
+    H: Floats
+    R: Floats
+    F: Floats
+    Q: Floats
+
+
+def oatfa(predicted: Gaussian, updates: Sequence[LocalUpdate]) -> Gaussian:
+    """Fuse `updates`, given in order of time, into the fed-back track predicted to the fusion."""
+    return Gaussian(*_stacked(*predicted, updates)[:2])
+
+
+def _stacked(
+    mean: Floats, P: Floats, updates: Sequence[LocalUpdate]
+) -> tuple[Floats, Floats, Floats]:
+    lead = mean.shape[:-1]
+    backs = [u.H @ np.linalg.inv(u.F) for u in updates]
+    A = np.concatenate([np.broadcast_to(a, (*lead, *a.shape[-2:])) for a in backs], axis=-2)
+    cross = np.concatenate([(P - u.Q) @ a.mT for u, a in zip(updates, backs, strict=True)], axis=-1)
+    S = np.tril(A @ cross)  # in each block, the Q of the earlier of the two
+    S += np.tril(S, -1).mT
+    start = 0
+    for update in updates:
+        block = slice(start, start := start + update.innovation.shape[-1])
+        S[..., block, block] += update.R
+    innovation = np.concatenate([update.innovation for update in updates], axis=-1)
+    mean, cov, log_likelihood = kalman.correct(mean, P, innovation, cross, S)
+    return mean, symmetric(cov), log_likelihood
+
+
+class Oatfa(Rule):
+    assumes = (
+        rule.CARTESIAN,
+        rule.ONE_MODEL,
+        rule.LINEAR_MOTION,
+        rule.OWN_SENSORS,
+        rule.PLAIN_IMM,
+        rule.SHARED_HISTORY,
+    )
+    feedback = True
+    needs = ("innovations",)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._timeline: Timeline[Estimate | None, Look] = Timeline(None, self._interval)
+
+    def fuse(self, evidence: Evidence, previous: Estimate | None) -> Mixture | None:
+        """A look that comes late joins the interval that it belongs to, which is fused again."""
+        timeline = self._timeline
+        for look in (look for news in evidence.news for look in news.local.looks):
+            if timeline.remembers(look.time):
+                later = timeline.times[bisect.bisect_left(timeline.times, look.time) :]
+                timeline.add(later[0] if later else evidence.time, look)
+        state = timeline.state()
+        timeline.keep_last(_REMEMBERED_FUSIONS)
+        if state is None:
+            return None
+        return imm.predict(self.setup.model, state.mixture, (evidence.time - state.time) / SECOND)
+
+    def _interval(self, state: Estimate | None, end: int, looks: list[Look]) -> Estimate | None:
+        model = self.setup.model
+        looks = sorted(looks, key=lambda look: (look.time, not look.seen.measure.locates))
+        while state is None and looks:
+            time, seen = looks.pop(0)
+            if seen.measure.locates:
+                first = model.widen(*seen.position(), self.setup.trackers[0].velocity_sigma)
+                state = Estimate(time, alike(Gaussian(*first), model.log_prior))
+        if state is None:
+            return None
+        since = state.time
+        mixture = imm.mix(model, state.mixture, model.switching.over((end - since) / SECOND))
+        while len(looks) > _MOST_STACKED:
+            piece, looks = looks[:_MOST_STACKED], looks[_MOST_STACKED:]
+            mixture, since = self._absorb(mixture, since, piece[-1].time, piece), piece[-1].time
+        return Estimate(end, self._absorb(mixture, since, end, looks))
+
+    def _absorb(self, mixed: Mixture, since: int, end: int, looks: list[Look]) -> Mixture:
+        model, updates = self.setup.model, []
+        for time, seen in looks:
+            then = model.linearise(mixed.mean, (time - since) / SECOND)[0]
+            F, _, Q = model.matrices((end - time) / SECOND)
+            innovation = seen.measure.difference(
+                seen.z[:, None], seen.measure.observe(then, seen.origin)
+            )
+            H = seen.measure.jacobian(then, seen.origin)
+            updates.append(LocalUpdate(innovation, H, kalman.noise_per_mode(seen), F, Q))
+        mean, cov = model.propagate(mixed.mean, mixed.cov, (end - since) / SECOND)
+        if not updates:
+            return Mixture(mean, cov, mixed.log_prob)
+        mean, cov, log_likelihood = _stacked(mean, cov, updates)
+        return Mixture(mean, cov, normalised(mixed.log_prob + log_likelihood))

@@ -1,0 +1,76 @@
+"""A radar track fused with a track of angles alone."""
+
+import pytest
+
+from support import figures, summary_of
+from trackbus.launch import BadInput, load
+
+IMF = {"runs": 2, "targets.aircraft.count": 100, "duration": 80}
+T2TF = {"runs": 60, "centres.fc.rules": "cross-covariance", "trackers.centralized": None}
+IN_3D = {
+    "targets.aircraft.position": [-5000, 10000, 6000],
+    "targets.aircraft.velocity": [200, 20, -10],
+    "sensors.radar-sensor": {"measures": "range-bearing", "sigma": [20, 0.002, 0.003], "period": 1},
+    "sensors.eo-sensor.position": [-20000, 20000, 100],
+    "sensors.eo-sensor.sigma": [4e-4, 4e-4],
+}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"centres.fc.pattern": "full-rate"},
+        {"centres.fc.pattern": "fc-driven", "centres.fc.period": 0.4},
+        {"centres.fc.pattern": "fc-driven", "centres.fc.period": 1.6},
+        {"sensors.eo-sensor.position": [40000, 11000]},  # the bearing crosses ±π
+        IN_3D | {"centres.fc.pattern": "fc-driven", "centres.fc.period": 0.8},
+    ],
+)
+def test_information_matches_centralized(changes):
+    e = figures("radar-eo-imf", IMF | changes | {"centres.fc.rules": "information"})
+    for key in ("position_rmse", "velocity_rmse"):
+        assert e["fc.information"][key] == pytest.approx(e["centralized"][key], rel=0.01)
+    assert 0.93 <= e["fc.information"]["nees"] <= 1.07
+    assert e["eo"]["position_rmse"] is None
+
+
+def test_under_loss_information_stays_consistent_and_the_published_form_counts_twice():
+    e = figures("radar-eo-imf", IMF | {"faults.f": {"to": "fc", "loss": 0.2}})
+    assert 0.93 <= e["fc.information"]["nees"] <= 1.07
+    assert e["fc.information"]["position_rmse"] < 0.85 * e["radar"]["position_rmse"]
+    assert e["fc.information-as-published"]["nees"] > 4
+
+
+@pytest.mark.parametrize(
+    ("changes", "most"),
+    [
+        ({}, 0.8),
+        ({"sensors.eo-sensor.position": [-4900, 16000]}, 1.0),  # passes 100 m from the sensor
+        ({"sensors.eo-sensor.position": [-4995, 16100], "duration": 120}, 1.0),
+        ({"centres.fc.pattern": "fc-driven", "centres.fc.period": 5, "score_every": 5}, 0.9),
+        (
+            {
+                "faults.f": {"to": "fc", "loss": 0.3, "jitter": 3},
+                "runs": 1,
+                "targets.aircraft.count": 60,
+            },
+            2.5,
+        ),
+    ],
+)
+def test_cross_covariance_gains_on_the_radar_and_stays_honest(changes, most):
+    e = figures("radar-eo-t2tf", T2TF | changes)
+    assert e["fc.cross-covariance"]["position_rmse"] <= most * e["radar"]["position_rmse"]
+    assert e["fc.cross-covariance"]["nees"] <= 1.2
+
+
+def test_cross_covariance_in_3d_across_real_processes():
+    changes = IN_3D | {"centres.fc.rules": "cross-covariance", "runs": 100, "duration": 30}
+    e = summary_of("radar-eo-imf", changes, transport="zmq")["estimators"]
+    assert e["fc.cross-covariance"]["position_rmse"] < 0.8 * e["radar"]["position_rmse"]
+    assert e["fc.cross-covariance"]["nees"] == pytest.approx(1, abs=0.15)
+
+
+def test_a_rule_for_one_state_space_is_refused_with_those_that_fit():
+    with pytest.raises(BadInput, match=r"not angles alone.*fit: information, cross-covariance"):
+        load("radar-eo-imf", {"centres.fc.rules": "ci"})
