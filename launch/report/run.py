@@ -1,0 +1,50 @@
+"""The report of one run."""
+
+import tomli_w
+
+from ..output.terminal import BOOKS, figure, figure_keys, heading, headline
+from ..running.result import Result
+from ..scenario.loading import plan_of
+from . import charts
+from .findings import findings, rules_of, verdict
+from .page import Palette, render
+from .topology import topology
+
+
+def run_report(result: Result) -> str:
+    summary, plan = result.summary, plan_of(result.scenario)
+    estimators = summary["estimators"]
+    palette, keys = Palette(estimators, rules_of(summary)), figure_keys(estimators.values())
+    rows = [
+        {
+            "name": name,
+            "colour": palette.colours[name],
+            "verdict": verdict(figures),
+            "cells": [
+                (
+                    figure(key, figures.get(key)),
+                    [figure(key, v) for v in figures["ci95"].get(key) or ()],
+                )
+                for key in keys
+            ],
+        }
+        for name, figures in estimators.items()
+    ]
+    data = {
+        "charts": {"curves": charts.curves(result, palette), "timeline": [charts.timeline(result)]},
+        "map": charts.track_map(result, palette),
+    }
+    return render(
+        "run.html",
+        data,
+        title=summary["scenario"],
+        subtitle=plan.spec.description,
+        headline=headline(summary),
+        summary=summary,
+        findings=findings(summary),
+        headings=[heading(key).replace("\n", " ") for key in keys],
+        rows=rows,
+        books=BOOKS,
+        topology=topology(plan, summary["links"]),
+        scenario=tomli_w.dumps(result.scenario.resolved()),
+    )
