@@ -1,6 +1,7 @@
 """The accounts that a run keeps of its traffic."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -43,17 +44,18 @@ class Turn(NamedTuple):
     at: int
 
 
-class Publication(NamedTuple):
-    """A body stamped `time` went out. `woke` and `done` are on the monotonic clock, in ns."""
+class Timing(NamedTuple):
+    """One step, from waking to the first send, in ns on the machine's monotonic clock."""
 
     node: str
-    time: int
     woke: int
     done: int
+    heard: Sequence[tuple[str, int]]  # the source and stamp of each body
+    said: Sequence[tuple[str, int]]  # the stream and stamp of each body
 
 
-Entry = Passage | Turn | Publication
-_ENTRIES = (Passage, Turn, Publication)
+Entry = Passage | Turn | Timing
+_ENTRIES = (Passage, Turn, Timing)
 
 
 def entries_to_plain(entries: list[Entry]) -> list[Any]:

@@ -5,7 +5,6 @@ from the first field that has them, so that all fields of one message must agree
 """
 
 import functools
-import math
 from typing import Any, Protocol
 
 import numpy as np
@@ -100,12 +99,14 @@ class Array:
         shape, data = raw
         if type(shape) is not tuple or len(shape) != len(self.axes):
             raise Rejected("shape", f"expected the axes {self.axes}")
-        for axis, length in zip(self.axes, shape, strict=True):
+        size = 8
+        for axis, length in zip(self.axes, shape):  # noqa: B905
             if type(length) is not int or length < 0 or sizes.setdefault(axis, length) != length:
                 raise Rejected("shape", f"{axis} is {length!r}, not {sizes.get(axis)}")
-            if length > (MAX_ROWS if axis == "rows" else MAX_AXIS):
+            if length > MAX_AXIS and (length > MAX_ROWS or axis != "rows"):
                 raise Rejected("oversized", f"{axis} is {length}")
-        if math.prod(shape) * 8 != len(data):
+            size *= length
+        if size != len(data):
             raise Rejected("shape", f"{len(data)} bytes do not fill {shape}")
         value = np.ndarray(shape, self.dtype, data)
         self.check(value)
@@ -132,7 +133,7 @@ class Ids(Bits):
 class LogProbabilities(Array):
     def check(self, value: NDArray[Any]) -> None:
         super().check(value)
-        total = np.logaddexp.reduce(value, axis=-1)
+        total = np.logaddexp.reduce(value, -1)
         if not np.vdot(total, total) < 1e-8:
             raise Rejected("probabilities", "mode probabilities must sum to 1")
 

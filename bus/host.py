@@ -6,10 +6,11 @@ Every driver runs its nodes in hosts, so the checks, faults and books are the sa
 import dataclasses
 import functools
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 from . import wire
-from .books import Entry, Passage, Statement, Turn
+from .books import Entry, Passage, Statement, Timing, Turn
 from .clock import SECOND
 from .fields import Rejected
 from .link import Link, Packet
@@ -53,6 +54,7 @@ class Host:
         self._seq = Counter[str]()
         self._bytes = Counter[str]()
         self._journal: list[Entry] = []
+        self._last_step: tuple[list[Message], Sequence[tuple[str, Body]]] | None = None
         self._journalling = shift.journal in ("times", "frames") and name != OBSERVER
         self._links = {t.source: self._link(t.source, wiring) for t in self._heard.values()}
 
@@ -80,8 +82,8 @@ class Host:
             size = wire.size_of_one_run(frame, message.body, self._shift.batch.runs)
             link.accept(now, Packet(frame, message, size))
 
-    def advance(self, now: int) -> list[tuple[Frame, int]]:
-        """Step the node if anything is due by `now`. Returns its frames, each with its stamp."""
+    def advance(self, now: int) -> list[Frame]:
+        """Step the node if anything is due by `now`, and return what it publishes."""
         inbox = [message for link in self._links.values() for message in link.advance(now)]
         if not inbox and now < self._wake:
             return []
@@ -91,9 +93,16 @@ class Host:
         if self._journalling and self._shift.journal == "frames":
             self._journal.append(Turn(self._name, self._shift.incarnation, now))
         outbox, self._wake = self._node.step(now, inbox)
-        return [
-            (self._publish(now, s, body), body.time) for s, body in outbox if s in self._streams
-        ]
+        self._last_step = inbox, outbox
+        return [self._publish(now, s, body) for s, body in outbox if s in self._streams]
+
+    def note_timing(self, woke: int, done: int) -> None:
+        """The driver says when the last `advance` began and ended."""
+        if self._shift.journal == "latency" and self._last_step:
+            (inbox, outbox), self._last_step = self._last_step, None
+            heard = tuple((message.source, message.body.time) for message in inbox)
+            said = tuple((stream, body.time) for stream, body in outbox)
+            self._journal.append(Timing(self._name, woke, done, heard, said))
 
     def take_journal(self) -> list[Entry]:
         entries, self._journal = self._journal, []

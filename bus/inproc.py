@@ -40,7 +40,7 @@ class LocalStage:
         try:
             for frame in mail:
                 host.receive(now, frame)
-            frames = [frame for frame, _ in host.advance(now)]
+            frames = host.advance(now)
         except Exception as error:
             raise _failure(node, error) from error
         mail.clear()

@@ -69,7 +69,7 @@ class _Member:
         sockets: DataSockets,
         control: zmq.Socket,
     ) -> None:
-        self._control, self._end = control, wiring.end
+        self._control, self._end, self._timed = control, wiring.end, False
         self._station = Station(seat.name, wiring, make, sockets, control, idle=lambda: None)
         _send(
             control,
@@ -103,6 +103,7 @@ class _Member:
             case "begin":
                 shift = Shift._make(order[name] for name in Shift._fields)
                 station.begin(shift._replace(batch=Batch(**order["batch"])))
+                self._timed = shift.journal == "latency"  # then nothing may disturb the node
                 _send(self._control, "ready")
             case "start":
                 station.clock = WallClock(order["epoch"], order["speed"])
@@ -119,12 +120,17 @@ class _Member:
         while not self._station.pump(clock):
             if (now := time.monotonic()) > give_up:
                 raise ConnectionError("the run is over, and the launcher has vanished")
-            if now > report_at:
+            if now > report_at and not self._timed:
                 self._report("interim", **self._station.host.statement(crashed=True).to_plain())
                 report_at = now + _REPORT_EVERY
 
     def _report(self, kind: str, **values: Any) -> None:
-        _send(self._control, kind, journal=entries_to_plain(self._station.take_journal()), **values)
+        _send(
+            self._control,
+            kind,
+            journal=entries_to_plain(self._station.host.take_journal()),
+            **values,
+        )
 
 
 def _send(control: zmq.Socket, kind: str, **values: Any) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import zmq
 
-from .books import Entry, Publication, Statement
+from .books import Statement
 from .clock import NEVER, WallClock
 from .host import Host, Shift
 from .node import NodeFactory, Wiring
@@ -33,7 +33,6 @@ class Station:
         self._name, self._wiring, self._make = name, wiring, make
         self._sockets, self._control, self._idle = sockets, control, idle
         self._watched = [(sockets.inbound, int(zmq.POLLIN)), (control, int(zmq.POLLIN))]
-        self._timing: list[Entry] | None = None
         self.clock: WallClock | None = None
 
     def join(self, order: dict[str, Any]) -> None:
@@ -45,29 +44,28 @@ class Station:
 
     def begin(self, shift: Shift) -> None:
         self.host = Host(self._name, self._make(self._name, shift.batch), self._wiring, shift)
-        self._timing = [] if shift.journal == "latency" else None
 
     def grant(self, now: int, frames_due: int) -> Reply:
         for _ in range(frames_due):
             while not (self._sockets.pending() or self._sockets.inbound.poll(PATIENCE_MS)):
                 self._idle()
             self.host.receive(now, self._sockets.receive())
-        frames = [frame for frame, _ in self.host.advance(now)]
+        frames = self.host.advance(now)
         for frame in frames:
             self._sockets.send(frame)
         return Reply([frame.topic for frame in frames], self.host.next_event)
 
     def pump(self, clock: WallClock, until: int = NEVER) -> bool:
         """Wait for the next thing to do in real time, and do it. True if control has a message."""
-        event = self.host.next_event
-        wait = min(clock.until(event if event <= self._wiring.end else until), clock.until(until))
-        milliseconds = min(wait * 1000, PATIENCE_MS)
+        if (event := self.host.next_event) <= self._wiring.end:
+            until = min(until, event)
+        milliseconds = min(clock.until(until) * 1000, PATIENCE_MS)
         if self.host.listens:
             ready = zmq.zmq_poll(self._watched, math.ceil(milliseconds))
         else:  # a poll counts whole milliseconds, which is too coarse to pace a sensor
             ready = zmq.zmq_poll(self._watched, int(milliseconds))
             if not ready and 0 < milliseconds < 1:
-                time.sleep(clock.until(event))
+                time.sleep(clock.until(until))
         self._work(clock)
         return any(socket is self._control for socket, _ in ready)
 
@@ -80,12 +78,6 @@ class Station:
         self.clock = None
         return self.host.close(now, crashed)
 
-    def take_journal(self) -> list[Entry]:
-        if self._timing is None:
-            return self.host.take_journal()
-        entries, self._timing = self._timing, []
-        return entries
-
     def _work(self, clock: WallClock) -> None:
         """Time stands still at the end, so that the last instant can finish."""
         woke = time.monotonic_ns()
@@ -95,7 +87,8 @@ class Station:
         now = min(clock.now(), self._wiring.end)
         for frame in frames:
             self.host.receive(now, frame)
-        for frame, stamp in self.host.advance(now):
-            if self._timing is not None:
-                self._timing.append(Publication(self._name, stamp, woke, time.monotonic_ns()))
+        frames = self.host.advance(now)
+        done = time.monotonic_ns()
+        for frame in frames:
             self._sockets.send(frame)
+        self.host.note_timing(woke, done)

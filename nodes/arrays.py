@@ -17,7 +17,7 @@ RUN_SHIFT = 32  # a row's id is run * 2**32 + number
 # Stands for log(0). It is finite, so sums stay numbers, and no likelihood can make up for it.
 LOG_ZERO = -1e29
 
-_ADJUGATE_ORDER, _ADJUGATE_SIGN = np.array([[3, 1], [2, 0]]), np.array([[1.0, -1], [-1, 1]])
+_ADJUGATE = np.array([[0.0, 0, 0, 1], [0, -1, 0, 0], [0, 0, -1, 0], [1, 0, 0, 0]])  # of flat 2×2
 
 
 def times(matrix: Floats, vector: Floats) -> Floats:
@@ -38,9 +38,8 @@ def inverse_and_log_det(matrix: Floats) -> tuple[Floats, Floats]:
         case 1:
             return 1 / matrix, np.log(matrix[..., 0, 0])
         case 2:
-            flat = matrix.reshape(*matrix.shape[:-2], 4)
-            det = flat[..., 0] * flat[..., 3] - flat[..., 1] * flat[..., 2]
-            adjugate = flat.take(_ADJUGATE_ORDER, axis=-1) * _ADJUGATE_SIGN
+            adjugate = matrix.reshape(-1, 4).dot(_ADJUGATE).reshape(matrix.shape)
+            det = np.vecdot(matrix[..., 0], adjugate[..., 0, :])
             return adjugate / det[..., None, None], np.log(det)
         case _:
             return np.linalg.inv(matrix), np.linalg.slogdet(matrix)[1]
@@ -60,10 +59,18 @@ def log_of(probability: Floats) -> Floats:
     return np.log(probability, out=np.full(probability.shape, LOG_ZERO), where=probability > 0)
 
 
+def fold(function: np.ufunc, values: Floats) -> Floats:
+    """Reduce the last axis to length 1. numpy is slow at that for two values, the usual case."""
+    if values.shape[-1] == 2:
+        return function(values[..., :1], values[..., 1:])
+    return function.reduce(values, axis=-1, keepdims=True)
+
+
 def normalised(log_weight: Floats) -> Floats:
     """Log weights, shifted so that the weights sum to 1 along the last axis."""
-    shifted = log_weight - log_weight.max(axis=-1, keepdims=True)
-    return np.maximum(shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True)), LOG_ZERO)
+    # The first shift is exact, so weights far below 1 keep their ratios.
+    shifted = log_weight - fold(np.maximum, log_weight)
+    return np.maximum(shifted - fold(np.logaddexp, shifted), LOG_ZERO)
 
 
 def locate(ids: Ints, among: Ints) -> tuple[Ints, Bools]:

@@ -82,26 +82,29 @@ class Patience:
 
     A stated `deadline` is kept to the letter. Without one the wait is at most `longest`, and ends
     early once each missing tracker is later than it has ever been: waiting a whole interval for a
-    report that is lost would only age those that came.
+    report that is lost would only age those that came. Nor is a tracker awaited whose last report
+    took too long to make this round.
     """
 
     def __init__(self, trackers: int, deadline: int | None, longest: int) -> None:
         self._deadline, self._longest = deadline, longest
-        self._lags: list[int | None] = [None] * trackers
-        self._heard = [-NEVER] * trackers
+        self._newest = [-NEVER] * trackers
+        self._last_lag = [NEVER] * trackers
+        self._worst_lag = [-NEVER] * trackers
 
     def note(self, now: int, tracker: int, stamp: int) -> None:
-        lag = self._lags[tracker]
-        self._lags[tracker] = now - stamp if lag is None else max(lag, now - stamp)
-        self._heard[tracker] = max(self._heard[tracker], stamp)
+        self._newest[tracker] = max(self._newest[tracker], stamp)
+        self._last_lag[tracker] = now - stamp
+        self._worst_lag[tracker] = max(self._worst_lag[tracker], now - stamp)
 
     def closes(self, stamp: int, opened: int) -> int:
         """When to close the round for `stamp`. That is in the past if all have reported."""
-        missing = [lag for lag, heard in zip(self._lags, self._heard, strict=True) if heard < stamp]
+        missing = [tracker for tracker, newest in enumerate(self._newest) if newest < stamp]
         if missing and self._deadline is not None:
             return opened + self._deadline
-        due = [stamp + lag for lag in missing if lag is not None]
-        return max((time for time in due if time <= opened + self._longest), default=opened)
+        latest = opened + self._longest
+        due = [stamp + self._worst_lag[t] for t in missing if stamp + self._last_lag[t] <= latest]
+        return min(max(due, default=opened), latest)
 
 
 class Gather:

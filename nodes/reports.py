@@ -1,9 +1,8 @@
 """A tracker's reports to one centre, cut down to what the centre's rules need."""
 
 import bisect
-import dataclasses
 from collections import Counter, deque
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,8 +53,8 @@ class Outlet:
     centre: str
     stream: str
     trigger: Trigger
-    needs: Collection[str]
-    rules: Mapping[str, Collection[str]]
+    needs: frozenset[str]
+    rules: Mapping[str, frozenset[str]]
     runs: int
     per_row_history: bool = False
     last_request: int | None = None
@@ -63,25 +62,30 @@ class Outlet:
 
     def cut(self, whole: Report, counters: Counter[str]) -> Report:
         report = self._cut(whole, self.needs)
-        if any(set(needs) != set(self.needs) for needs in self.rules.values()):
+        if any(needs != self.needs for needs in self.rules.values()):
             form = (len(report.ids), len(wire.pack([report.history, report.basis])))
             if form not in self._spare:
                 self._spare[form] = self._spare_bytes(whole, self._size(report))
             counters.update(self._spare[form])
         return report
 
-    def _cut(self, whole: Report, needs: Collection[str]) -> Report:
+    def _cut(self, whole: Report, needs: frozenset[str]) -> Report:
         mean, cov, history = whole.mean, whole.cov, "history" in needs
         if "modes" not in needs and cov is not None:
             mean, cov, _ = merged(Mixture(mean, cov, whole.log_prob))
-        return dataclasses.replace(
-            whole,
-            mean=mean,
-            cov=cov if "covariance" in needs else None,
-            basis=whole.basis if history else None,
-            history=whole.history if history else None,
-            hits=whole.hits if history and self.per_row_history else None,
-            innovations=whole.innovations if "innovations" in needs else None,
+        return Report(
+            whole.time,
+            whole.ids,
+            mean,
+            whole.log_prob,
+            cov if "covariance" in needs else None,
+            whole.scans,
+            whole.basis if history else None,
+            whole.history if history else None,
+            whole.hits if history and self.per_row_history else None,
+            whole.innovations if "innovations" in needs else None,
+            whole.request,
+            whole.starting,
         )
 
     def _spare_bytes(self, whole: Report, sent: int) -> Counter[str]:

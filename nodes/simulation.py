@@ -21,6 +21,6 @@ class Simulation:
     def scan(self, time: int) -> Measurements:
         measure = self._sensor.measure
         ids, state = self._world.at(time)
-        error = self._sigma * self._noise.normal(ids, time, measure.size)
+        error = self._sigma * self._noise.normal(ids, time // self._sensor.period, measure.size)
         value = measure.difference(measure.observe(state, self._sensor.position), -error)
         return Measurements(time, ids, value)

@@ -16,7 +16,18 @@ from ..output.terminal import describe, progress_bar, table
 from ..running.result import Result
 from ..running.runner import Runner
 from ..scenario.loading import built_ins, load, read_document
-from .options import Faults, Json, Out, Overwrite, Runs, ScenarioName, Seed, Sets, changes_from
+from .options import (
+    Faults,
+    Json,
+    Out,
+    Overwrite,
+    Runs,
+    ScenarioName,
+    Seed,
+    Sets,
+    axes_from,
+    changes_from,
+)
 
 app = typer.Typer(
     help="A testbed for distributed track fusion.",
@@ -53,13 +64,73 @@ def run(
 ) -> None:
     """Run a scenario, score every estimator, and write the results."""
     with contextlib.redirect_stdout(sys.stderr):  # a user's rule may print
-        loaded = load(scenario, changes_from(sets, faults, runs, seed))
+        loaded = load(scenario, changes_from(scenario, sets, faults, runs, seed))
         runner = Runner(loaded, transport.value, clock.value, speed)
         with results_folder(out, loaded.name, overwrite) as folder:
             with progress_bar(loaded.name, shown=not json) as progress:
                 result = runner.run(progress)
             write_results(result, folder.draft)
     _show(result, folder.path, json)
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=A,B,C", help="A key and its values. Repeatable.")
+    ],
+    runs: Runs = None,
+    seed: Seed = None,
+    sets: Sets = None,
+    faults: Faults = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Local processes.", show_default="all cores")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go, and are resumed from.")
+    ] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Run a scenario over a grid of values. The same command resumes an interrupted sweep."""
+    from ..sweeps.grid import Grid
+    from ..sweeps.output import describe_sweep
+    from ..sweeps.sweep import run_sweep
+
+    with contextlib.redirect_stdout(sys.stderr):
+        grid = Grid(scenario, changes_from(scenario, sets, faults, runs, seed), axes_from(vary))
+        with progress_bar(f"{len(grid.cells)} cells", shown=not json) as progress:
+            summary, folder = run_sweep(grid, out, overwrite, workers, scheduler, progress)
+    print(to_json(summary) if json else f"{describe_sweep(summary)}\n\nResults: {folder}")
+    failed = [cell for cell in summary["cells"] if "error" in cell]
+    for cell in failed:
+        print(f"trackbus: the cell {cell['values']} failed: {cell['error']}", file=sys.stderr)
+    if failed:
+        raise typer.Exit(1)
+
+
+@app.command()
+def bench(
+    scenario: ScenarioName = "imm-inside",
+    rate: Annotated[float, Option(help="Scans per second from the fastest sensor.")] = 500.0,
+    samples: Annotated[
+        int | None, Option(min=10, max=1_000_000, help="Scans to time.", show_default="20 s worth")
+    ] = None,
+    brief: Annotated[bool, Option("--brief", help="Only this case and its floor.")] = False,
+    sets: Sets = None,
+    faults: Faults = None,
+    json: Json = False,
+) -> None:
+    """Measure the latency from measurement to fused track, across real processes."""
+    from ..latency.bench import Bench
+    from ..latency.output import describe_bench
+
+    with contextlib.redirect_stdout(sys.stderr):
+        study = Bench(scenario, changes_from(scenario, sets, faults), rate, samples)
+        with progress_bar("bench", shown=not json) as progress:
+            summary = study.run(brief, progress)
+    print(to_json(summary) if json else describe_bench(summary))
 
 
 @app.command()

@@ -1,11 +1,14 @@
 """The options that several commands share."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..scenario.changes import parse_fault, parse_value, split_assignment
+from ..errors import BadInput
+from ..scenario.changes import parse_fault, parse_value, split_assignment, split_values
+from ..scenario.loading import read_document
 
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name, or a file.")]
 Runs = Annotated[int | None, Option(help="Monte Carlo runs.", show_default=False)]
@@ -26,16 +29,29 @@ Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")
 
 
 def changes_from(
+    scenario: str,
     sets: list[str] | None,
     faults: list[str] | None = None,
     runs: int | None = None,
     seed: int | None = None,
 ) -> dict[str, Any]:
-    changes: dict[str, Any] = {
-        f"faults.--fault-{number}": parse_fault(text) for number, text in enumerate(faults or (), 1)
-    }
+    """Added faults are named fault1, fault2 and so on, passing over names that are taken."""
+    taken = read_document(scenario)[0].get("faults")
+    taken = taken if isinstance(taken, dict) else {}
+    names = (f"fault{n}" for n in itertools.count(1) if f"fault{n}" not in taken)
+    changes: dict[str, Any] = {f"faults.{next(names)}": parse_fault(text) for text in faults or ()}
     for text in sets or ():
         key, value = split_assignment(text, "--set")
         changes.pop(key, None)  # a repeated key takes effect where it last stands
         changes[key] = parse_value(value)
     return changes | {k: v for k, v in (("runs", runs), ("seed", seed)) if v is not None}
+
+
+def axes_from(vary: list[str]) -> dict[str, list[Any]]:
+    axes = {}
+    for text in vary:
+        key, values = split_assignment(text, "--vary")
+        if key in axes or not values.strip():
+            raise BadInput(f"--vary {text}: give each key once, with its values as KEY=A,B,C")
+        axes[key] = [parse_value(value) for value in split_values(values)]
+    return axes

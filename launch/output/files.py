@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from ..report.run import run_report
 from ..running.result import Result
 from ..scenario.loading import plan_of
 
@@ -18,11 +19,12 @@ def write_results(result: Result, folder: Path) -> None:
     (folder / "scenario.toml").write_text(tomli_w.dumps(result.scenario.resolved()), "utf-8")
     write_csv(folder / "metrics.csv", _metrics(result))
     write_csv(folder / "tracks.csv", _tracks(result))
+    (folder / "report.html").write_text(run_report(result), "utf-8")
     (folder / "summary.json").write_text(to_json(result.summary) + "\n", "utf-8")
 
 
 def to_json(summary: dict[str, Any]) -> str:
-    return json.dumps(summary, indent=2, allow_nan=False)
+    return json.dumps(summary, indent=2, allow_nan=False, default=str)
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..errors import BadInput
 
-_RESULTS = Path("results")
+RESULTS = Path("results")
 _LAST = "summary.json"  # moved last, so that it vouches for the others
 _OPTIONAL = ("bus.mcap", "biases.csv")
 
@@ -27,7 +27,7 @@ def numbered_folder(name: str) -> Path:
     stem = re.sub(r"[^\w.-]+", "-", name)
     for number in itertools.count(1):
         with contextlib.suppress(FileExistsError):
-            (path := _RESULTS / f"{stem}-{number}").mkdir(parents=True)
+            (path := RESULTS / f"{stem}-{number}").mkdir(parents=True)
             return path
     raise AssertionError
 
@@ -41,7 +41,7 @@ def results_folder(out: Path | None, name: str, overwrite: bool = False) -> Iter
         path.mkdir(parents=True, exist_ok=True)
         draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=path))
     except OSError as error:
-        raise BadInput(f"cannot write to {out or _RESULTS}: {error.strerror}") from None
+        raise BadInput(f"cannot write to {out or RESULTS}: {error.strerror}") from None
     try:
         if not overwrite and any(other != draft for other in path.iterdir()):
             raise BadInput(f"{path} is not empty; choose another --out, or add --overwrite")

@@ -1,13 +1,15 @@
 """Tables and progress, for people."""
 
 import contextlib
+import json
+import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 _COLUMNS = {
-    "position_rmse": ("position\nRMSE (m)", "{:.4g}"),
-    "velocity_rmse": ("velocity\nRMSE (m/s)", "{:.4g}"),
+    "position_rmse": ("position\nRMSE (m)", "{0:.{1}f}"),
+    "velocity_rmse": ("velocity\nRMSE (m/s)", "{0:.{1}f}"),
     "nees": ("NEES\n(1 is ideal)", "{:.2f}"),
     "availability": ("available", "{:.0%}"),
     "age": ("age (s)", "{:.2f}"),
@@ -15,13 +17,44 @@ _COLUMNS = {
 }
 
 
+BOOKS = ("sent", "duplicated", "delivered", "dropped", "rejected", "in_flight")
+
+
+def heading(key: str) -> str:
+    return _COLUMNS[key][0]
+
+
 def figure(key: str, value: float | None) -> str:
-    return "-" if value is None else _COLUMNS[key][1].format(value)
+    """Errors get four significant digits, and never an exponent."""
+    if value is None:
+        return "-"
+    return _COLUMNS[key][1].format(value, max(0, 3 - math.floor(math.log10(value or 1))))
+
+
+def figure_keys(estimators: Iterable[dict[str, Any]]) -> list[str]:
+    known = {key for figures in estimators for key, value in figures.items() if value is not None}
+    return [key for key in _COLUMNS if key in known]
+
+
+def figure_columns(estimators: Sequence[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    """The headings, and a row for each estimator."""
+    keys = figure_keys(estimators)
+    return list(map(heading, keys)), [[figure(k, e.get(k)) for k in keys] for e in estimators]
+
+
+def label(value: Any) -> str:
+    """A scenario's value, much as it was typed."""
+    return value if isinstance(value, str) else "(none)" if value is None else json.dumps(value)
+
+
+def headline(summary: dict[str, Any]) -> str:
+    runs = f"{summary['runs']:,} run{'s' * (summary['runs'] != 1)}"
+    return f"{runs} of {summary['duration']:g} s, seed {summary['seed']}"
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
     """Plain text that is never cut to fit a terminal. A heading may have two lines."""
-    lines = [heading.split("\n") for heading in headings]
+    lines = [text.split("\n") for text in headings]
     height = max(map(len, lines))
     top = list(zip(*([""] * (height - len(parts)) + parts for parts in lines), strict=True))
     body = list(rows)
@@ -36,21 +69,13 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: 
 
 
 def describe(summary: dict[str, Any]) -> str:
-    estimators = summary["estimators"]
-    keys = [key for key in _COLUMNS if any(e.get(key) is not None for e in estimators.values())]
-    runs = f"{summary['runs']:,} run{'s' * (summary['runs'] != 1)}"
-    parts = [
-        f"{summary['scenario']}: {runs} of {summary['duration']:g} s, seed {summary['seed']}",
-        table(
-            ["estimator", *(_COLUMNS[key][0] for key in keys)],
-            ([name, *(figure(key, e.get(key)) for key in keys)] for name, e in estimators.items()),
-        ),
-    ]
-    counts = ("sent", "duplicated", "delivered", "dropped", "rejected", "in_flight")
+    headings, cells = figure_columns(list(summary["estimators"].values()))
+    rows = ([name, *row] for name, row in zip(summary["estimators"], cells, strict=True))
+    parts = [f"{summary['scenario']}: {headline(summary)}", table(["estimator", *headings], rows)]
     links = summary["links"]
     if any(link["sent"] != link["delivered"] or link["duplicated"] for link in links.values()):
-        rows = ([name, *(f"{link[key]:,}" for key in counts)] for name, link in links.items())
-        parts.append(table(["link", *(key.replace("_", " ") for key in counts)], rows))
+        rows = ([name, *(f"{link[key]:,}" for key in BOOKS)] for name, link in links.items())
+        parts.append(table(["link", *(key.replace("_", " ") for key in BOOKS)], rows))
     return "\n\n".join([*parts, *summary["notes"]])
 
 

@@ -1,6 +1,8 @@
 """What a run gives back."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,7 @@ class Result:
             "availability": tally.available / self.summary["runs"],
             "age": _ratio(tally.age, tally.available),
             "mode_probabilities": _ratio(tally.modes, tally.modes.sum(axis=1, keepdims=True)),
+            "first_mode_probabilities": tally.first_modes,
         }
 
     def tracks(self, estimator: str) -> dict[str, Floats]:
@@ -51,8 +54,20 @@ class Result:
         """The first run's true `time`, `track` and `mean`, in the form of `tracks`."""
         return _rows(self._scores.truth, 2 * plan_of(self.scenario).dims)
 
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the files that `trackbus run` writes, the report among them."""
+        from ..output.files import write_results
+        from ..output.folder import results_folder
+
+        with results_folder(Path(folder), self.scenario.name, overwrite) as (_, draft):
+            write_results(self, draft)
+
     def __repr__(self) -> str:
         return f"<Result of {self.scenario.name}: {', '.join(self.summary['estimators'])}>"
+
+
+def passages_of(result: Result) -> list[Passage]:
+    return result._passages
 
 
 def _rows(snapshots: list[Snapshot], n: int) -> dict[str, Any]:

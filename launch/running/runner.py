@@ -65,6 +65,7 @@ class Runner:
             "scenario": self._scenario.name,
             "transport": self._transport,
             "clock": self._clock,
+            "speed": self._speed if self._clock == "wall" else None,
         }
         summary = summarise(self._plan, self._scores, self._ledger, pids, about)
         return Result(self._scenario, summary, self._scores, self._passages)

@@ -6,7 +6,7 @@ import itertools
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import zmq
 
@@ -20,12 +20,19 @@ from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
 from .processes import Processes
 
+# A run for latency has no observer listening, and one for its floor has nodes that only forward.
+Purpose = Literal["scores", "latency", "floor"]
+
 _LONGEST_SOCKET_PATH = 100
 
 
 @contextlib.contextmanager
 def open_stage(
-    plan: Plan, real_time: bool, observer: NodeFactory, listener: Listener, scored: bool = True
+    plan: Plan,
+    real_time: bool,
+    observer: NodeFactory,
+    listener: Listener,
+    purpose: Purpose = "scores",
 ) -> Iterator[RemoteStage]:
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(
@@ -38,7 +45,7 @@ def open_stage(
                 "scenario": plan.spec.plain(),
                 "folder": str(plan.folder),
                 "sockets": folder,
-                "scored": scored,
+                "purpose": purpose,
                 "seat": dataclasses.asdict(Seat(node, control, next(endpoints), real_time)),
             }
 
@@ -46,7 +53,9 @@ def open_stage(
         stack.callback(crew.close)
         context = stack.enter_context(security.open_context(None))
         venue = Venue(next(endpoints), next(endpoints), real_time)
-        stage = RemoteStage(context, venue, build_wiring(plan, scored), observer, crew, listener)
+        stage = RemoteStage(
+            context, venue, build_wiring(plan, purpose == "scores"), observer, crew, listener
+        )
         stack.callback(stage.close)
         yield stage
 

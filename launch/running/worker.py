@@ -1,6 +1,7 @@
 """The process of one node. Its brief comes on standard input, which is then its lifeline."""
 
 import functools
+import gc
 import os
 import shutil
 import sys
@@ -16,6 +17,7 @@ from ...bus.security import Keys
 from ..assembly.nodes import build_node
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
+from ..latency.floor import build_forwarder
 from ..scenario.spec import Spec
 
 
@@ -24,8 +26,10 @@ def main() -> None:
     threading.Thread(target=_follow_launcher, args=[brief["sockets"]], daemon=True).start()
     plan = Plan(Spec.model_validate(brief["scenario"]), Path(brief["folder"]))
     seat = Seat(**brief["seat"] | {"keys": brief["seat"]["keys"] and Keys(**brief["seat"]["keys"])})
+    make = functools.partial(build_forwarder if brief["purpose"] == "floor" else build_node, plan)
+    gc.freeze()  # so that no collection pauses a node to look through its imports
     try:
-        serve(seat, build_wiring(plan, brief["scored"]), functools.partial(build_node, plan))
+        serve(seat, build_wiring(plan, brief["purpose"] == "scores"), make)
     except (NodeFailure, Refused):
         sys.exit(1)  # the launcher knows why
 

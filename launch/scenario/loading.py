@@ -46,7 +46,7 @@ class Scenario:
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with values set by dotted key, as `--set` does. None removes a key."""
-        return Scenario(_with(self._document, changes), self._source, self._folder)
+        return Scenario(with_changes(self._document, changes), self._source, self._folder)
 
     def resolved(self) -> dict[str, Any]:
         """The scenario as a TOML document, with its defaults filled in."""
@@ -63,7 +63,7 @@ def plan_of(scenario: Scenario) -> Plan:
 def load(scenario: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
     """A built-in scenario by name, or a file, with any `changes` by dotted key."""
     document, folder = read_document(scenario)
-    return Scenario(_with(document, changes or {}), os.fspath(scenario), folder)
+    return Scenario(with_changes(document, changes or {}), os.fspath(scenario), folder)
 
 
 def read_document(scenario: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
@@ -84,7 +84,7 @@ def read_document(scenario: str | os.PathLike[str]) -> tuple[dict[str, Any], Pat
         raise BadInput(f"{scenario}: not valid TOML: {error}") from None
 
 
-def _with(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def with_changes(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     document = copy.deepcopy(document)
     for key, value in changes.items():
         assign(document, key, _plain(value))

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from .base import Count, FileTable, Mistake, Names, Period, Point, Positive, Seconds, Table
 
+Pattern = Literal["full-rate", "reduced-rate", "lt-driven", "fc-driven"]
 Sigma = Annotated[float, Field(gt=0, le=1e9)]
 
 
@@ -61,7 +62,7 @@ class Tracker(Node):
 class Centre(Node):
     trackers: Names
     rules: Names
-    pattern: Literal["full-rate", "reduced-rate", "lt-driven", "fc-driven"] = "full-rate"
+    pattern: Pattern = "full-rate"
     model: str | None = None
     every: Count = 5
     period: Period | None = None

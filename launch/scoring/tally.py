@@ -36,6 +36,7 @@ class Tally:
         self.age = np.zeros(instants)  # summed over those runs
         self.oldest = 0.0
         self.modes = np.zeros((instants, modes))
+        self.first_modes = np.full((instants, modes), np.nan)  # of the first run's first track
         self.first_run: list[Snapshot] = []
         self.digest = hashlib.sha256()
 
@@ -53,4 +54,6 @@ class Tally:
         for part in (np.int64(time), ids, *estimate):
             self.digest.update(np.ascontiguousarray(part).data)
         self.modes[instant] += modes.sum(axis=0)
+        if len(ids) and not ids[0] >> RUN_SHIFT:
+            self.first_modes[instant] = modes[0]
         self.first_run += Snapshot(time, ids, *estimate).of_first_run()

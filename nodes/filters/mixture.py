@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, log_of, normalised, outer
+from ..arrays import Bools, Floats, fold, log_of, normalised, outer
 
 
 class Gaussian(NamedTuple):
@@ -50,10 +50,10 @@ def merge_unbiased(
 
 def mixing_weights(log_prob: Floats, transition: Floats) -> tuple[Floats, Floats]:
     """P(was in `from` | is in `to`) as (..., to, from), and the predicted log probabilities."""
-    if transition.all():  # every mode is fed by the likeliest, so nothing can underflow
+    if np.count_nonzero(transition) == transition.size:  # then no mode's chance can underflow
         joint = np.exp(log_prob)[..., None, :] * transition.mT
-        predicted = joint.sum(axis=-1)
-        return joint / predicted[..., None], np.log(predicted)
+        predicted = fold(np.add, joint)
+        return joint / predicted, np.log(predicted[..., 0])
     joint = log_prob[..., None, :] + log_of(transition).mT
     return np.exp(normalised(joint)), normalised(np.logaddexp.reduce(joint, axis=-1))
 

@@ -100,7 +100,7 @@ class _Recursion:
         sigmas = [tracker.velocity_sigma for tracker in trackers]
         after = advance(self._setup, errors.joint, dt, information, starts, sigmas)
         settled = all(
-            np.allclose(a, b, rtol=1e-10, atol=1e-14)
+            np.allclose(a, b, rtol=1e-9, atol=1e-14)
             for a, b in zip(after, errors.joint, strict=True)
         )
         return errors if settled and not starts.any() else Errors(after, tuple(lives))

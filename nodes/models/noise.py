@@ -14,28 +14,43 @@ from ..arrays import Floats, Ints
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ROUNDS = ((30, np.uint64(0xBF58476D1CE4E5B9)), (27, np.uint64(0x94D049BB133111EB)))
+_BLOCK = 1024  # with few rows, this many numbers are worked out at once, for the counters to come
 
 
 class Noise:
     def __init__(self, seed: int, *name: str) -> None:
-        self._key = repr((seed, *name)).encode()
+        digest = hashlib.blake2b(repr((seed, *name)).encode(), digest_size=8).digest()
+        self._key = np.frombuffer(digest, "<u8")
+        self._blocks: dict[tuple[bool, int], tuple[bytes, int, Floats]] = {}
 
     def uniform(self, ids: Ints, counter: int, width: int) -> Floats:
         """(rows, width) numbers in (0, 1)."""
-        digest = hashlib.blake2b(b"%b%d" % (self._key, counter), digest_size=8).digest()
-        rows = _scramble(ids.astype(np.uint64) * _GOLDEN + np.frombuffer(digest, "<u8"))
-        words = _scramble(rows[:, None] + np.arange(1, width + 1, dtype=np.uint64) * _GOLDEN)
-        return ((words >> 12) + 0.5) / 2**52
+        return self._draw(False, ids, counter, width)
 
     def normal(self, ids: Ints, counter: int, width: int) -> Floats:
         """(rows, width) standard normals. A wider draw starts with a narrower one."""
-        u = self.uniform(ids, counter, 2 * width)
-        return np.sqrt(-2 * np.log(u[:, ::2])) * np.cos(2 * np.pi * u[:, 1::2])
+        return self._draw(True, ids, counter, width)
 
     def choice(self, ids: Ints, counter: int, probabilities: Floats) -> Ints:
         """One index per row, by (options,) or (rows, options) probabilities."""
-        edges = np.cumsum(probabilities, axis=-1)[..., :-1]
+        edges = probabilities[..., :-1].cumsum(axis=-1)
         return (self.uniform(ids, counter, 1) > edges).sum(axis=1)
+
+    def _draw(self, normal: bool, ids: Ints, counter: int, width: int) -> Floats:
+        rows, first, block = self._blocks.get((normal, width), (None, 0, ()))
+        if rows != ids.tobytes() or not first <= counter < first + len(block):
+            count = max(1, _BLOCK // max(1, len(ids) * width))
+            counters = np.arange(counter, counter + count).astype(np.uint64)
+            keys = _scramble(
+                _scramble(counters * _GOLDEN + self._key)[:, None] + ids.astype(np.uint64) * _GOLDEN
+            )
+            places = np.arange(1, width * (1 + normal) + 1, dtype=np.uint64) * _GOLDEN
+            block = ((_scramble(keys[..., None] + places) >> 12) + 0.5) / 2**52
+            if normal:
+                block = np.sqrt(-2 * np.log(block[..., ::2])) * np.cos(2 * np.pi * block[..., 1::2])
+            block.flags.writeable = False
+            self._blocks[normal, width] = ids.tobytes(), (first := counter), block
+        return block[counter - first]
 
 
 def _scramble(z: NDArray[Any]) -> NDArray[Any]:

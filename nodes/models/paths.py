@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.polynomial import Legendre
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, times
 from .model import Model
 from .motion import turn_integrals
 from .noise import Noise
@@ -46,7 +46,6 @@ class Drawn:
         while self._index + 1 <= steps:
             self._state = self._advance(1.0, 3)
             self._index += 1
-            self._series = None
             if self._model.modes > 1:
                 self._mode = self._switch.choice(self._ids, self._index, self._chances())
         state = self._state if steps == self._index else self._advance(steps - self._index, _TERMS)
@@ -56,34 +55,50 @@ class Drawn:
         return self._model.switching.matrix[self._mode]
 
     def _rewind(self) -> None:
-        self._index, self._state, self._series = 0, self._start, None
+        self._index, self._state = 0, self._start
         self._mode = self._switch.choice(self._ids, 0, self._model.probabilities)
 
     def _advance(self, share: float, terms: int) -> Floats:
-        step, rows = self._model.switching.step, len(self._ids)
-        if self._series is None or self._series.shape[1] < terms:
-            draw = self._shake.normal(self._ids, self._index, terms * self._channels)
-            self._series = draw.reshape(rows, terms, self._channels)
-        weights = _legendre_integrals(round(share, 9))[:terms] * step ** np.array([0.5, 1.5, 2.5])
-        integrals = self._series[:, :terms].mT @ weights
+        """The state after this share of the present step."""
+        share, model = round(share, 9), self._model
+        series = self._shake.normal(self._ids, self._index, terms * self._channels)
+        if model.linear:
+            gain, push = _linear_step(model, share, terms)
+            inputs = np.concatenate([self._state, series], axis=1)
+            return times(gain[self._mode], inputs) + push[self._mode]
         moved = np.empty_like(self._state)
-        for m, motion in enumerate(self._model.motions):
-            here = self._mode == m
-            x = self._state[here]
-            drive = motion.drive(x)
-            noise = np.einsum("...nck,...ck->...n", drive, integrals[here, : drive.shape[-2]])
-            moved[here] = motion.move(x, share * step)[0] + noise
+        for m, motion in enumerate(model.motions):
+            x = self._state[here := self._mode == m]
+            noise = times(_noise_gain(model, motion.drive(x), share, terms), series[here])
+            moved[here] = motion.move(x, share * model.switching.step)[0] + noise
         return moved
+
+
+@functools.lru_cache(maxsize=1024)
+def _linear_step(model: Model, share: float, terms: int) -> tuple[Floats, Floats]:
+    """Each mode's gain from the state and the noise series to the new state, and its push."""
+    F, u, _ = model.matrices(share * model.switching.step)
+    zero = np.zeros(model.layout.size)
+    gains = [_noise_gain(model, motion.drive(zero), share, terms) for motion in model.motions]
+    return np.concatenate([F, gains], axis=-1), u
+
+
+def _noise_gain(model: Model, drive: Floats, share: float, terms: int) -> Floats:
+    """(..., n, terms channels): how each term of each white noise moves the state."""
+    scale = model.switching.step ** np.array([0.5, 1.5, 2.5])
+    gain = np.zeros((*drive.shape[:-2], terms, model.layout.dims + model.layout.turns))
+    gain[..., : drive.shape[-2]] = (_legendre_integrals(share)[:terms] * scale) @ drive.mT
+    return gain.reshape(*gain.shape[:-2], terms * gain.shape[-1])
 
 
 @functools.cache
 def _legendre_series() -> list[list[Legendre]]:
     bases = [np.sqrt(2 * k + 1) * Legendre.basis(k, domain=[0, 1]) for k in range(_TERMS)]
-    return [[_integrate(basis, times) for times in (1, 2, 3)] for basis in bases]
+    return [[_integrate(basis, order) for order in (1, 2, 3)] for basis in bases]
 
 
-def _integrate(series: Legendre, times: int) -> Legendre:
-    for _ in range(times):
+def _integrate(series: Legendre, order: int) -> Legendre:
+    for _ in range(order):
         series = series.integ(lbnd=0)
     return series
 
@@ -132,8 +147,8 @@ def _fly(x: Floats, leg: Leg, time: float) -> Floats:
 class Recorded:
     """States (samples, 2 dims) at rising times, joined by straight lines, the same in every run."""
 
-    def __init__(self, times: Floats, states: Floats, rows: int) -> None:
-        self._times, self._states, self._rows = times, states, rows
+    def __init__(self, seconds: Floats, states: Floats, rows: int) -> None:
+        self._times, self._states, self._rows = seconds, states, rows
 
     def at(self, time: float) -> Floats:
         i = int(np.clip(np.searchsorted(self._times, time), 1, len(self._times) - 1))

@@ -1,0 +1,1 @@
+"""`trackbus bench`: how long a measurement takes to become a fused track."""

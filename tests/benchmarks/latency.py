@@ -1,0 +1,32 @@
+"""Latency across real processes."""
+
+from measure import Line, trackbus
+
+
+def default_case():
+    result = trackbus("bench", "--brief").output
+    for key, goal in (("p50", 2.5), ("p99", 4)):
+        ours, floor = result["latency_us"][key], result["floor_us"][key]
+        yield Line(
+            f"Latency, {key} of {result['samples']:,}",
+            f"{ours:,.0f} µs",
+            f"floor {floor:,.0f} µs",
+            f"{ours / floor:.2f}×",
+            f"≤ {goal}×",
+            ours <= goal * floor,
+        )
+
+
+def many_targets():
+    result = trackbus(
+        "bench", "--brief", "--rate", 10, "--set", "targets.aircraft.count=5000"
+    ).output
+    ours, held = result["latency_us"]["p99"] / 1000, not result["backlog"]
+    yield Line(
+        "5,000 labelled targets at 10 Hz, p99",
+        f"{ours:.0f} ms, {'no' if held else 'growing'} backlog",
+        "period 100 ms",
+        f"{ours / 100:.2f}×",
+        "no backlog",
+        held,
+    )
