@@ -38,6 +38,10 @@ class Batch(NamedTuple):
     runs: int
     seed: int
 
+    @property
+    def indices(self) -> range:
+        return range(self.first, self.first + self.runs)
+
 
 NodeFactory = Callable[[str, Batch], Node]
 

@@ -7,6 +7,7 @@ from typing import Protocol
 from ..bus.messages import Measurements, Message
 from ..bus.node import Step
 from . import streams
+from .returns import Screen
 
 
 class Source(Protocol):
@@ -16,9 +17,9 @@ class Source(Protocol):
 
 
 class Sensor:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, screen: Screen) -> None:
         self.counters = Counter[str]()
-        self._source = source
+        self._source, self._screen = source, screen
         self._next: int | None = None
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
@@ -27,6 +28,6 @@ class Sensor:
             self._next = self._source.next_scan(now)
         outbox = []
         while self._next <= now:
-            outbox.append((streams.MEASUREMENTS, self._source.scan(self._next)))
+            outbox.append((streams.MEASUREMENTS, self._screen.apply(self._source.scan(self._next))))
             self._next = self._source.next_scan(self._next + 1)
         return Step(outbox, self._next)

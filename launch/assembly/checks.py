@@ -46,6 +46,7 @@ def _check_sizes(plan: Plan) -> None:
 def _check_tracker(plan: Plan, name: str) -> None:
     tracker = plan.trackers[name]
     sensors = [plan.sensors[sensor.name] for sensor in tracker.sensors]
+    _check_association(plan, name)
     if tracker.model.angular:
         here = sensors[0].position
         if any(s.measure.locates or not s.fixed or (s.position != here).any() for s in sensors):
@@ -61,8 +62,23 @@ def _check_tracker(plan: Plan, name: str) -> None:
         )
 
 
+def _check_association(plan: Plan, name: str) -> None:
+    key, table = f"trackers.{name}", plan.spec.trackers[name]
+    for sensor in table.sensors:
+        if plan.labelled(name) and not plan.spec.sensors[sensor].labelled:
+            raise Mistake(f"{key}.association", f"'{sensor}' gives no labels; use gnn, pda or jpda")
+        if not plan.labelled(name) and not plan.sensors[sensor].measure.locates:
+            problem = f"without labels every sensor must fix a position, and '{sensor}' does not"
+            raise Mistake(f"{key}.sensors", problem)
+    if not plan.labelled(name) and table.velocity_sigma is None:
+        problem = "missing; without labels it sizes a new track's gate. Give a typical speed in m/s"
+        raise Mistake(f"{key}.velocity_sigma", problem)
+
+
 def _check_rules(plan: Plan, centre: str) -> None:
     key, setup = f"centres.{centre}.rules", plan.setups[centre]
+    if not plan.labelled(centre) and any(tracker.model.angular for tracker in setup.trackers):
+        raise Mistake(f"centres.{centre}.trackers", "tracks of angles can be fused only by label")
     try:
         rules = plan.rules(centre)
     except LookupError as error:

@@ -20,3 +20,9 @@ class DataFiles:
     def _measurements(self, name: str) -> Samples:
         sensor, dims = self._spec.sensors[name], self._dims
         return read_measurements(Path(sensor.file or ""), sensor, sensor.quantities(dims), dims)
+
+    def labels(self, target: str) -> list[str]:
+        """One for each target that this table stands for."""
+        table = self._spec.targets[target]
+        listed = self.truth(target).labels if table.file else None
+        return sorted(set(listed)) if listed else [target] * table.count

@@ -1,8 +1,11 @@
 """The maths that a scenario's model and sensor tables stand for."""
 
+import math
+
 import numpy as np
 
 from ...bus.clock import to_ns
+from ...nodes.arrays import Floats
 from ...nodes.models.measurement import Polar, Position
 from ...nodes.models.model import Model
 from ...nodes.models.motion import (
@@ -12,8 +15,10 @@ from ...nodes.models.motion import (
     Layout,
     Motion,
 )
+from ...nodes.models.paths import Leg, Legs
 from ...nodes.models.sensing import SensorModel
 from ...nodes.models.switching import Switching
+from ...nodes.models.view import View
 from ..scenario import nodes, world
 
 
@@ -48,6 +53,7 @@ def _motion(mode: world.Mode, layout: Layout, q: float) -> Motion:
 
 def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
     polar = Polar(dims, locates="range" in table.measures, doppler="rate" in table.measures)
+    start, end = table.field_of_view or (0.0, 0.0)
     return SensorModel(
         name,
         Position(dims) if table.measures == "position" else polar,
@@ -55,4 +61,16 @@ def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
         np.array(table.position or [0.0] * dims),
         to_ns(table.period or 1.0),
         convert=table.measures == "range-bearing" and table.convert is not False,
+        fixed=table.velocity is None and "sensor_x" not in table.columns,
+        view=View(
+            table.detection_probability,
+            table.clutter,
+            table.max_range or math.inf,
+            start,
+            (end - start) % math.tau or math.tau,
+        ),
     )
+
+
+def build_legs(legs: list[world.Leg] | None, start: Floats) -> Legs:
+    return Legs([Leg(leg.duration, leg.turn_rate, leg.acceleration) for leg in legs or ()], start)

@@ -3,32 +3,43 @@
 from ...bus.clock import to_ns
 from ...bus.node import Batch, Node
 from ...nodes import patterns, streams
-from ...nodes.association.groups import ByLabel
+from ...nodes.association.groups import ByLabel, Grouper
 from ...nodes.association.labels import Labelled
+from ...nodes.association.matching import ByState
+from ...nodes.association.unlabelled import Management, Unlabelled
 from ...nodes.centre import Centre
 from ...nodes.filters.imm import IMM
 from ...nodes.reports import Outlet
-from ...nodes.sensor import Sensor
 from ...nodes.tracker import Tracker
 from .plan import Plan
-from .sources import build_source
+from .sources import build_sensor_node
 from .wiring import sent_needs
 
+_MISSED_REPORTS = 5  # after which, by default, a silent tracker's unlabelled tracks are let go
 _SILENT_INTERVALS = 10  # the default longest silence of an event trigger
 
 
 def build_node(plan: Plan, name: str, batch: Batch) -> Node:
     if name in plan.spec.sensors:
-        return Sensor(build_source(plan, name, batch))
+        return build_sensor_node(plan, name, batch)
     if name in plan.spec.trackers:
         return _tracker(plan, name, batch)
-    return _centre(plan, name)
+    return _centre(plan, name, batch)
 
 
 def _tracker(plan: Plan, name: str, batch: Batch) -> Tracker:
     table, spec = plan.spec.trackers[name], plan.trackers[name]
     filter = IMM(spec.model)
-    keeper = Labelled(filter, spec.velocity_sigma, two_point=table.velocity_sigma is None)
+    delete_after = to_ns(table.delete_after) if table.delete_after else None
+    if plan.labelled(name):
+        keeper = Labelled(filter, spec.velocity_sigma, table.velocity_sigma is None, delete_after)
+    else:
+        care = Management(
+            table.birth, table.confirm, table.end, table.lifetime, delete_after, table.min_speed
+        )
+        keeper = Unlabelled(
+            filter, spec.sensors, spec.velocity_sigma, spec.association, care, batch.indices
+        )
     outlets = [
         Outlet(
             centre,
@@ -37,11 +48,12 @@ def _tracker(plan: Plan, name: str, batch: Batch) -> Tracker:
             sent_needs(plan, centre),
             plan.needs(centre),
             batch.runs,
+            per_row_history=not plan.setups[centre].shared_history,
         )
         for centre, listing in plan.spec.centres.items()
         if name in listing.trackers
     ]
-    return Tracker(spec, filter, keeper, outlets, to_ns(table.late_window))
+    return Tracker(spec, filter, keeper, outlets, to_ns(table.late_window), not plan.sees_all(name))
 
 
 def _trigger(plan: Plan, tracker: str, centre: str) -> patterns.Trigger:
@@ -60,10 +72,26 @@ def _trigger(plan: Plan, tracker: str, centre: str) -> patterns.Trigger:
             return patterns.Every(plan.spec.trackers[tracker].report_every)
 
 
-def _centre(plan: Plan, name: str) -> Centre:
+def _centre(plan: Plan, name: str, batch: Batch) -> Centre:
     setup = plan.setups[name]
     rules = {f"{name}.{key}": rule(setup) for key, rule in plan.rules(name).items()}
-    return Centre(setup, rules, _schedule(plan, name), ByLabel())
+    return Centre(setup, rules, _schedule(plan, name), _grouper(plan, name, batch))
+
+
+def _grouper(plan: Plan, name: str, batch: Batch) -> Grouper:
+    if plan.labelled(name):
+        return ByLabel()
+    table, interval = plan.spec.centres[name], plan.interval(name)
+    between_reports = {
+        "full-rate": interval,
+        "reduced-rate": interval * table.every,
+        "lt-driven": interval * max(plan.spec.trackers[t].report_every for t in table.trackers),
+        "fc-driven": max(interval, to_ns(table.period or 0)),
+    }[table.pattern]
+    if table.event_triggered:
+        between_reports = to_ns(table.max_silence or 0) or _SILENT_INTERVALS * interval
+    forget_after = to_ns(table.forget_after or 0) or _MISSED_REPORTS * between_reports
+    return ByState(batch.indices, table.association_sigma, forget_after)
 
 
 def _schedule(plan: Plan, name: str) -> patterns.Schedule:

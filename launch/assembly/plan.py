@@ -17,6 +17,7 @@ from .rules import find_rule
 # A first point's velocity sigma, in sigmas of position per scan, that stands in for infinity.
 # It gives two-point differencing to a few parts in a million, and costs six digits of sixteen.
 _DIFFUSE = 1000.0
+_GOSPA_CUTOFF = 100.0
 
 
 class Plan:
@@ -49,6 +50,31 @@ class Plan:
             found |= {f"{name}.{rule}": (name, self.setups[name].model) for rule in centre.rules}
         return found
 
+    def labelled(self, node: str) -> bool:
+        """Whether a tracker's or a centre's track numbers are those of the targets."""
+        names = self.spec.centres[node].trackers if node in self.spec.centres else [node]
+        return all(self.trackers[name].association == "labels" for name in names)
+
+    def sees_all(self, tracker: str) -> bool:
+        """Whether every scan that is not empty updates every one of the tracker's tracks."""
+        spec, table = self.spec, self.spec.trackers[tracker]
+        lives = {(t.start, t.end, t.file) for t in spec.targets.values()}
+        together = len(lives) <= 1 and not any("target" in t.columns for t in spec.targets.values())
+
+        def whole(name: str) -> bool:
+            sensor = spec.sensors[name]
+            if sensor.file:
+                return "target" not in sensor.columns and not sensor.exclude
+            return together and self.sensors[name].view.sees_all and not sensor.exclude
+
+        return self.labelled(tracker) and not table.delete_after and all(map(whole, table.sensors))
+
+    @functools.cached_property
+    def gospa_cutoff(self) -> float | None:
+        """None where GOSPA is not wanted: no target can be missed or made up, and nobody asked."""
+        plain = all(map(self.sees_all, self.trackers))
+        return self.spec.gospa_cutoff or (None if plain else _GOSPA_CUTOFF)
+
     def interval(self, centre: str) -> int:
         """The slowest tracker's interval."""
         return max(tracker.interval for tracker in self.setups[centre].trackers)
@@ -58,7 +84,9 @@ class Plan:
 
     def _needs(self, centre: str) -> dict[str, frozenset[str]]:
         setup = self.setups[centre]
-        return {name: frozenset(rule(setup).needs) for name, rule in self.rules(centre).items()}
+        to_associate = () if self.labelled(centre) else ("covariance",)
+        rules = self.rules(centre).items()
+        return {name: frozenset((*rule(setup).needs, *to_associate)) for name, rule in rules}
 
     def _tracker(self, name: str) -> TrackerModel:
         table = self.spec.trackers[name]
@@ -69,10 +97,16 @@ class Plan:
         first = min(sensors, key=lambda sensor: not sensor.measure.locates)
         diffuse = _DIFFUSE * first.noise[0, 0] ** 0.5 / to_seconds(first.period)
         stated = (table.velocity_sigma or 0.0) / (self.spec.models[table.model].range or 1.0)
-        return TrackerModel(name, model, tuple(sensors), stated or diffuse)
+        return TrackerModel(
+            name, model, tuple(sensors), stated or diffuse, "imm", table.association or "labels"
+        )
 
     def _setup(self, name: str) -> Setup:
         table = self.spec.centres[name]
         trackers = tuple(self.trackers[tracker] for tracker in table.trackers)
         theirs = min((tracker.model for tracker in trackers), key=lambda model: model.angular)
-        return Setup(self.models[table.model] if table.model else theirs, trackers)
+        return Setup(
+            self.models[table.model] if table.model else theirs,
+            trackers,
+            all(map(self.sees_all, table.trackers)),
+        )

@@ -1,27 +1,38 @@
-"""Where a sensor's scans come from: the truth, or a file."""
+"""Sensor nodes, whose scans come from the truth or from a file."""
 
 import numpy as np
 
 from ...bus.clock import to_ns
 from ...bus.node import Batch
 from ...nodes.playback import Playback
-from ...nodes.sensor import Source
+from ...nodes.returns import Screen, Zone
+from ...nodes.sensor import Sensor
 from ...nodes.simulation import Simulation
+from .models import build_legs
 from .plan import Plan
 from .truth import build_world, row_ids, target_labels
 
 
-def build_source(plan: Plan, name: str, batch: Batch) -> Source:
+def build_sensor_node(plan: Plan, name: str, batch: Batch) -> Sensor:
     table = plan.spec.sensors[name]
-    if table.file is not None:
-        return _playback(plan, name, batch)
-    return Simulation(plan.sensors[name], build_world(plan, batch), to_ns(table.offset), batch.seed)
+    zones = [Zone(np.array(zone.position), zone.radius) for zone in table.exclude]
+    screen = Screen(plan.sensors[name], bool(table.labelled), zones, table.merge_within)
+    return Sensor((_playback if table.file else _simulation)(plan, name, batch), screen)
+
+
+def _simulation(plan: Plan, name: str, batch: Batch) -> Simulation:
+    table, sensor = plan.spec.sensors[name], plan.sensors[name]
+    platform = None
+    if table.velocity:
+        platform = build_legs(table.legs, np.append(sensor.position, table.velocity)[None])
+    world, offset = build_world(plan, batch), to_ns(table.offset)
+    return Simulation(sensor, world, row_ids(batch), offset, batch.seed, platform)
 
 
 def _playback(plan: Plan, name: str, batch: Batch) -> Playback:
     samples, origin = plan.data.measurements(name), plan.spec.time_origin_ns or 0
     numbers = np.zeros(len(samples.time), np.int64)
-    if samples.labels is not None:
+    if samples.labels is not None and plan.spec.sensors[name].labelled:
         known = {label: number for number, label in enumerate(target_labels(plan))}
         numbers = np.array([known[label] for label in samples.labels], np.int64)
     order = np.lexsort([numbers, samples.time])

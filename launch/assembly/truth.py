@@ -10,6 +10,7 @@ from ...nodes.arrays import RUN_SHIFT, Floats, Ints
 from ...nodes.models import paths
 from ...nodes.models.noise import Noise
 from ...nodes.models.world import Target, World
+from .models import build_legs
 from .plan import Plan
 
 
@@ -30,7 +31,7 @@ def build_world(plan: Plan, batch: Batch) -> World:
 
 
 def row_ids(batch: Batch, first: int = 0, count: int = 1) -> Ints:
-    runs = np.arange(batch.first, batch.first + batch.runs, dtype=np.int64)
+    runs = np.array(batch.indices, np.int64)
     return np.add.outer(runs << RUN_SHIFT, np.arange(first, first + count)).ravel()
 
 
@@ -45,10 +46,7 @@ def _simulated(plan: Plan, name: str, batch: Batch, number: int) -> Target:
     if table.model is not None:
         path = paths.Drawn(plan.models[table.model], start, own, batch.seed, name)
     else:
-        legs = [
-            paths.Leg(leg.duration, leg.turn_rate, leg.acceleration) for leg in table.legs or ()
-        ]
-        path = paths.Legs(legs, start)
+        path = build_legs(table.legs, start)
     end = NEVER if table.end is None else to_ns(table.end)
     return Target(own + number, path, to_ns(table.start), end)
 
@@ -70,10 +68,7 @@ def _recorded(plan: Plan, name: str) -> Iterator[tuple[Ints, Floats]]:
 
 def target_labels(plan: Plan) -> list[str]:
     """The label of each target number, and after them those that only measurements have."""
-    labels: list[str] = []
-    for name, table in plan.spec.targets.items():
-        listed = plan.data.truth(name).labels if table.file else None
-        labels += sorted(set(listed)) if listed else [name] * table.count
+    labels = [label for name in plan.spec.targets for label in plan.data.labels(name)]
     files = [
         plan.data.measurements(name) for name, table in plan.spec.sensors.items() if table.file
     ]

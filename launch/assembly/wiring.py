@@ -62,7 +62,8 @@ def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
     for name, centre in spec.centres.items():
         needs = sent_needs(plan, name)
         required = tuple(field for need, field in _FIELDS.items() if need in needs)
-        required += ("scans",) * ("history" in needs)
+        if "history" in needs:
+            required += ("scans",) if plan.setups[name].shared_history else ("scans", "hits")
         for tracker in plan.setups[name].trackers:
             sizes = _sizes(tracker.model) | {"sensors": len(tracker.sensors), "dims": plan.dims}
             sizes |= {f"m{i}": sensor.measure.size for i, sensor in enumerate(tracker.sensors)}
@@ -113,9 +114,12 @@ def has_random_faults(plan: Plan) -> bool:
 
 def batch_count(plan: Plan) -> int:
     spec = plan.spec
-    if any(centre.event_triggered for centre in spec.centres.values()):
+    capped = any(fault.bytes_per_second for fault in spec.faults.values())
+    uneven = not all(map(plan.sees_all, spec.trackers))
+    if any(centre.event_triggered for centre in spec.centres.values()) or (capped and uneven):
         return spec.runs  # the timing depends on the data
-    rows = max(1, sum(target.count for target in spec.targets.values()))
+    clutter = max(sensor.clutter for sensor in spec.sensors.values())
+    rows = max(1, sum(target.count for target in spec.targets.values()) + round(clutter))
     count = math.ceil(spec.runs / max(1, min(_MOST_RUNS, _MOST_ROWS // rows)))
     return max(count, min(_FAULT_PATTERNS, spec.runs)) if has_random_faults(plan) else count
 

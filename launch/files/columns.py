@@ -9,7 +9,15 @@ LENGTH = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048, "nmi": 1852
 SPEED = {"m/s": 1.0, "km/s": 1e3, "km/h": 1 / 3.6, "ft/s": 0.3048, "kn": 1852 / 3600}
 ANGLE = {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180}
 DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
-NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1, "min": 60 * 10**9, "h": 3600 * 10**9}
+NANOSECONDS = {
+    "s": 10**9,
+    "ms": 10**6,
+    "us": 10**3,
+    "ns": 1,
+    "min": 60 * 10**9,
+    "h": 3600 * 10**9,
+    "d": 86_400 * 10**9,
+}
 
 _SPELLINGS = {
     "°": "deg",

@@ -18,6 +18,7 @@ Kind = Literal["elapsed", "absolute", "local"]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNIX_FROM, _UNIX_TO = 10**8, 4 * 10**9  # seconds: 1973 to 2096, a range narrower than a unit step
+_SERIAL_FROM, _SERIAL_TO = 25_569, 53_000  # days from 1900: 1970 to 2045
 _SHORT_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d),?")
 
 
@@ -82,8 +83,14 @@ def _numeric(table: Table) -> Times:
             raise _Unreadable(f"'{cell}' is not a number like the first time; correct or remove it")
         return round(value * factor)
 
-    absolute = first * factor >= _UNIX_FROM * 10**9
-    return Times(_convert(table, parse), "absolute" if absolute else "elapsed")
+    ns = _convert(table, parse)
+    steps = np.diff(np.unique(ns))
+    if unit is None and _SERIAL_FROM < first < _SERIAL_TO and len(steps) and steps.min() < 10**6:
+        problem = "these may be a spreadsheet's days"
+        table.fail(0, "time", f'{problem}; state units = {{ time = "d" }}, or "s" if they are not')
+    return Times(
+        ns, "absolute" if first * factor >= _UNIX_FROM * 10**9 and unit != "d" else "elapsed"
+    )
 
 
 class _Dates:

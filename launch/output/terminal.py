@@ -8,6 +8,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 _COLUMNS = {
+    "gospa": ("GOSPA (m)", "{0:.{1}f}"),
+    "coverage": ("coverage", "{:.1%}"),
+    "false_tracks": ("false\ntracks", "{:.2f}"),
+    "switches": ("switches", "{:.1f}"),
     "position_rmse": ("position\nRMSE (m)", "{0:.{1}f}"),
     "velocity_rmse": ("velocity\nRMSE (m/s)", "{0:.{1}f}"),
     "nees": ("NEES\n(1 is ideal)", "{:.2f}"),

@@ -12,7 +12,7 @@ from ...bus.clock import SECOND
 from ...nodes.arrays import Floats
 from ..scenario.loading import Scenario, plan_of
 from ..scoring.observer import Scores
-from ..scoring.tally import NEES, POSITION, VELOCITY, Snapshot
+from ..scoring.tally import ERRORS, Snapshot
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,13 @@ class Result:
     def metrics(self, estimator: str) -> dict[str, Floats]:
         """Figures over all runs, one value (or row) for each of `times`."""
         tally = self._scores.tallies[estimator]
-        mean = _ratio(tally.by_instant[:, 0], tally.by_instant[:, 1])
+        keys = ERRORS + ("gospa", "coverage", "false_tracks") * bool(
+            plan_of(self.scenario).gospa_cutoff
+        )
+        means = {key: _ratio(*tally.by_instant[key]) for key in keys}
         return {
-            "position_rmse": np.sqrt(mean[POSITION]),
-            "velocity_rmse": np.sqrt(mean[VELOCITY]),
-            "nees": mean[NEES],
+            key: np.sqrt(mean) if key.endswith("rmse") else mean for key, mean in means.items()
+        } | {
             "availability": tally.available / self.summary["runs"],
             "age": _ratio(tally.age, tally.available),
             "mode_probabilities": _ratio(tally.modes, tally.modes.sum(axis=1, keepdims=True)),

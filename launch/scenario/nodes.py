@@ -4,9 +4,23 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from .base import Count, FileTable, Mistake, Names, Period, Point, Positive, Seconds, Table
+from .base import (
+    Count,
+    FileTable,
+    Mistake,
+    Names,
+    NonNegative,
+    Number,
+    Period,
+    Point,
+    Positive,
+    Seconds,
+    Table,
+)
+from .world import Leg
 
 Pattern = Literal["full-rate", "reduced-rate", "lt-driven", "fc-driven"]
+Chance = Annotated[float, Field(gt=0, le=0.99999)]
 Sigma = Annotated[float, Field(gt=0, le=1e9)]
 
 
@@ -14,15 +28,29 @@ class Node(Table):
     external: bool = False
 
 
+class Zone(Table):
+    position: Point
+    radius: Positive
+
+
 class Sensor(Node, FileTable):
-    angles = ("sigma",)
+    angles = ("sigma", "field_of_view")
 
     measures: Literal["position", "range-bearing", "range-bearing-rate", "bearing"]
     sigma: list[Sigma]
     period: Period | None = None
     offset: Seconds = 0.0
     position: Point | None = None
+    velocity: Point | None = None
+    legs: list[Leg] | None = None
     convert: bool | None = None
+    detection_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
+    clutter: Annotated[float, Field(ge=0, le=100_000)] = 0.0
+    max_range: Positive | None = None
+    field_of_view: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    labelled: bool | None = None
+    exclude: list[Zone] = Field(default_factory=list)
+    merge_within: Positive | None = None
 
     def quantities(self, dims: int) -> list[str]:
         if self.measures == "position":
@@ -33,6 +61,8 @@ class Sensor(Node, FileTable):
     @classmethod
     def in_radians(cls, key: str, value: Any, table: dict[str, Any]) -> Any:
         """Of a measurement's elements, only the angles are in degrees."""
+        if key == "field_of_view":
+            return super().in_radians(key, value, table)
         measures = str(table.get("measures"))
         if measures == "position":
             raise Mistake(f"{key}_deg", "a position has no angles; use metres, without `_deg`")
@@ -47,7 +77,17 @@ class Sensor(Node, FileTable):
         if self.period is None and self.file is None:
             raise Mistake("period", "missing")
         self.only_with(self.measures == "range-bearing", "to range and bearing", "convert")
-        self.only_with(self.file is None, "to simulated sensors", "offset")
+        self.only_with(self.file is None, "to simulated sensors", "offset", "velocity", "legs")
+        self.only_with(self.velocity is not None, "with `velocity`", "legs")
+        self.only_with(
+            self.measures != "bearing", "where range is measured", "exclude", "merge_within"
+        )
+        if self.clutter and self.max_range is None:
+            raise Mistake("max_range", "missing; clutter needs a bounded view to spread over")
+        if self.labelled and (self.clutter or self.merge_within):
+            raise Mistake("labelled", "false alarms and merged returns have no labels")
+        if self.field_of_view and self.field_of_view[0] == self.field_of_view[1]:
+            raise Mistake("field_of_view", "is empty; give two azimuths, anticlockwise")
         return self
 
 
@@ -57,6 +97,19 @@ class Tracker(Node):
     velocity_sigma: Positive | None = None
     late_window: Seconds = 5.0
     report_every: Count = 1
+    association: Literal["labels", "gnn", "pda", "jpda"] | None = None
+    birth: Chance = 0.05
+    confirm: Chance = 0.98
+    end: Chance = 0.01
+    lifetime: Positive = 200.0
+    min_speed: NonNegative = 0.0
+    delete_after: Period | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> "Tracker":
+        if not self.end < self.birth <= self.confirm:
+            raise Mistake("birth", "must be above `end`, and at most `confirm`")
+        return self
 
 
 class Centre(Node):
@@ -70,6 +123,8 @@ class Centre(Node):
     threshold: Positive | None = None
     max_silence: Period | None = None
     full_reports: bool = False
+    association_sigma: NonNegative = 0.0
+    forget_after: Period | None = None
 
     @property
     def event_triggered(self) -> bool:

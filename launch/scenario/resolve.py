@@ -1,5 +1,6 @@
 """Fill in what a scenario leaves to its data files, so that every process agrees on it."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ def resolve(spec: Spec, folder: Path) -> tuple[Spec, DataFiles]:
         gaps = np.diff(samples.instants)
         period = max(to_seconds(int(np.median(gaps))), MIN_PERIOD) if len(gaps) else 1.0
         document["sensors"][name].setdefault("period", period)
+    _set_labelling(spec, document, data)
     if files := [*truths, *scans.values()]:
         _set_origins(document, files)
     if "duration" not in document:
@@ -54,3 +56,32 @@ def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
     for file in files:
         if file.geodetic and len(file.values):
             document.setdefault("geodetic_origin", [*file.values[0].tolist(), 0.0][:3])
+
+
+def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> None:
+    """A file has labels if it has a `target` column, or never two rows in a scan and one target."""
+    targets = [label for name in spec.targets for label in data.labels(name)]
+    for kind, read in (("targets", data.truth), ("sensors", data.measurements)):
+        for name, table in document[kind].items():
+            if "file" in table and len(set(read(name).labels or ())) > 1:
+                table["columns"].setdefault("target", "target")  # shows that it holds several
+    for name, table in spec.sensors.items():
+        labelled = not (table.clutter or table.merge_within)
+        if table.file:
+            samples = data.measurements(name)
+            rows = list(
+                zip(samples.time.tolist(), samples.labels or itertools.repeat(""), strict=False)
+            )
+            clear = len(set(rows)) == len(rows) and (
+                samples.labels is not None or len(targets) <= 1
+            )
+            if table.labelled and not clear:
+                problem = "needs a `target` column, with each target at most once in a scan"
+                raise Mistake(f"sensors.{name}.labelled", f"{samples.path} {problem}")
+            labelled &= clear
+            if samples.origins is not None:
+                document["sensors"][name]["columns"].setdefault("sensor_x", "sensor_x")  # it moves
+        document["sensors"][name].setdefault("labelled", labelled)
+    for table in document["trackers"].values():
+        labelled = all(document["sensors"][name]["labelled"] for name in table["sensors"])
+        table.setdefault("association", "labels" if labelled else "gnn")

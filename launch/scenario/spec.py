@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from .base import MAX_RUNS, Mistake, Number, Period, Seconds, Table
+from .base import MAX_RUNS, Mistake, Number, Period, Positive, Seconds, Table
 from .faults import Fault
 from .nodes import Centre, Node, Sensor, Tracker
 from .world import Model, Target
@@ -20,6 +20,7 @@ class Spec(Table):
     score_every: Period = 1.0
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] = 1
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    gospa_cutoff: Positive | None = None
     dims: Literal[2, 3] | None = None
     time_origin_ns: Annotated[int, Field(gt=-(2**62), lt=2**62)] | None = None
     geodetic_origin: Annotated[list[Number], Field(min_length=3, max_length=3)] | None = None

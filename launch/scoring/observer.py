@@ -12,13 +12,13 @@ import numpy as np
 from ...bus.clock import NEVER, to_seconds
 from ...bus.messages import Message, Tracks
 from ...bus.node import Batch, Step
-from ...nodes.arrays import RUN_SHIFT, Ints, locate, squared_distance, take
+from ...nodes.arrays import RUN_SHIFT
 from ...nodes.filters import imm
 from ...nodes.filters.mixture import Gaussian, Mixture, combine, per_mode
-from ...nodes.models.motion import ConstantVelocity, Layout
 from ...nodes.models.world import Truth
 from ..assembly.plan import Plan
-from .tally import NEES, POSITION, VELOCITY, Snapshot, Tally
+from .judge import Judge
+from .tally import Snapshot, Tally
 
 
 class Scores:
@@ -89,10 +89,11 @@ class _Follower:
         truth: Callable[[int], Truth],
         grace: int,
     ) -> None:
-        self._grid, self._dims, self._batch = plan.grid, plan.dims, batch
-        self._tally, self._truth, self._grace = tally, truth, grace
+        self._grid, self._tally, self._truth, self._grace = plan.grid, tally, truth, grace
         node, self._model = plan.estimators()[name]
-        self._sightline = plan.trackers[node].sightline if node in plan.trackers else None
+        self._judge = Judge(plan, batch, name, tally) if plan.spec.targets else None
+        # Among clutter, saying that there are no targets is an estimate too.
+        self._always_available = 0 if plan.labelled(node) else batch.runs
         self._held: Tracks | None = None
         self._coasted: tuple[int, Mixture] | None = None
         self.next = 0
@@ -102,41 +103,30 @@ class _Follower:
         self._held, self._coasted = tracks, None
 
     def score_before(self, horizon: int) -> None:
+        n = 2 * self._model.layout.dims
         while self.next < len(self._grid) and (time := self._grid[self.next]) < horizon:
             truth = self._truth(self.next)
-            if self._held is not None:
-                self._score(time, self._held, truth)
+            if self._held is None:
+                ids, estimate = truth.ids[:0], Gaussian(np.empty((0, n)), np.empty((0, n, n)))
+            else:
+                ids, estimate = self._held.ids, self._estimate(time, self._held, n)
+            if self._judge:
+                self._judge.judge(self.next, ids, estimate, truth)
             self.next += 1
 
-    def _score(self, time: int, held: Tracks, truth: Truth) -> None:
+    def _estimate(self, time: int, held: Tracks, n: int) -> Gaussian:
+        """The positions and velocities of the held tracks at `time`, entered in the tally."""
         since, mixture = self._coasted or (held.time, Mixture(held.mean, held.cov, held.log_prob))
         if since != time:
             mixture = imm.coast(self._model, per_mode(mixture), to_seconds(time - since))
         if since < time:
             self._coasted = time, mixture
-        n = 2 * self._model.layout.dims
         mean, cov = combine(mixture)
         estimate = Gaussian(mean[:, :n], cov[:, :n, :n])
         tally, age = self._tally, to_seconds(time - held.time)
         tally.note(self.next, time, held.ids, estimate, np.exp(mixture.log_prob))
-        runs = np.count_nonzero(np.diff(held.ids >> RUN_SHIFT)) + bool(len(held.ids))
+        runs = self._always_available or len(np.unique(held.ids >> RUN_SHIFT))
         tally.available[self.next] += runs
         tally.age[self.next] += runs * age
         tally.oldest = max(tally.oldest, age)
-        self._compare(held.ids, estimate, truth)
-
-    def _compare(self, ids: Ints, estimate: Gaussian, truth: Truth) -> None:
-        if ids.tobytes() != truth.ids.tobytes():
-            rows, known = locate(ids, truth.ids)
-            estimate, truth = take(estimate, known), take(truth, rows[known])
-        runs, d, n = truth.ids >> RUN_SHIFT, self._dims, estimate.mean.shape[1]
-        if self._sightline:  # angles have no position error, but can be over-confident
-            image = self._sightline.image(truth.state, ConstantVelocity(Layout(d), 0.0))
-            error = self._sightline.difference(estimate.mean, image[:, :n])
-        else:
-            error = estimate.mean - truth.state
-            square = error**2
-            self._tally.axes += square.sum(axis=0)
-            self._tally.add(POSITION, self.next, runs, square[:, :d].sum(axis=1))
-            self._tally.add(VELOCITY, self.next, runs, square[:, d:].sum(axis=1))
-        self._tally.add(NEES, self.next, runs, squared_distance(error, estimate.cov) / n)
+        return estimate

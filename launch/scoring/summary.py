@@ -15,11 +15,9 @@ from ..assembly.plan import Plan
 from ..assembly.wiring import batch_count, batches, has_random_faults
 from .observer import Scores
 from .statistics import mean_with_interval
-from .tally import NEES, POSITION, VELOCITY, Tally
+from .tally import ERRORS, OF_MANY_TARGETS, Tally
 
 FORMAT = 1
-
-_FIGURES = {"position_rmse": POSITION, "velocity_rmse": VELOCITY, "nees": NEES}
 
 
 def summarise(
@@ -54,17 +52,19 @@ def summarise(
 
 
 def _estimator(plan: Plan, tally: Tally) -> dict[str, Any]:
-    by_unit = tally.by_run
-    if has_random_faults(plan):  # runs that share a pattern of faults are not independent
-        by_unit = np.add.reduceat(by_unit, [batch.first for batch in batches(plan)], axis=-1)
+    # Runs that share a pattern of faults are not independent, so then the unit is the batch.
+    firsts = [batch.first for batch in batches(plan)] if has_random_faults(plan) else None
     figures: dict[str, Any] = {}
     intervals = {}
-    for key, quantity in _FIGURES.items():
-        mean, interval = mean_with_interval(*by_unit[quantity])
+    for key in ERRORS + OF_MANY_TARGETS:
+        sums = tally.by_run.get(key, np.zeros((2, plan.spec.runs)))
+        mean, interval = mean_with_interval(
+            *(np.add.reduceat(sums, firsts, axis=1) if firsts else sums)
+        )
         shape = math.sqrt if key.endswith("rmse") else float
         figures[key] = None if mean is None else shape(mean)
         intervals[key] = interval and [shape(bound) for bound in interval]
-    count, available = tally.by_run[POSITION, 1].sum(), tally.available.sum()
+    count, available = tally.by_instant["position_rmse"][1].sum(), tally.available.sum()
     return figures | {
         "axis_rmse": np.sqrt(tally.axes / count).tolist() if count else None,
         "availability": float(available / (len(plan.grid) * plan.spec.runs)),
@@ -122,6 +122,8 @@ def _notes(
             notes.append(f"The {kind} '{name}' heard nothing, so it has no estimates.")
         if count := counters.get("too_late"):
             notes.append(f"'{name}' left out {count} scans that came after its late_window.")
+    if not plan.spec.targets:
+        notes.append("There is no truth, so there are tracks but no error figures.")
     for (source, to), books in links.items():
         for reason, count in books.rejected.items() if to == OBSERVER else ():
             notes.append(f"{count} estimates of '{source}' could not be scored: {reason}.")

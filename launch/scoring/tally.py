@@ -1,6 +1,7 @@
 """The sums behind one estimator's figures, over all batches."""
 
 import hashlib
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,17 @@ import numpy as np
 from ...nodes.arrays import RUN_SHIFT, Floats, Ints, take
 from ...nodes.filters.mixture import Gaussian
 
-# The quantities that are summed both by instant, for curves, and by run, for intervals.
-# Each has a sum and a count.
-POSITION, VELOCITY, NEES = range(3)
-QUANTITIES = 3
+# The figures that are means, in the order of the summary. Those of many targets need a cut-off.
+ERRORS = ("position_rmse", "velocity_rmse", "nees")
+OF_MANY_TARGETS = (
+    "gospa",
+    "gospa_localisation",
+    "gospa_missed",
+    "gospa_false",
+    "coverage",
+    "false_tracks",
+    "switches",
+)
 
 
 class Snapshot(NamedTuple):
@@ -28,9 +36,11 @@ class Snapshot(NamedTuple):
 
 
 class Tally:
+    """Each figure has sums and counts: by instant, for its curve, and by run, for its interval."""
+
     def __init__(self, instants: int, runs: int, dims: int, modes: int) -> None:
-        self.by_instant = np.zeros((QUANTITIES, 2, instants))
-        self.by_run = np.zeros((QUANTITIES, 2, runs))
+        self.by_instant: dict[str, Floats] = defaultdict(lambda: np.zeros((2, instants)))
+        self.by_run: dict[str, Floats] = defaultdict(lambda: np.zeros((2, runs)))
         self.axes = np.zeros(2 * dims)
         self.available = np.zeros(instants)  # runs with an estimate
         self.age = np.zeros(instants)  # summed over those runs
@@ -40,19 +50,22 @@ class Tally:
         self.first_run: list[Snapshot] = []
         self.digest = hashlib.sha256()
 
-    def add(self, quantity: int, instant: int, runs: Ints, values: Floats) -> None:
-        """`runs` is sorted, and gives the run of each of `values`."""
+    def add(
+        self, figure: str, instant: int, runs: Ints, values: Floats, counts: Floats | None = None
+    ) -> None:
+        """`runs` is sorted, and gives the run of each of `values`, which count once by default."""
         if not len(runs):
             return
-        self.by_instant[quantity, :, instant] += values.sum(), len(values)
         first = runs[0]
-        span = slice(first, runs[-1] + 1)
-        self.by_run[quantity, 0, span] += np.bincount(runs - first, values)
-        self.by_run[quantity, 1, span] += np.bincount(runs - first)
+        parts = np.bincount(runs - first, values), np.bincount(runs - first, counts)
+        by_run = self.by_run[figure][:, first : runs[-1] + 1]
+        for row, part in enumerate(parts):
+            by_run[row] += part
+            self.by_instant[figure][row, instant] += part.sum()
 
     def note(self, instant: int, time: int, ids: Ints, estimate: Gaussian, modes: Floats) -> None:
         for part in (np.int64(time), ids, *estimate):
-            self.digest.update(np.ascontiguousarray(part).data)
+            self.digest.update(part.tobytes())
         self.modes[instant] += modes.sum(axis=0)
         if len(ids) and not ids[0] >> RUN_SHIFT:
             self.first_modes[instant] = modes[0]

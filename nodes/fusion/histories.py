@@ -7,6 +7,7 @@ to a timeline, and the recursion is redone from the earliest of them.
 
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ from .joint import Joint
 from .setup import Setup
 
 REMEMBERED_INSTANTS = 512
+_WINDOW = 12  # scans
 
 
 class Scan(NamedTuple):
@@ -80,6 +82,38 @@ class SharedHistory:
         return time, self._recursion.step(errors, dt, tuple(sorted(scans)))
 
 
+class RowHistories:
+    """The joint errors where rows are missed and born at different times.
+
+    Each row's recursion runs over each tracker's last few scans only, since the groups may change
+    from one fusion to the next. A track that is older is taken to start there, which errs towards
+    caution if its filter remembers longer.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+
+    def errors(self, held: Sequence[Local], time: int) -> Errors:
+        trackers, model = self._setup.trackers, self._setup.model
+        rows, d = len(held[0].ids), model.layout.dims
+        measured: dict[int, Floats] = defaultdict(lambda: np.zeros((rows, len(trackers), d, d)))
+        for local in held:
+            scans = list(itertools.islice(local.past_scans(), _WINDOW))
+            assert local.hits is not None
+            older = (local.hits >> len(scans) != 0) | (local.hits == 0)
+            for k, (when, sensor) in enumerate(scans):
+                hit = (local.hits >> k & 1 == 1) | (older & (k == len(scans) - 1))
+                noise = trackers[local.tracker].sensors[sensor].noise
+                measured[when][hit, local.tracker] += np.linalg.inv(noise)
+        state, last = joint.blank(model, len(trackers), rows), min(measured)
+        started = np.zeros((rows, len(trackers)), bool)
+        for when in sorted({*measured, time}):
+            starts = (measured[when][..., 0, 0] > 0) & ~started
+            state, last = advance(self._setup, state, when - last, measured[when], starts), when
+            started |= starts
+        return Errors(state)
+
+
 class _Recursion:
     """The steps are pure, so they are cached across batches, and cost nothing once converged."""
 
@@ -97,8 +131,7 @@ class _Recursion:
             lives[tracker] = incarnation
             information[0, tracker] += np.linalg.inv(trackers[tracker].sensors[sensor].noise)
         starts = np.array([[a != b for a, b in zip(lives, errors.incarnations, strict=True)]])
-        sigmas = [tracker.velocity_sigma for tracker in trackers]
-        after = advance(self._setup, errors.joint, dt, information, starts, sigmas)
+        after = advance(self._setup, errors.joint, dt, information, starts)
         settled = all(
             np.allclose(a, b, rtol=1e-9, atol=1e-14)
             for a, b in zip(after, errors.joint, strict=True)
@@ -115,7 +148,6 @@ def advance(
     dt: int,
     information: Floats,
     starts: Bools,
-    sigmas: Sequence[float],
 ) -> Joint:
     """One instant, with the (g, N, d, d) information measured in it, which may be zero."""
     model = setup.model
@@ -125,5 +157,7 @@ def advance(
     after = joint.update(after, measures & ~starts, R)
     if not starts.any():
         return after
-    first = [model.widen(R[:, j, 0], R[:, j], sigma)[1] for j, sigma in enumerate(sigmas)]
+    first = [
+        model.widen(R[:, j, 0], R[:, j], t.velocity_sigma)[1] for j, t in enumerate(setup.trackers)
+    ]
     return joint.start(model, after, starts, np.stack(first, axis=1))

@@ -14,7 +14,7 @@ from ..arrays import SECOND, Floats, normalised, outer, symmetric
 from ..filters.mixture import Mixture, mixing_weights
 from . import rule
 from .evidence import Evidence, Local
-from .histories import Errors, SharedHistory
+from .histories import Errors, RowHistories, SharedHistory
 from .rule import Estimate, Rule
 from .setup import Setup
 
@@ -69,7 +69,7 @@ class Inside(Rule):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._history = SharedHistory(setup)
+        self._history = (SharedHistory if setup.shared_history else RowHistories)(setup)
 
     def fuse(self, evidence: Evidence, previous: Estimate | None) -> Mixture:
         held = sorted(evidence.held, key=lambda local: -local.time)

@@ -1,9 +1,14 @@
 """What trackers and centres may know of a sensor: its specification, never its errors."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 from ..arrays import Floats
 from .measurement import Measure, Observation, Position
+from .view import View
+
+_LEAST_CLUTTER = 0.1  # per scan, as a tracker assumes: a new target is a surprise too
+_WIDEST_VIEW = 1000.0  # sigmas, where the view has no bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,10 +20,18 @@ class SensorModel:
     period: int
     convert: bool = False  # to a position, by the unbiased conversion, in place of an EKF update
     fixed: bool = True  # stands still, and its noise is always `noise`
+    view: View = field(default_factory=View)
 
     @property
     def linear(self) -> bool:
         return isinstance(self.measure, Position)
+
+    @property
+    def clutter_density(self) -> float:
+        dims, volume = len(self.position), self.view.volume(len(self.position))
+        if math.isinf(volume):
+            volume = (_WIDEST_VIEW * self.noise[0, 0] ** 0.5) ** dims
+        return max(self.view.clutter, _LEAST_CLUTTER) / volume
 
     def observation(
         self, value: Floats, cov: Floats | None = None, origin: Floats | None = None

@@ -10,6 +10,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 import latency
 import scaling
 import versus_filterpy
+import versus_stone_soup
 
 BENCHMARKS = [
     versus_filterpy.imm_cycle,
@@ -17,6 +18,8 @@ BENCHMARKS = [
     latency.default_case,
     latency.many_targets,
     scaling.runs_and_duration,
+    versus_stone_soup.clutter,
+    versus_stone_soup.reading,
 ]
 
 if __name__ == "__main__":

@@ -32,3 +32,13 @@ def test_fusion_passes_udacitys_mark_and_neither_tracker_does():
     }
     assert (passes["fc.information"], passes["lidar"], passes["radar"]) == (True, False, False)
     assert e["fc.information"]["availability"] == 1
+
+
+def test_autoferry_has_low_gospa_and_high_coverage_together():
+    fused = []
+    for number in ("2", "13", "16"):
+        scenario = converted("autoferry.py", recording("autoferry"), number)
+        lean = {"trackers.centralized": None, "centres.fc.rules": "information"}
+        fused.append(figures(scenario, lean)["fc.information"])
+    assert np.mean([f["gospa"] for f in fused]) <= 10.5
+    assert np.mean([f["coverage"] for f in fused]) >= 0.85

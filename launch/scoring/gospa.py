@@ -1,0 +1,56 @@
+"""The generalised optimal sub-pattern assignment metric, with p = 2 and alpha = 2.
+
+Rahmathullah, García-Fernández and Svensson define it. Its square is the sum of the squared errors
+of assigned tracks, and of half the squared cut-off for each missed target and each false track.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...nodes.arrays import RUN_SHIFT, Floats, Ints, take
+from ...nodes.association.pairs import Edges, assign, near
+
+
+class Comparison(NamedTuple):
+    """`pairs` joins targets (i) to tracks (j). The rest have one value for each run."""
+
+    pairs: Edges
+    localisation: Floats  # summed squared errors
+    missed: Floats  # counts
+    false: Floats
+    covered: Floats  # targets with any track within the cut-off
+    targets: Floats
+    gospa: Floats
+
+
+def compare(
+    truth: Floats, truth_ids: Ints, tracks: Floats, track_ids: Ints, cutoff: float, runs: range
+) -> Comparison:
+    def per_run(ids: Ints, values: Floats | None = None) -> Floats:
+        return np.bincount((ids >> RUN_SHIFT) - runs.start, values, len(runs)).astype(float)
+
+    edges = near(truth, truth_ids, tracks, track_ids, cutoff)
+    square = np.square(truth[edges.i] - tracks[edges.j]).sum(axis=1)
+    chosen = assign(edges, cutoff**2 - square)
+    pairs = take(edges, chosen)
+    localisation, paired = per_run(truth_ids[pairs.i], square[chosen]), per_run(truth_ids[pairs.i])
+    targets, covered = per_run(truth_ids), per_run(truth_ids[np.unique(edges.i)])
+    missed, false = targets - paired, per_run(track_ids) - paired
+    gospa = np.sqrt(localisation + cutoff**2 / 2 * (missed + false))
+    return Comparison(pairs, localisation, missed, false, covered, targets, gospa)
+
+
+class Identities:
+    """Remembers which track last stood for each target."""
+
+    def __init__(self) -> None:
+        self._targets = self._tracks = np.empty(0, np.int64)
+
+    def switches(self, targets: Ints, tracks: Ints) -> Ints:
+        """Those of `targets` whose track is not the one that they last had."""
+        _, now, then = np.intersect1d(targets, self._targets, return_indices=True)
+        switched = targets[now[tracks[now] != self._tracks[then]]]
+        self._targets, newest = np.unique(np.append(targets, self._targets), return_index=True)
+        self._tracks = np.append(tracks, self._tracks)[newest]
+        return switched

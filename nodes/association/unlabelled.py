@@ -1,0 +1,201 @@
+"""Tracking among clutter, when detections do not say which target they are.
+
+Mazor, Averbuch, Bar-Shalom and Dayan's survey, section III-F: one prediction, then each sensor's
+scan in turn, with a gate that is the widest of the modes'. Every track also carries the chance that
+it is real, which detections raise, and misses inside the sensor's view lower. That chance confirms
+tracks and ends them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import (
+    RUN_SHIFT,
+    SECOND,
+    Bools,
+    Floats,
+    Ints,
+    inverse_and_log_det,
+    log_of,
+    normalised,
+    outer,
+    rank_within,
+    squared_distance,
+    stack,
+    take,
+    times,
+)
+from ..filters.imm import Filter
+from ..filters.mixture import Mixture, combine
+from ..models.sensing import SensorModel
+from . import bank as banks
+from .bank import Bank, Scan
+from .pairs import Edges, near
+from .weights import METHODS, pda
+
+_GATE = {2: 13.82, 3: 16.27}  # chi-square at 99.9%
+_IN_GATE = 0.999
+_MOST_IN_GATE = 16
+_SUREST = 1 - 1e-6  # so that a few misses can end any track
+_PROBATION = 40.0  # seconds of travel at the least speed, after which a target may stop
+_TWINS = 1.0  # squared distance per element within which two tracks are one
+
+
+class Management(NamedTuple):
+    """Chances that a track is real: at its birth, to confirm it, and to end it."""
+
+    birth: float = 0.05
+    confirm: float = 0.98
+    end: float = 0.01
+    lifetime: float = 200.0  # seconds that a target stays, on average
+    delete_after: int | None = None  # without a detection
+    min_speed: float = 0.0
+
+
+class Roster(NamedTuple):
+    bank: Bank
+    real: Floats
+    confirmed: Bools
+    birthplace: Floats
+    travelled: Floats  # the furthest that it has been from there
+
+
+class Record(NamedTuple):
+    time: int
+    roster: Roster
+    issued: Ints  # track numbers so far, by run of the batch
+
+
+@dataclass(frozen=True)
+class Unlabelled:
+    filter: Filter
+    sensors: Sequence[SensorModel]
+    velocity_sigma: float
+    method: str
+    management: Management
+    runs: range
+
+    def step(self, before: Record | None, time: int, scans: Sequence[Scan]) -> Record | None:
+        if before is None:
+            nothing = Scan(0, np.empty(0, np.int64), scans[0].seen.rows(slice(0)))
+            roster, issued = self._born(time, nothing), np.zeros(len(self.runs), np.int64)
+        else:
+            (_, roster, issued), dt = before, (time - before.time) / SECOND
+            bank = roster.bank._replace(time=time, state=self.filter.predict(roster.bank.state, dt))
+            # A target just seen is not doubted, or a high `confirm` could never be reached.
+            doubted = roster.bank.seen < before.time
+            real = roster.real * np.exp(-dt / self.management.lifetime * doubted)
+            roster = roster._replace(bank=bank, real=real)
+        for scan in scans:
+            roster, unclaimed = self._absorb(roster, scan)
+            run = scan.ids[unclaimed] >> RUN_SHIFT
+            ids = (run << RUN_SHIFT) + issued[run - self.runs.start] + rank_within(run)
+            issued = issued + np.bincount(run - self.runs.start, minlength=len(issued))
+            roster = stack([roster, self._born(time, Scan(0, ids, scan.seen.rows(unclaimed)))])
+            roster = take(roster, np.argsort(roster.bank.ids))
+        return Record(time, self._reviewed(roster), issued)
+
+    def confirmed(self, record: Record) -> Bank:
+        """A track that has not left its birthplace at `min_speed` is kept, but not shown."""
+        roster = record.roster
+        age = np.minimum((record.time - roster.bank.born) / SECOND, _PROBATION)
+        return take(
+            roster.bank, roster.confirmed & (roster.travelled >= self.management.min_speed * age)
+        )
+
+    def _born(self, time: int, scan: Scan) -> Roster:
+        bank = banks.start(self.filter, time, scan.ids, scan.seen, self.velocity_sigma)
+        real = np.full(len(scan.ids), self.management.birth)
+        return Roster(bank, real, np.zeros(len(real), bool), scan.seen.position()[0], 0 * real)
+
+    def _absorb(self, roster: Roster, scan: Scan) -> tuple[Roster, Bools]:
+        """The roster after one scan, and which detections no track has claimed."""
+        (bank, real, *_), sensor = roster, self.sensors[scan.sensor]
+        mixture, rows = self.filter.mixture(bank.state), len(bank.ids)
+        position = combine(mixture).mean[:, : len(sensor.position)]
+        edges, likelihood = _gated(mixture, position, bank.ids, scan)
+        detection = sensor.view.chance_of_detection(position - scan.seen.origin)
+        detection[edges.i] = sensor.view.detection  # a track at the edge of the view may be inside
+        missed = 1 - real * detection * _IN_GATE
+        odds = (real * detection / missed)[edges.i] * likelihood / sensor.clutter_density
+        if self.method == "pda":  # it knows no rivals, so young tracks would feed on confirmed ones
+            taken = np.bincount(edges.j, pda(edges, odds) * roster.confirmed[edges.i])[edges.j]
+            odds = odds * np.where(roster.confirmed[edges.i], 1, np.maximum(1 - taken, 0))
+        weight = METHODS[self.method](edges, odds := np.maximum(odds, 1e-300))
+        edges, odds, weight = take(edges, weight > 0), odds[weight > 0], weight[weight > 0]
+
+        after = self.filter.update(take(bank.state, edges.i), scan.seen.rows(edges.j))
+        # A hard decision says which detection it would be, not that the track is real.
+        found = np.bincount(edges.i, odds / (1 + odds) if self.method == "gnn" else weight, rows)
+        unseen = (1 - np.minimum(found, 1)) * (1 - (1 - real) / missed)
+        if self.method == "gnn":
+            bank = banks.updated(bank, edges.i, after)
+        else:
+            touched, owner = np.unique(edges.i, return_inverse=True)
+            shares = np.concatenate([weight, unseen[touched]])
+            owners = np.concatenate([owner, np.arange(len(touched))])
+            bank = banks.updated(
+                bank, touched, _blend(stack([after, take(mixture, touched)]), shares, owners)
+            )
+        claimed = np.bincount(edges.j, weight, len(scan.ids))
+        return roster._replace(bank=bank, real=np.minimum(found + unseen, _SUREST)), claimed < 0.5
+
+    def _reviewed(self, roster: Roster) -> Roster:
+        """Confirm tracks, and end those that are unreal, long unseen, or twins of a better one."""
+        keep = roster.real > self.management.end
+        if self.management.delete_after is not None:
+            keep &= roster.bank.time - roster.bank.seen <= self.management.delete_after
+        roster = take(roster, keep)
+        ids, d = roster.bank.ids, self.filter.model.layout.dims
+        mean, cov = combine(self.filter.mixture(roster.bank.state))
+        roster = roster._replace(
+            confirmed=roster.confirmed | (roster.real >= self.management.confirm),
+            travelled=np.maximum(
+                roster.travelled, np.linalg.norm(mean[:, :d] - roster.birthplace, axis=1)
+            ),
+        )
+        reach = np.sqrt(4 * d * _TWINS * np.einsum("rii->r", cov[:, :d, :d]))
+        i, j = near(mean[:, :d], ids, mean[:, :d], ids, reach, _MOST_IN_GATE)
+        rank = np.arange(len(ids)) + len(ids) * ~roster.confirmed  # the confirmed, then the older
+        i, j = i[rank[i] > rank[j]], j[rank[i] > rank[j]]
+        apart = squared_distance((mean[i] - mean[j])[:, : 2 * d], cov[j, : 2 * d, : 2 * d])
+        return take(roster, np.setdiff1d(np.arange(len(ids)), i[apart < 2 * d * _TWINS]))
+
+
+def _gated(mixture: Mixture, position: Floats, ids: Ints, scan: Scan) -> tuple[Edges, Floats]:
+    """The detections in each track's gate, and the density of each there, over all modes."""
+    d = position.shape[1]
+    points, noise = scan.seen.position()
+    noise = np.broadcast_to(noise, (len(points), d, d))
+    centre, cov = mixture.mean[..., :d], mixture.cov[..., :d, :d]
+    spread = np.einsum("rmii->rm", cov) + np.einsum("rii->r", noise).max(initial=0)
+    reach = np.sqrt(_GATE[d] * spread) + np.linalg.norm(centre - position[:, None], axis=-1)
+    i, j = near(position, ids, points, scan.ids, reach.max(axis=1), _MOST_IN_GATE)
+    inverse, log_det = inverse_and_log_det(cov[i] + noise[j, None])
+    miss = points[j, None] - centre[i]
+    distance = np.vecdot(miss, times(inverse, miss))
+    density = np.exp(mixture.log_prob[i] - (distance + log_det) / 2).sum(axis=1) / (2 * np.pi) ** (
+        d / 2
+    )
+    inside = distance.min(axis=1) < _GATE[d]
+    return Edges(i[inside], j[inside]), density[inside]
+
+
+def _blend(hypotheses: Mixture, shares: Floats, owners: Ints) -> Mixture:
+    """Each track's hypotheses, merged mode by mode."""
+
+    def total(values: Floats) -> Any:
+        sums = np.zeros((owners.max(initial=-1) + 1, *values.shape[1:]))
+        np.add.at(sums, owners, values)
+        return sums
+
+    weight = shares[:, None] * np.exp(hypotheses.log_prob) + 1e-300
+    chance = total(weight)
+    weight = (weight / chance[owners])[..., None]
+    mean = total(weight * hypotheses.mean)
+    apart = hypotheses.mean - mean[owners]
+    cov = total(weight[..., None] * (hypotheses.cov + outer(apart, apart)))
+    return Mixture(mean, cov, normalised(log_of(chance)))

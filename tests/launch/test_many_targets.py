@@ -1,0 +1,125 @@
+from datetime import datetime
+
+import numpy as np
+import pytest
+from stonesoup.metricgenerator.ospametric import GOSPAMetric
+from stonesoup.types.state import State
+
+from support import ONE_MODE, balanced, figures, summary_of
+from trackbus.bus.node import Batch
+from trackbus.launch import BadInput, load
+from trackbus.launch.assembly.sources import build_sensor_node
+from trackbus.launch.scenario.loading import plan_of
+from trackbus.launch.scoring.gospa import Identities, compare
+
+LOCAL = ("t1", "t2", "t3")
+
+
+def test_gospa_equals_stone_soups(rng):
+    def states(points):
+        return [State(point, timestamp=datetime(2020, 1, 1)) for point in points]
+
+    for _ in range(40):
+        truth, tracks = (rng.uniform(0, 60, (rng.integers(1, 7), 2)) for _ in range(2))
+        theirs = GOSPAMetric(c=20, p=2).compute_gospa_metric(states(tracks), states(truth))[0].value
+        ours = compare(truth, np.arange(len(truth)), tracks, np.arange(len(tracks)), 20, range(1))
+        assert ours.gospa[0] == pytest.approx(theirs["distance"])
+        assert ours.localisation[0] == pytest.approx(theirs["localisation"])
+        assert (200 * ours.missed[0], 200 * ours.false[0]) == (theirs["missed"], theirs["false"])
+
+
+def test_a_switch_is_counted_across_a_gap():
+    identities = Identities()
+    steps = [([0, 1], [5, 6]), ([1], [6]), ([0, 1], [7, 6]), ([0, 1], [6, 7])]
+    assert [len(identities.switches(*map(np.array, step))) for step in steps] == [0, 0, 1, 2]
+
+
+@pytest.mark.parametrize("fault", [{}, {"faults.f": {"to": "fc", "loss": 0.3}}])
+def test_fusion_beats_every_local_tracker(fault):
+    e = figures("crossing-targets", {"runs": 3, "trackers.centralized": None} | fault)
+    for rule in ("information", "inside", "ci", "naive"):
+        assert e[f"fc.{rule}"]["gospa"] < min(e[name]["gospa"] for name in LOCAL)
+    for rule in ("information", "inside", "ci"):
+        assert 0.8 < e[f"fc.{rule}"]["nees"] < 1.2
+    assert e["fc.information"]["switches"] < 5
+
+
+@pytest.mark.parametrize("pattern", ["reduced-rate", "lt-driven", "fc-driven"])
+def test_patterns_and_faults_work_in_clutter_on_both_transports(pattern):
+    changes = {"runs": 2, "duration": 25, "centres.fc.pattern": pattern, "sensors.s2.period": 0.7}
+    changes["centres.fc.rules"] = "information,ci"
+    changes["faults"] = {
+        "a": {"jitter": 1.5, "duplicate": 0.2},
+        "b": {"node": "t1", "crash": 12, "restart": 15},
+    }
+    together = summary_of("crossing-targets", changes)
+    assert together["estimators"]["fc.information"]["coverage"] > 0.6
+    assert all(map(balanced, together["links"].values()))
+    assert not [note for note in together["notes"] if "could not be scored" in note]
+    if pattern == "lt-driven":
+        assert (
+            summary_of("crossing-targets", changes, transport="zmq")["digest"] == together["digest"]
+        )
+
+
+@pytest.mark.parametrize("association", ["gnn", "pda", "jpda"])
+def test_each_association_holds_a_target_in_clutter_from_moving_radars(association):
+    radar = {"measures": "range-bearing", "sigma": [10, 0.003], "period": 1, "max_range": 4000}
+    radar |= {"velocity": [90, 100], "detection_probability": 0.9, "clutter": 20}
+    changes = {
+        "sensors.s1": radar | {"position": [-2000, 0]},
+        "sensors.s2": radar | {"position": [0, 2000]},
+    }
+    tracker = {
+        "sensors": ["s1", "s2"],
+        "model": "manoeuvre",
+        "velocity_sigma": 100,
+        "association": association,
+    }
+    changes |= {"trackers": {"t": tracker}, "centres": {}, "runs": 20, "duration": 40}
+    e = figures("imm-manoeuvre", changes)["t"]
+    assert (e["coverage"] > 0.97, e["false_tracks"] < 0.1) == (True, True)
+    assert e["position_rmse"] < 9
+    assert 0.6 < e["nees"] < 1.2
+
+
+@pytest.mark.parametrize(("more", "rule"), [({}, "inside"), (ONE_MODE, "cross-covariance")])
+def test_with_labels_and_missed_detections_the_rules_stay_consistent(more, rule):
+    changes = {f"sensors.s{i}.detection_probability": 0.7 for i in (1, 2)} | more
+    changes |= {"centres.fc.rules": [rule, "information"], "runs": 60, "duration": 50}
+    e = figures(changes=changes)
+    assert e[f"fc.{rule}"]["nees"] == pytest.approx(1, abs=0.13)
+    assert e["fc.information"]["position_rmse"] == pytest.approx(
+        e["centralized"]["position_rmse"], rel=0.02
+    )
+
+
+def test_a_sensor_detects_and_raises_false_alarms_as_asked():
+    def scan(changes):
+        plan = plan_of(load("crossing-targets", changes))
+        return build_sensor_node(plan, "s3", Batch(0, 0, 400, 1)).step(0, []).outbox[0][1].value
+
+    assert len(scan({"sensors.s3.clutter": 0, "sensors.s3.max_range": 9000})) == pytest.approx(
+        400 * 7 * 0.9, rel=0.03
+    )
+    offset = scan({"sensors.s3.detection_probability": 1e-9, "sensors.s3.sigma": [1e-6] * 2}) - [
+        0,
+        1800,
+    ]
+    distance, azimuth = np.hypot(*offset.T), np.degrees(np.arctan2(offset[:, 1], offset[:, 0]))
+    assert len(offset) == pytest.approx(4000, rel=0.05)
+    assert (azimuth.min(), azimuth.max(), distance.max()) == pytest.approx(
+        (-150, -30, 2600), rel=0.01
+    )
+    assert np.mean(distance < 1300) == pytest.approx(0.25, abs=0.03)
+
+
+def test_silence_counts_as_missed_targets():
+    changes = {"faults.f": {"to": "fc", "loss": 1}, "runs": 1, "duration": 15}
+    fused = figures("crossing-targets", changes)["fc.ci"]
+    assert (fused["coverage"], fused["gospa"]) == (0, pytest.approx(np.sqrt(10 * 50**2 / 2)))
+
+
+def test_a_rule_that_needs_hard_decisions_refuses_jpda():
+    with pytest.raises(BadInput, match=r"PDA and JPDA do not.*fit: ci, chernoff"):
+        load("crossing-targets", {"trackers.t1.association": "jpda"})
