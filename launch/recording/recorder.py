@@ -1,0 +1,69 @@
+"""What a run writes into its recording, and in which order."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, BinaryIO
+
+from ...bus.books import Entry, Passage, Statement, Turn
+from ...bus.clock import NEVER
+from ...bus.fields import Array, Ids
+from ...bus.node import OBSERVER, Batch
+from ...bus.recording import RecordWriter
+from ..assembly.plan import Plan
+from ..assembly.truth import build_world
+from ..assembly.wiring import sent_needs
+
+RUN, BATCH, TRUTH, TURN, BOOKS, END = "run", "batch", "truth", "turn", "books", "end"
+TRUTH_FIELDS = {"ids": Ids("rows"), "state": Array("rows", "n")}
+
+
+class Recorder:
+    """Truth is written ahead of the traffic that it scores, so a replay can stream the file."""
+
+    def __init__(self, file: BinaryIO, plan: Plan, about: dict[str, Any]) -> None:
+        self._plan, self._writer = plan, RecordWriter(file)
+        fields = {centre: sorted(sent_needs(plan, centre)) for centre in plan.spec.centres}
+        feedback = [c for c in plan.spec.centres if any(r.feedback for r in plan.rules(c).values())]
+        run = {
+            "about": about,
+            "scenario": plan.spec.plain(),
+            "fields": fields,
+            "feedback": feedback,
+        }
+        self._writer.write(RUN, 0, run)
+
+    def begin(self, batch: Batch) -> None:
+        self._writer.write(BATCH, 0, batch._asdict())
+        self._world, self._instants = build_world(self._plan, batch), deque(self._plan.grid)
+
+    def write(self, entries: Sequence[Entry]) -> None:
+        """Of what the observer hears, only the centres' output is left out: a replay remakes it."""
+        centres = self._plan.spec.centres
+        for entry in entries:
+            if isinstance(entry, Turn) and entry.node in centres:
+                self._truth_until(entry.at)
+                self._writer.write(TURN, entry.at, entry._asdict())
+            elif isinstance(entry, Passage) and not (
+                entry.to == OBSERVER and entry.source in centres
+            ):
+                self._truth_until(max(entry.at, entry.sent))
+                self._writer.write(
+                    f"{entry.source}->{entry.to}", entry.at, entry._asdict(), entry.sent
+                )
+        self._writer.flush()
+
+    def end(self, statements: Sequence[tuple[str, Statement]]) -> None:
+        self._truth_until(NEVER)
+        plain = [(node, statement.to_plain()) for node, statement in statements]
+        self._writer.write(BOOKS, self._plan.end, {"statements": plain})
+
+    def finish(self) -> None:
+        self._writer.write(END, self._plan.end, {})
+        self._writer.finish()
+
+    def _truth_until(self, time: int) -> None:
+        while self._instants and self._instants[0] <= time:
+            truth = self._world.at(instant := self._instants.popleft())._asdict()
+            self._writer.write(
+                TRUTH, instant, {k: f.pack(truth[k]) for k, f in TRUTH_FIELDS.items()}
+            )

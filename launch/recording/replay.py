@@ -1,0 +1,168 @@
+"""Feed a recording's deliveries to fresh centres, turn by turn, and score what they say."""
+
+import dataclasses
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ...bus import wire
+from ...bus.books import DROPS, Books, Ledger, Passage, Statement, Turn
+from ...bus.clock import NEVER, to_seconds
+from ...bus.fields import Rejected
+from ...bus.host import Host, Shift
+from ...bus.inproc import blamed_on
+from ...bus.node import OBSERVER, Batch
+from ...bus.recording import Record, Unreadable, read_records
+from ...bus.wire import Frame
+from ...nodes.models.world import Truth
+from ..assembly.nodes import build_node
+from ..assembly.wiring import build_wiring
+from ..errors import BadInput
+from ..running.result import MOST_PASSAGES, Result
+from ..scenario.loading import Scenario, plan_of
+from ..scoring.observer import Observer, Scores
+from ..scoring.summary import summarise
+from . import recorder
+from .changes import replayed_scenario
+
+
+def replay(path: Path, changes: dict[str, Any], progress: Callable[[float], None]) -> Result:
+    """`path` is a recording, or the folder of a recorded run."""
+    path = path / "bus.mcap" if path.is_dir() else path
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    try:
+        with file, threadpool_limits(1):
+            records, size = read_records(file), path.stat().st_size
+            if (first := next(records, None)) is None or first.channel != recorder.RUN:
+                raise Unreadable("not a recording, or cut off before anything was recorded")
+            player = _Player(replayed_scenario(first.values, changes, str(path)), first.values)
+            for record in records:
+                player.play(record)
+                progress(file.tell() / size)
+            return player.result()
+    except Unreadable as error:
+        raise BadInput(f"{path}: {error}") from None
+    except (LookupError, TypeError, AttributeError, Rejected) as error:
+        raise BadInput(f"{path}: a record is damaged ({type(error).__name__}: {error})") from error
+
+
+class _Player:
+    def __init__(self, scenario: Scenario, run: dict[str, Any]) -> None:
+        self._scenario, self._plan, self._run = scenario, plan_of(scenario), run
+        self._wiring = dataclasses.replace(build_wiring(self._plan), faults={})
+        self._contracts = {topic.name: topic.contract for topic in self._wiring.topics}
+        self._ledger, self._scores = Ledger(self._wiring.links()), Scores(self._plan)
+        self._passages: list[Passage] = []
+        self._batch: Batch | None = None
+        self._finished, self._seconds, self._now = False, 0.0, 0
+
+    def play(self, record: Record) -> None:
+        match record.channel:
+            case recorder.BATCH:
+                self._begin(Batch(**record.values))
+            case recorder.TRUTH:
+                sizes = {"n": 2 * self._plan.dims}
+                parts = (
+                    f.unpack(_tuples(record.values[k]), sizes)
+                    for k, f in recorder.TRUTH_FIELDS.items()
+                )
+                self._truth[record.time] = Truth(*parts)
+            case recorder.TURN:
+                self._turn(Turn(**record.values))
+            case recorder.BOOKS:
+                for node, statement in record.values["statements"]:
+                    self._ledger.enter(node, Statement.from_plain(statement))
+                self._end(NEVER)
+            case recorder.END:
+                self._finished = True
+            case _:
+                passage = Passage(**record.values)
+                self._pass(passage, Frame(*record.values["frame"]))
+
+    def result(self) -> Result:
+        notes = []
+        if batch := self._batch:
+            for (source, to), books in self._books.items():
+                self._ledger.enter(to, Statement({}, {source: books}, {}, {}))
+            self._end(self._now - 1)
+        if not self._finished:
+            where = (
+                f"at {to_seconds(self._now):g} s of batch {batch.number + 1}"
+                if batch
+                else "between batches"
+            )
+            notes.append(f"The recording is cut off {where}; the figures cover what came before.")
+        about = self._run["about"] | {"transport": "replay", "complete": self._finished}
+        summary = summarise(self._plan, self._scores, self._ledger, {}, about, self._seconds)
+        for name, figures in summary["estimators"].items():
+            centre = self._run["scenario"]["centres"].get(self._plan.estimators()[name][0])
+            if centre and figures["rule"] not in centre["rules"]:
+                figures["bytes_per_second"] = None  # the trackers never worked it out for this rule
+        summary["notes"][:0] = notes
+        return Result(self._scenario, summary, self._scores, self._passages)
+
+    def _begin(self, batch: Batch) -> None:
+        self._batch, self._shift, self._now = batch, Shift(batch), 0
+        self._truth: dict[int, Truth] = {}
+        self._mail: dict[str, list[Frame]] = defaultdict(list)
+        self._centres: dict[tuple[str, int], Host] = {}
+        self._books: dict[tuple[str, str], Books] = defaultdict(Books)
+        real_time = self._run["about"]["clock"] == "wall"
+        self._observer = Observer(self._plan, batch, self._scores, self._truth.pop, real_time)
+        self._observing = Host(OBSERVER, self._observer, self._wiring, self._shift)
+
+    def _end(self, time: int) -> None:
+        self._observer.close(time)
+        self._seconds += to_seconds(max(0, min(time, self._plan.end)))
+        self._batch = None
+
+    def _pass(self, passage: Passage, frame: Frame) -> None:
+        if passage.to == OBSERVER:
+            if passage.fate == "delivered":
+                self._observe(passage.at, frame)
+            return
+        self._now = max(self._now, passage.at)
+        if passage.fate == "delivered" and passage.to in self._plan.spec.centres:
+            self._mail[passage.to].append(frame)
+        if self._shift.batch.number == 0 and len(self._passages) < MOST_PASSAGES:
+            self._passages.append(passage._replace(frame=None))
+        self._books[passage.source, passage.to].add(self._entry(passage.fate, frame))
+
+    def _entry(self, fate: str, frame: Frame) -> Books:
+        """For a batch that was cut off before its books. Copies count as sent."""
+        if fate not in ("delivered", "in-flight", *DROPS):
+            return Books(sent=1, rejected=Counter([fate]))
+        body = wire.decode(frame, self._contracts[frame.topic]).body
+        return Books(
+            sent=1,
+            delivered=fate == "delivered",
+            in_flight=fate == "in-flight",
+            bytes=wire.size_of_one_run(frame, body, self._shift.batch.runs),
+            dropped=Counter([fate] * (fate in DROPS)),
+        )
+
+    def _turn(self, turn: Turn) -> None:
+        with blamed_on(turn.node):
+            if (life := (turn.node, turn.incarnation)) not in self._centres:
+                node = build_node(self._plan, turn.node, self._shift.batch)
+                shift = self._shift._replace(start=turn.at, incarnation=turn.incarnation)
+                self._centres[life] = Host(turn.node, node, self._wiring, shift)
+            for frame in self._mail.pop(turn.node, ()):
+                self._centres[life].receive(turn.at, frame)
+            frames = self._centres[life].advance(turn.at)
+        for frame in frames:
+            self._observe(turn.at, frame)
+
+    def _observe(self, now: int, frame: Frame) -> None:
+        self._observing.receive(now, frame)
+        self._observing.advance(now)
+
+
+def _tuples(array: list[Any]) -> tuple[Any, ...]:
+    return tuple(array[0]), array[1]
