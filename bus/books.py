@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from .wire import Frame
 
+DROPS = ("loss", "outage", "queue", "unreached")  # any other bad end is a rejection
+
 
 @dataclass
 class Books:
@@ -85,8 +87,13 @@ class Statement:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Statement":
         def restore(books: dict[str, Any]) -> Books:
-            reasons: dict[str, Any] = {key: Counter(books[key]) for key in ("dropped", "rejected")}
-            return Books(**books | reasons)
+            values: dict[str, Any] = {
+                key: Counter({str(k): int(n) for k, n in value.items()})
+                if key in ("dropped", "rejected")
+                else int(value)
+                for key, value in books.items()
+            }
+            return Books(**values)
 
         return cls(
             {to: (int(n), int(size)) for to, (n, size) in plain.get("published", {}).items()},
@@ -94,6 +101,9 @@ class Statement:
             {name: int(count) for name, count in plain.get("counters", {}).items()},
             plain.get("fault_state", {}),
         )
+
+
+Statements = list[tuple[str, Statement]]
 
 
 class Ledger:

@@ -14,7 +14,7 @@ from .books import Entry, Passage, Statement, Timing, Turn
 from .clock import SECOND
 from .fields import Rejected
 from .link import Link, Packet
-from .messages import RUN_SHIFT, Body, Message, Request
+from .messages import RUN_SHIFT, Body, Message, Report, Request
 from .node import OBSERVER, Batch, Node, Topic, Wiring
 from .wire import Frame
 
@@ -55,7 +55,9 @@ class Host:
         self._bytes = Counter[str]()
         self._journal: list[Entry] = []
         self._last_step: tuple[list[Message], Sequence[tuple[str, Body]]] | None = None
-        self._journalling = shift.journal in ("times", "frames") and name != OBSERVER
+        self._journalling = shift.journal == "frames" or (
+            shift.journal == "times" and name != OBSERVER
+        )
         self._links = {t.source: self._link(t.source, wiring) for t in self._heard.values()}
 
     @property
@@ -90,7 +92,7 @@ class Host:
         if not (inbox or self._stepped):
             now = self._shift.start  # which real time has just passed
         self._stepped = True
-        if self._journalling and self._shift.journal == "frames":
+        if self._shift.journal == "frames":
             self._journal.append(Turn(self._name, self._shift.incarnation, now))
         outbox, self._wake = self._node.step(now, inbox)
         self._last_step = inbox, outbox
@@ -145,10 +147,10 @@ class Host:
         body, batch = message.body, self._shift.batch
         if message.source != topic.source:
             raise Rejected("source", f"'{message.source}' on a topic of '{topic.source}'")
-        # A request may name a time to come; nothing else can.
-        stamp = message.sent if isinstance(body, Request) else max(message.sent, body.time)
-        if stamp > now + self._horizon:
+        if max(message.sent, body.time) > now + self._horizon:
             raise Rejected("future", "stamped ahead of the receiver's clock")
+        if min(message.sent, body.time - _reach(body)) < -self._horizon:
+            raise Rejected("past", "stamped before the run began")
         if not isinstance(body, Request) and len(body.ids):
             first, last = body.ids.item(0) >> RUN_SHIFT, body.ids.item(-1) >> RUN_SHIFT
             if first < batch.first or last >= batch.first + batch.runs:
@@ -167,3 +169,11 @@ class Host:
         self._seq[stream] += 1
         self._bytes[stream] += wire.size_of_one_run(frame, body, self._shift.batch.runs)
         return frame
+
+
+def _reach(body: Body) -> int:
+    """How far back from its stamp a body speaks of."""
+    if not isinstance(body, Report):
+        return 0
+    ages = [age + interval * (count - 1) for _, age, interval, count in body.history or ()]
+    return max(ages + [item.age for item in body.innovations or ()], default=0)

@@ -1,7 +1,9 @@
 """All nodes in this process. Frames are encoded, checked and counted as on the real bus."""
 
+import contextlib
 import os
 import traceback
+from collections.abc import Iterator
 
 from .books import Statement
 from .host import Host, NodeFailure, Shift
@@ -19,10 +21,8 @@ class LocalStage:
         self.pids = {node: [os.getpid()] for node in wiring.ranks}
 
     def begin(self, node: str, shift: Shift) -> None:
-        try:
+        with blamed_on(node):
             self._hosts[node] = Host(node, self._make(node, shift.batch), self._wiring, shift)
-        except Exception as error:
-            raise _failure(node, error) from error
         self._mail[node] = []
 
     def grant(self, now: int, frames_due: dict[str, int]) -> dict[str, Reply]:
@@ -37,12 +37,10 @@ class LocalStage:
 
     def _turn(self, node: str, now: int) -> Reply:
         host, mail = self._hosts[node], self._mail[node]
-        try:
+        with blamed_on(node):
             for frame in mail:
                 host.receive(now, frame)
             frames = host.advance(now)
-        except Exception as error:
-            raise _failure(node, error) from error
         mail.clear()
         self._listener(host.take_journal())
         for frame in frames:
@@ -52,5 +50,10 @@ class LocalStage:
         return Reply([frame.topic for frame in frames], host.next_event)
 
 
-def _failure(node: str, error: Exception) -> NodeFailure:
-    return NodeFailure(node, f"{type(error).__name__}: {error}", traceback.format_exc())
+@contextlib.contextmanager
+def blamed_on(node: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        text = f"{type(error).__name__}: {error}"
+        raise NodeFailure(node, text, traceback.format_exc()) from error

@@ -56,9 +56,10 @@ class Report:
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """A centre asks for reports now, or a tracker asks its sensor for a look at `time`."""
+    """A centre asks for reports, or a tracker asks its sensor for the next look."""
 
     time: int
+    look_after: int | None = None  # from `time`
 
 
 @dataclass(frozen=True, slots=True)

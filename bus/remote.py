@@ -1,7 +1,8 @@
 """Every node in a process of its own. Data goes node to node; only control comes through here."""
 
 import os
-from collections.abc import Collection
+import time
+from collections.abc import Callable, Collection
 from typing import Any, Protocol
 
 import zmq
@@ -37,10 +38,10 @@ class RemoteStage:
         crew: Crew,
         listener: Listener,
     ) -> None:
-        self.wiring, self.crew = wiring, crew
+        self.wiring, self.crew, self.listener, self._wait = wiring, crew, listener, venue.wait
         self.nodes = [node for node in wiring.ranks if node != OBSERVER]
         self.board = Switchboard(context, venue, self.nodes.__contains__, listener)
-        sockets = DataSockets(context, venue.observer_endpoint, venue.keys, bounded=False)
+        sockets = DataSockets(context, venue.observer_endpoint, venue.keys, bounded=venue.real_time)
         self.observer = Station(
             OBSERVER, wiring, make_observer, sockets, self.board.socket, self.check_health
         )
@@ -56,11 +57,12 @@ class RemoteStage:
         absent = [node for node in nodes if node not in self.board.peers]
         for node in absent:
             self.crew.start(node, self.board.endpoint)
-        while any(node not in self.board.peers for node in absent):
+        idle = self._patience()
+        while missing := [node for node in absent if node not in self.board.peers]:
             if not self.board.listen(PATIENCE_MS):
-                self.check_health()
+                idle(missing[0])
         if self.board.newcomers:
-            self.board.gather(self.introduce(confirm=True), "ready", self.check_health)
+            self.board.gather(self.introduce(confirm=True), "ready", self._patience())
 
     def introduce(self, confirm: bool) -> list[str]:
         """Wire the newcomers in, and return the nodes that were told.
@@ -88,14 +90,16 @@ class RemoteStage:
         else:
             self.assemble([node])
             self.order_to_begin(node, shift)
-            self.board.gather([node], "ready", self.check_health)
+            self.board.gather([node], "ready", self._patience())
 
     def order_to_begin(self, node: str, shift: Shift) -> None:
         self.board.send(node, "begin", **shift._asdict() | {"batch": shift.batch._asdict()})
 
     def grant(self, now: int, frames_due: dict[str, int]) -> dict[str, Reply]:
         if OBSERVER in frames_due:
-            return {OBSERVER: self.observer.grant(now, frames_due[OBSERVER])}
+            reply = self.observer.grant(now, frames_due[OBSERVER])
+            self.listener(self.observer.host.take_journal())
+            return {OBSERVER: reply}
         for node, frames in frames_due.items():
             self.board.send(node, "grant", now=now, frames=frames)
         replies = self.board.gather(frames_due, "granted", self.check_health)
@@ -103,7 +107,9 @@ class RemoteStage:
 
     def finish(self, node: str, now: int, crashed: bool) -> Statement:
         if node == OBSERVER:
-            return self.observer.finish(now, crashed)
+            statement = self.observer.finish(now, crashed)
+            self.listener(self.observer.host.take_journal())
+            return statement
         self.board.send(node, "finish", now=now, crashed=crashed)
         reply = self.board.gather([node], "finished", self.check_health)[node]
         if crashed:
@@ -118,7 +124,7 @@ class RemoteStage:
         for node in self.board.peers:
             self.board.send(node, "exit")
 
-    def check_health(self) -> None:
+    def check_health(self, awaited: str = "") -> None:
         for node, how in self.deaths().items():
             raise NodeFailure(node, how)
 
@@ -128,6 +134,18 @@ class RemoteStage:
         while deaths and self.board.listen(PATIENCE_MS // 10):
             pass
         return deaths
+
+    def _patience(self) -> Callable[[str], None]:
+        give_up = time.monotonic() + self._wait
+
+        def idle(awaited: str) -> None:
+            self.check_health()
+            if time.monotonic() > give_up:
+                raise NodeFailure(
+                    awaited, f"it did not join, or get ready, within {self._wait:g} s"
+                )
+
+        return idle
 
     def _order_to_join(self, node: str, new: set[str], confirm: bool) -> dict[str, Any]:
         peers = self.board.peers | {OBSERVER: self._observer}

@@ -1,21 +1,12 @@
-"""Who may reach a socket: this machine alone, or the holders of listed CURVE keys."""
+"""Sockets that, with keys on, admit only the holders of listed CURVE keys."""
 
 import contextlib
-import ipaddress
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import zmq
 
-
-def is_local(endpoint: str) -> bool:
-    """Whether only this machine can reach `endpoint`."""
-    scheme, _, address = endpoint.partition("://")
-    host = address.rpartition(":")[0].strip("[]")
-    try:
-        return scheme == "ipc" or (scheme == "tcp" and ipaddress.ip_address(host).is_loopback)
-    except ValueError:
-        return host == "localhost"
+_DOMAIN = "trackbus"
 
 
 @dataclass(frozen=True)
@@ -44,7 +35,7 @@ def open_context(keys: Keys | None) -> Iterator[zmq.Context]:
             authenticator = ThreadAuthenticator(context)
             authenticator.start()
             stack.callback(authenticator.stop)
-            authenticator.configure_curve_callback("*", keys)
+            authenticator.configure_curve_callback(_DOMAIN, keys)
         yield context
 
 
@@ -53,7 +44,7 @@ def bind(socket: zmq.Socket, endpoint: str, keys: Keys | None) -> str:
     if keys:
         socket.curve_secretkey = keys.secret.encode()
         socket.curve_server = True
-        socket.zap_domain = b"trackbus"
+        socket.zap_domain = _DOMAIN.encode()
     socket.ipv6 = "[" in endpoint
     try:
         socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))

@@ -10,6 +10,7 @@ import msgpack
 import zmq
 
 from . import security, wire
+from .addresses import is_endpoint, is_local
 from .books import entries_from_plain
 from .host import NodeFailure
 from .node import escape
@@ -28,6 +29,7 @@ class Venue:
     keys: Keys | None = None
     insecure: bool = False
     fingerprint: str | None = None
+    wait: float = 300.0  # real seconds for a node to join, or to get ready
 
 
 class Peer(NamedTuple):
@@ -48,6 +50,7 @@ class Switchboard:
         self.socket = context.socket(zmq.ROUTER)
         self.socket.sndhwm = self.socket.rcvhwm = 0
         self.socket.linger = 500
+        self.socket.maxmsgsize = 2**30  # a journal may hold many whole messages
         self.endpoint = security.bind(self.socket, venue.control, venue.keys)
         self._venue, self._may_join, self._listener = venue, may_join, listener
         self._names: dict[bytes, str] = {}
@@ -75,14 +78,14 @@ class Switchboard:
         return None
 
     def gather(
-        self, nodes: Collection[str], kind: str, idle: Callable[[], None]
+        self, nodes: Collection[str], kind: str, idle: Callable[[str], None]
     ) -> dict[str, dict[str, Any]]:
         """One message of this kind from each of `nodes`, in their order."""
         replies = {}
         for node in nodes:
             while (reply := self.take(node, kind)) is None:
                 if not self.listen(PATIENCE_MS):
-                    idle()
+                    idle(node)
             replies[node] = reply
         return replies
 
@@ -132,9 +135,9 @@ class Switchboard:
             return f"the run awaits no node named {name!r}"
         if hello.get("fingerprint") not in (None, venue.fingerprint):
             return "the node's scenario differs from the launcher's; give both the same options"
-        if not isinstance(endpoint, str) or not endpoint.startswith(("tcp://", "ipc://")):
-            return "`endpoint` must start with tcp:// or ipc://"
-        if not (security.is_local(endpoint) or venue.keys or venue.insecure):
+        if not isinstance(endpoint, str) or not is_endpoint(endpoint):
+            return "`endpoint` must be tcp://HOST:PORT or ipc://PATH"
+        if not (is_local(endpoint) or venue.keys or venue.insecure):
             return f"{endpoint} is not on this machine, and the run has no keys"
         if venue.keys and hello.get("key") not in venue.keys.allowed:
             return "`key` must be the node's public key"

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
-from .books import Entry, Ledger, Statement
+from .books import Entry, Statement, Statements
 from .clock import NEVER
 from .host import Shift
 from .node import OBSERVER, Wiring
@@ -38,9 +38,10 @@ Listener = Callable[[Sequence[Entry]], None]
 
 
 def conduct(
-    stage: Stage, wiring: Wiring, shift: Shift, ledger: Ledger, progress: Callable[[int], None]
-) -> None:
+    stage: Stage, wiring: Wiring, shift: Shift, progress: Callable[[int], None]
+) -> Statements:
     """Run one batch from time zero to the wiring's end."""
+    statements: Statements = []
     audience = {topic.name: topic.subscribers for topic in wiring.topics}
     upheavals = deque(wiring.upheavals())
     shifts = dict.fromkeys(wiring.ranks, shift)
@@ -57,7 +58,7 @@ def conduct(
                 wake[node], due[node] = now, 0
             else:
                 statement = stage.finish(node, now, crashed=True)
-                ledger.enter(node, statement)
+                statements.append((node, statement))
                 shifts[node] = shifts[node]._replace(
                     incarnation=shifts[node].incarnation + 1, fault_state=statement.fault_state
                 )
@@ -73,5 +74,4 @@ def conduct(
                         due[subscriber] += 1
         progress(now)
 
-    for node in wake:
-        ledger.enter(node, stage.finish(node, wiring.end, crashed=False))
+    return statements + [(node, stage.finish(node, wiring.end, crashed=False)) for node in wake]

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from .books import Ledger, Statement
+from .books import Statement, Statements
 from .clock import SECOND, WallClock
 from .host import Shift
 from .node import OBSERVER
@@ -22,24 +22,25 @@ _LONGEST_FINISH = 10.0
 
 
 def keep_time(
-    stage: RemoteStage, shift: Shift, speed: float, ledger: Ledger, progress: Callable[[int], None]
-) -> None:
+    stage: RemoteStage, speed: float, shift: Shift, progress: Callable[[int], None]
+) -> Statements:
     """Run one batch from time zero to the wiring's end, at `speed` times real time."""
     for node in (OBSERVER, *stage.nodes):
         stage.begin(node, shift)
-    _Timekeeper(stage, shift, speed, ledger).run(progress)
+    return _Timekeeper(stage, shift, speed).run(progress)
 
 
 class _Timekeeper:
-    def __init__(self, stage: RemoteStage, shift: Shift, speed: float, ledger: Ledger) -> None:
-        self._stage, self._board, self._ledger = stage, stage.board, ledger
+    def __init__(self, stage: RemoteStage, shift: Shift, speed: float) -> None:
+        self._stage, self._board = stage, stage.board
+        self._statements: Statements = []
         self._shifts = dict.fromkeys(stage.nodes, shift)
         self._running = set(stage.nodes)
         self._start = {"epoch": time.time_ns() + _HEAD_START, "speed": speed}
         self._clock = stage.observer.clock = WallClock(**self._start)
         self._speed, self._end = speed, stage.wiring.end
 
-    def run(self, progress: Callable[[int], None]) -> None:
+    def run(self, progress: Callable[[int], None]) -> Statements:
         for node in self._stage.nodes:
             self._board.send(node, "start", **self._start, end=self._end)
         upheavals = deque(self._stage.wiring.upheavals())
@@ -57,11 +58,15 @@ class _Timekeeper:
             progress(min(max(now, 0), self._end))
         for node in sorted(self._stage.nodes, key=self._stage.wiring.ranks.__getitem__):
             self._finish(node, self._end, crashed=False)
-        self._ledger.enter(OBSERVER, self._stage.observer.finish(self._end, crashed=False))
+        return [
+            *self._statements,
+            (OBSERVER, self._stage.finish(OBSERVER, self._end, crashed=False)),
+        ]
 
     def _attend(self, until: int) -> None:
         if self._stage.observer.pump(self._clock, until):
             self._board.listen(0)
+        self._stage.listener(self._stage.observer.host.take_journal())
         for node in self._stage.deaths():
             self._write_off(node)
             self._stage.dismiss(node)
@@ -95,14 +100,14 @@ class _Timekeeper:
     def _write_off(self, node: str) -> None:
         if node in self._running:
             self._settle(node, self._board.interim.get(node, {}))
-            self._ledger.counters[node]["vanished"] += 1
+            self._statements[-1][1].counters["vanished"] = 1
 
     def _settle(self, node: str, plain: dict[str, Any]) -> None:
         try:
             statement = Statement.from_plain(plain)
         except (TypeError, ValueError, LookupError, AttributeError):  # a foreign node's slip
             statement = Statement({}, {}, {"unreadable_statements": 1}, {})
-        self._ledger.enter(node, statement)
+        self._statements.append((node, statement))
         self._running.discard(node)
         self._board.interim.pop(node, None)
         shift = self._shifts[node]

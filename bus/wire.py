@@ -111,7 +111,7 @@ _RECORDS: dict[type, _Record] = {
         request=_TIME,
         starting=Plain(bool),
     ),
-    Request: _Record(Request, time=_TIME),
+    Request: _Record(Request, time=_TIME, look_after=_COUNT),
     Tracks: _Record(Tracks, time=_TIME, estimator=Plain(str), ids=_IDS, **_MIXTURE, serial=_COUNT),
     Biases: _Record(
         Biases, time=_TIME, ids=_IDS, mean=Array("rows", "n"), cov=Covariance("rows", side="n")
@@ -170,7 +170,7 @@ def decode(frame: Frame, contract: Contract) -> Message:
     if sizes.get("components", 1) not in (1, sizes.get("modes")):
         raise Rejected("shape", "expected one component, or one per mode")
     for name in contract.required:
-        if raw.get(name) is None:
+        if raw.get(name) is None or (name in ("history", "scans") and not raw[name]):
             raise Rejected("missing-field", name)
     return Message(
         raw["source"],

@@ -15,16 +15,19 @@ from ..output.folder import results_folder
 from ..output.terminal import describe, progress_bar, table
 from ..running.result import Result
 from ..running.runner import Runner
-from ..scenario.loading import built_ins, load, read_document
+from ..scenario.loading import Scenario, built_ins, load, plan_of, read_document
 from .options import (
     Faults,
     Json,
+    Key,
     Out,
     Overwrite,
     Runs,
     ScenarioName,
     Seed,
     Sets,
+    Speed,
+    assignments,
     axes_from,
     changes_from,
 )
@@ -54,10 +57,14 @@ def run(
     runs: Runs = None,
     seed: Seed = None,
     transport: Annotated[Transport, Option(help="A process per node, or one.")] = Transport.zmq,
-    clock: Annotated[Clock, Option(help="As fast as it goes, or real time.")] = Clock.virtual,
-    speed: Annotated[float, Option(help="Times real time, with --clock wall.")] = 1.0,
+    clock: Annotated[
+        Clock | None, Option(help="Virtual by default, but wall with external nodes.")
+    ] = None,
+    speed: Speed = 1.0,
     sets: Sets = None,
     faults: Faults = None,
+    record: Annotated[bool, Option("--record", help="Keep all traffic, in bus.mcap.")] = False,
+    key: Key = None,
     out: Out = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -65,11 +72,70 @@ def run(
     """Run a scenario, score every estimator, and write the results."""
     with contextlib.redirect_stdout(sys.stderr):  # a user's rule may print
         loaded = load(scenario, changes_from(scenario, sets, faults, runs, seed))
-        runner = Runner(loaded, transport.value, clock.value, speed)
-        with results_folder(out, loaded.name, overwrite) as folder:
-            with progress_bar(loaded.name, shown=not json) as progress:
-                result = runner.run(progress)
-            write_results(result, folder.draft)
+    clock = clock or (Clock.wall if plan_of(loaded).spec.external else Clock.virtual)
+    _launch(
+        loaded,
+        Runner(loaded, transport.value, clock.value, speed, key),
+        out,
+        overwrite,
+        json,
+        record,
+    )
+
+
+@app.command()
+def node(
+    scenario: ScenarioName,
+    name: Annotated[str, Argument(help="The node to start.")],
+    runs: Runs = None,
+    seed: Seed = None,
+    speed: Speed = 1.0,
+    sets: Sets = None,
+    faults: Faults = None,
+    key: Key = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Start one node by hand, in any order.
+
+    If the scenario marks no node as external, start all of them this way. The last centre then
+    leads the run and reports it, so --runs, --seed, --speed and the output options are for it.
+    """
+    from ..running.joining import as_launcher, join
+
+    loaded = load(scenario, changes_from(scenario, sets, faults, runs, seed))
+    if leading := as_launcher(loaded, name):
+        _launch(leading, Runner(leading, "zmq", "wall", speed, key), out, overwrite, json)
+    else:
+        join(loaded, name, key)
+
+
+@app.command()
+def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:
+    """Make a CURVE key pair, and print the public key."""
+    from ..running.keys import make_keys
+
+    print(make_keys(name))
+
+
+@app.command()
+def replay(
+    recording: Annotated[Path, Argument(help="A bus.mcap, or its folder.")],
+    sets: Sets = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Feed a recording to the centres again, with the same rules or others, and score them."""
+    from ..recording.replay import replay
+
+    if out and out.resolve() in (recording.resolve(), recording.resolve().parent):
+        raise BadInput(f"{out} holds the recording; choose another --out")
+    with contextlib.redirect_stdout(sys.stderr), results_folder(out, "replay", overwrite) as folder:
+        with progress_bar("replay", shown=not json) as progress:
+            result = replay(recording, assignments(sets), progress)
+        write_results(result, folder.draft)
     _show(result, folder.path, json)
 
 
@@ -143,6 +209,27 @@ def scenarios(name: Annotated[str | None, Argument(help="Print this one.")] = No
         print(built_ins()[name].read_text("utf-8"), end="")
     else:
         raise BadInput(f"no built-in scenario '{name}'; {choices(name, built_ins(), 'there are')}")
+
+
+def _launch(
+    scenario: Scenario,
+    runner: Runner,
+    out: Path | None,
+    overwrite: bool,
+    json: bool,
+    record: bool = False,
+) -> None:
+    spec = plan_of(scenario).spec
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        folder = stack.enter_context(results_folder(out, scenario.name, overwrite))
+        recording = stack.enter_context(folder.recording.open("wb")) if record else None
+        if spec.external and spec.network:
+            print(f"Waiting at {spec.network.control} for {', '.join(spec.external)}", flush=True)
+        with progress_bar(scenario.name, shown=not json) as progress:
+            result = runner.run(progress, recording)
+        write_results(result, folder.draft)
+    _show(result, folder.path, json)
 
 
 def _show(result: Result, folder: Path, json: bool) -> None:

@@ -24,6 +24,8 @@ Faults = Annotated[
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Where results go.", show_default="results/NAME-N")
 ]
+Speed = Annotated[float, Option(help="Times real time, on the wall clock.")]
+Key = Annotated[Path | None, Option(metavar="FILE", help="This machine's secret CURVE key.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that are in --out.")]
 Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
 
@@ -40,11 +42,17 @@ def changes_from(
     taken = taken if isinstance(taken, dict) else {}
     names = (f"fault{n}" for n in itertools.count(1) if f"fault{n}" not in taken)
     changes: dict[str, Any] = {f"faults.{next(names)}": parse_fault(text) for text in faults or ()}
+    given = {key: value for key, value in (("runs", runs), ("seed", seed)) if value is not None}
+    return changes | assignments(sets) | given
+
+
+def assignments(sets: list[str] | None) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
     for text in sets or ():
         key, value = split_assignment(text, "--set")
         changes.pop(key, None)  # a repeated key takes effect where it last stands
         changes[key] = parse_value(value)
-    return changes | {k: v for k, v in (("runs", runs), ("seed", seed)) if v is not None}
+    return changes
 
 
 def axes_from(vary: list[str]) -> dict[str, list[Any]]:

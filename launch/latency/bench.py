@@ -37,7 +37,7 @@ class Bench:
         spec = plan_of(whole).spec
         if not spec.centres:
             raise BadInput(f"{name} has no centre, so there is no fusion to time")
-        if any(node.external for node in spec.nodes.values()):
+        if spec.external:
             raise BadInput(f"{name} has external nodes, whose clocks the benchmark cannot read")
         centre, table = next(iter(spec.centres.items()))
         self._centre, self._rules = f'centres."{centre}"', table.rules

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...bus.books import Entry, Ledger, Timing
+from ...bus.books import Entry, Timing
 from ...bus.clock import SECOND
 from ...bus.host import Shift
 from ...bus.messages import Message
@@ -56,8 +56,8 @@ def trials(
 
         def trial(rate: float) -> dict[str, Any]:
             journal.clear()
-            ledger, speed = Ledger(stage.wiring.links()), rate * period / SECOND
-            keep_time(stage, Shift(next(batches(plan)), "latency"), speed, ledger, lambda now: None)
+            speed = rate * period / SECOND
+            keep_time(stage, speed, Shift(next(batches(plan)), "latency"), lambda now: None)
             timings = [entry for entry in journal if isinstance(entry, Timing)]
             return figures_of(plan, timings, warm_up * period, speed, rate)
 

@@ -1,6 +1,7 @@
 """A folder of results that appears whole, and never at the cost of an earlier one."""
 
 import contextlib
+import errno
 import itertools
 import os
 import re
@@ -14,12 +15,17 @@ from ..errors import BadInput
 
 RESULTS = Path("results")
 _LAST = "summary.json"  # moved last, so that it vouches for the others
-_OPTIONAL = ("bus.mcap", "biases.csv")
+_RECORDING = "bus.mcap"
 
 
 class Folder(NamedTuple):
     path: Path
     draft: Path  # files go here until all are written
+
+    @property
+    def recording(self) -> Path:
+        """In its final place from the start, to outlive a kill, unless that would spoil a run."""
+        return (self.draft if (self.path / _LAST).exists() else self.path) / _RECORDING
 
 
 def numbered_folder(name: str) -> Path:
@@ -47,10 +53,15 @@ def results_folder(out: Path | None, name: str, overwrite: bool = False) -> Iter
             raise BadInput(f"{path} is not empty; choose another --out, or add --overwrite")
         yield Folder(path, draft)
         written = sorted(os.listdir(draft), key=lambda file: file == _LAST)
-        for file in set(_OPTIONAL) - set(written) if (path / _LAST).exists() else ():
-            (path / file).unlink(missing_ok=True)  # it belonged to the run that is overwritten
+        if _LAST in written and (path / _LAST).exists():
+            (path / _RECORDING).unlink(missing_ok=True)  # it is of the run that is overwritten
         for file in written:
             (draft / file).replace(path / file)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        problem = f"cannot write to {path}: {error.strerror}. Earlier results are untouched"
+        raise OSError(problem) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
         if made:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...bus.books import DROPS
 from ...bus.clock import to_seconds
 from ...nodes.arrays import Floats
 from ..running.result import Result, passages_of
@@ -31,7 +32,6 @@ _MARKS = {
     "rejected": {"color": "#7b4fc9", "symbol": "diamond", "size": 7},
     "in flight at the end": {"color": "#56b4e9", "symbol": "triangle-right", "size": 8},
 }
-_LOST = ("loss", "outage", "queue", "unreached")
 
 
 def curves(result: Result, palette: Palette) -> list[dict[str, Any]]:
@@ -102,7 +102,7 @@ def timeline(result: Result) -> dict[str, Any]:
             elif passage.fate == "in-flight":
                 kind, detail = "in flight at the end", ""
             else:
-                kind, detail = "lost" if passage.fate in _LOST else "rejected", passage.fate
+                kind, detail = "lost" if passage.fate in DROPS else "rejected", passage.fate
             points[kind].append((to_seconds(passage.sent), text(link), detail))
     data: list[Trace] = [
         dict(zip(("x", "y", "text"), zip(*points[kind], strict=True), strict=True))

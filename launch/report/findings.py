@@ -16,7 +16,7 @@ def verdict(figures: dict[str, Any]) -> str:
 
 
 def rules_of(summary: dict[str, Any]) -> list[str]:
-    return [name for name, e in summary["estimators"].items() if e["bytes_per_second"] is not None]
+    return [name for name, e in summary["estimators"].items() if e["rule"]]
 
 
 def accuracy_key(estimators: dict[str, Any]) -> tuple[str, str]:
@@ -34,7 +34,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
             found.append(f"{kind.capitalize()}, with errors {meaning} than claimed: {listed}.")
     if scored and not any(verdict(estimators[name]) == "over-confident" for name in scored):
         found.append("No estimator is clearly over-confident.")
-    sizes = sorted((estimators[name]["bytes_per_second"], name) for name in rules)
+    sizes = sorted((size, name) for name in rules if (size := estimators[name]["bytes_per_second"]))
     if sizes and sizes[0][0] < 0.99 * sizes[-1][0]:
         (least, lean), (most, heavy) = sizes[0], sizes[-1]
         found.append(

@@ -14,6 +14,8 @@ from ..scenario.loading import Scenario, plan_of
 from ..scoring.observer import Scores
 from ..scoring.tally import ERRORS, Snapshot
 
+MOST_PASSAGES = 20_000  # of the first batch, kept for the report's timeline
+
 
 @dataclass(frozen=True)
 class Result:
@@ -39,7 +41,7 @@ class Result:
         return {
             key: np.sqrt(mean) if key.endswith("rmse") else mean for key, mean in means.items()
         } | {
-            "availability": tally.available / self.summary["runs"],
+            "availability": _ratio(tally.available, tally.asked),
             "age": _ratio(tally.age, tally.available),
             "mode_probabilities": _ratio(tally.modes, tally.modes.sum(axis=1, keepdims=True)),
             "first_mode_probabilities": tally.first_modes,

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import zmq
 
 from ...bus import security
+from ...bus.addresses import host_of
 from ...bus.member import Seat
 from ...bus.node import NodeFactory
 from ...bus.remote import RemoteStage
@@ -18,6 +19,8 @@ from ...bus.switchboard import Venue
 from ...bus.virtual import Listener
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
+from .joining import fingerprint
+from .keys import read_keys
 from .processes import Processes
 
 # A run for latency has no observer listening, and one for its floor has nodes that only forward.
@@ -33,29 +36,41 @@ def open_stage(
     observer: NodeFactory,
     listener: Listener,
     purpose: Purpose = "scores",
+    key: Path | None = None,
 ) -> Iterator[RemoteStage]:
+    network = plan.spec.network
+    keys = read_keys(key, network, launcher=True)
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(
             tempfile.TemporaryDirectory(prefix="trackbus-", ignore_cleanup_errors=True)
         )
         endpoints = _private_endpoints(Path(folder))
+        venue = Venue(
+            next(endpoints), next(endpoints), real_time, keys, fingerprint=fingerprint(plan)
+        )
+        if network:
+            venue = dataclasses.replace(
+                venue, control=network.control, insecure=network.insecure, wait=network.wait
+            )
+            if network.control.startswith("tcp://"):  # others must be able to reach these nodes
+                endpoints = itertools.repeat(f"tcp://{host_of(network.control)}:*")
 
         def brief(node: str, control: str) -> dict[str, Any]:
+            endpoint = (network and network.endpoints.get(node)) or next(endpoints)
+            seat = Seat(node, control, endpoint, real_time, keys, keys.public if keys else None)
             return {
                 "scenario": plan.spec.plain(),
                 "folder": str(plan.folder),
                 "sockets": folder,
                 "purpose": purpose,
-                "seat": dataclasses.asdict(Seat(node, control, next(endpoints), real_time)),
+                "seat": dataclasses.asdict(seat),
             }
 
-        crew = Processes((), brief)
+        crew = Processes(plan.spec.external, brief)
         stack.callback(crew.close)
-        context = stack.enter_context(security.open_context(None))
-        venue = Venue(next(endpoints), next(endpoints), real_time)
-        stage = RemoteStage(
-            context, venue, build_wiring(plan, purpose == "scores"), observer, crew, listener
-        )
+        context = stack.enter_context(security.open_context(keys))
+        wiring = build_wiring(plan, purpose == "scores")
+        stage = RemoteStage(context, venue, wiring, observer, crew, listener)
         stack.callback(stage.close)
         yield stage
 

@@ -17,6 +17,7 @@ from ..files.text import read_text
 from .base import Mistake
 from .changes import assign
 from .explain import first_mistake
+from .references import check_names
 from .resolve import resolve
 from .spec import Spec
 
@@ -28,11 +29,16 @@ def built_ins() -> dict[str, Path]:
 class Scenario:
     """A checked scenario. It never changes; `changed` gives another."""
 
-    def __init__(self, document: dict[str, Any], source: str, folder: Path) -> None:
+    def __init__(
+        self, document: dict[str, Any], source: str, folder: Path, resolved: bool = False
+    ) -> None:
+        """A document that is `resolved` already, as a recording's is, needs none of its files."""
         self._document, self._source, self._folder = document, source, folder
         try:
             try:
-                spec, data = resolve(Spec.model_validate(document), folder)
+                spec = Spec.model_validate(document)
+                check_names(spec)
+                spec, data = (spec, None) if resolved else resolve(spec, folder)
             except ValidationError as error:
                 raise first_mistake(error) from None
             self._plan = Plan(spec, folder, data)

@@ -37,6 +37,15 @@ def check_names(spec: Spec) -> None:
     for name, fault in spec.faults.items():
         for key, names in (("from", fault.from_), ("to", fault.to), ("node", [fault.node])):
             _exist(f"faults.{name}.{key}", names or [], kinds, "node")
+        if fault.crash is not None and fault.node in spec.external:
+            raise Mistake(f"faults.{name}.crash", "trackbus cannot kill an external node")
+    if spec.network:
+        _exist("network.endpoints", spec.network.endpoints, kinds, "node")
+    elif spec.external:
+        problem = (
+            f"missing; '{spec.external[0]}' is external, and needs an endpoint to find the run by"
+        )
+        raise Mistake("network.control", problem)
     for name, sensor in spec.sensors.items():
         if not (spec.targets or sensor.file or sensor.external):
             raise Mistake(

@@ -11,14 +11,13 @@ from ..assembly.data import DataFiles
 from ..errors import BadInput
 from ..files.samples import Samples
 from .base import MIN_PERIOD, Mistake
-from .references import check_names, find_dims
+from .references import find_dims
 from .spec import Spec
 
 _KINDS = {"elapsed": "elapsed seconds", "absolute": "absolute times", "local": "dates with no zone"}
 
 
 def resolve(spec: Spec, folder: Path) -> tuple[Spec, DataFiles]:
-    check_names(spec)
     document = spec.plain()
     document["dims"] = find_dims(spec)
     tables = [t for kind in ("targets", "sensors") for t in document[kind].values() if "file" in t]

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from .base import MAX_RUNS, Mistake, Number, Period, Positive, Seconds, Table
 from .faults import Fault
+from .network import Network
 from .nodes import Centre, Node, Sensor, Tracker
 from .world import Model, Target
 
@@ -31,6 +32,7 @@ class Spec(Table):
     trackers: Annotated[dict[str, Tracker], Field(min_length=1)]
     centres: dict[str, Centre] = Field(default_factory=dict)
     faults: dict[str, Fault] = Field(default_factory=dict)
+    network: Network | None = None
 
     @property
     def node_tables(self) -> dict[str, dict[str, Any]]:
@@ -40,6 +42,10 @@ class Spec(Table):
     @property
     def nodes(self) -> dict[str, Node]:
         return {name: node for table in self.node_tables.values() for name, node in table.items()}
+
+    @property
+    def external(self) -> list[str]:
+        return [name for name, node in self.nodes.items() if node.external]
 
     def plain(self) -> dict[str, Any]:
         return self.model_dump(by_alias=True, exclude_none=True)

@@ -39,9 +39,11 @@ class Observer:
         batch: Batch,
         scores: Scores,
         truth: Callable[[int], Truth],
-        grace: int = 0,
+        real_time: bool,
     ) -> None:
-        """In real time an instant lasts `grace`, so that the work it causes counts for it."""
+        """In real time an instant lasts half a period, so that the work it causes counts for it."""
+        shortest = min(plan.grid.step, *(sensor.period for sensor in plan.sensors.values()))
+        grace = shortest // 2 if real_time else 0
         self.counters = Counter[str]()
         self._grid, self._truth, self._scores = plan.grid, truth, scores
         self._truths: dict[int, Truth] = {}
@@ -93,7 +95,7 @@ class _Follower:
         node, self._model = plan.estimators()[name]
         self._judge = Judge(plan, batch, name, tally) if plan.spec.targets else None
         # Among clutter, saying that there are no targets is an estimate too.
-        self._always_available = 0 if plan.labelled(node) else batch.runs
+        self._runs, self._always_available = batch.runs, 0 if plan.labelled(node) else batch.runs
         self._held: Tracks | None = None
         self._coasted: tuple[int, Mixture] | None = None
         self.next = 0
@@ -112,6 +114,7 @@ class _Follower:
                 ids, estimate = self._held.ids, self._estimate(time, self._held, n)
             if self._judge:
                 self._judge.judge(self.next, ids, estimate, truth)
+            self._tally.asked[self.next] += self._runs
             self.next += 1
 
     def _estimate(self, time: int, held: Tracks, n: int) -> Gaussian:

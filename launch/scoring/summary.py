@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ...bus.books import Books, Ledger
-from ...bus.clock import to_seconds
 from ...bus.node import OBSERVER
 from ...nodes.reports import SPARE_BYTES
 from ..assembly.plan import Plan
@@ -21,13 +20,19 @@ FORMAT = 1
 
 
 def summarise(
-    plan: Plan, scores: Scores, ledger: Ledger, pids: Mapping[str, list[int]], about: dict[str, Any]
+    plan: Plan,
+    scores: Scores,
+    ledger: Ledger,
+    pids: Mapping[str, list[int]],
+    about: dict[str, Any],
+    seconds: float,
 ) -> dict[str, Any]:
-    spec, links = plan.spec, ledger.links()
-    seconds = batch_count(plan) * to_seconds(plan.end)
+    """`seconds` is the scenario time that the books cover, over all batches."""
+    spec, links, seconds = plan.spec, ledger.links(), seconds or math.inf
     estimators = {name: _estimator(plan, tally) for name, tally in scores.tallies.items()}
     for name, figures in estimators.items():
         size = _bytes_needed(plan, name, links, ledger)
+        figures["rule"] = None if size is None else name[len(plan.estimators()[name][0]) + 1 :]
         figures["bytes_per_second"] = None if size is None else size / seconds
     digest = hashlib.sha256(b"".join(tally.digest.digest() for tally in scores.tallies.values()))
     return {
@@ -67,7 +72,7 @@ def _estimator(plan: Plan, tally: Tally) -> dict[str, Any]:
     count, available = tally.by_instant["position_rmse"][1].sum(), tally.available.sum()
     return figures | {
         "axis_rmse": np.sqrt(tally.axes / count).tolist() if count else None,
-        "availability": float(available / (len(plan.grid) * plan.spec.runs)),
+        "availability": float(available / max(1, tally.asked.sum())),
         "age": float(tally.age.sum() / available) if available else None,
         "max_age": tally.oldest if available else None,
         "ci95": intervals,
@@ -125,6 +130,6 @@ def _notes(
     if not plan.spec.targets:
         notes.append("There is no truth, so there are tracks but no error figures.")
     for (source, to), books in links.items():
-        for reason, count in books.rejected.items() if to == OBSERVER else ():
+        for reason, count in (books.rejected + books.dropped).items() if to == OBSERVER else ():
             notes.append(f"{count} estimates of '{source}' could not be scored: {reason}.")
     return notes

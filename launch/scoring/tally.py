@@ -42,7 +42,8 @@ class Tally:
         self.by_instant: dict[str, Floats] = defaultdict(lambda: np.zeros((2, instants)))
         self.by_run: dict[str, Floats] = defaultdict(lambda: np.zeros((2, runs)))
         self.axes = np.zeros(2 * dims)
-        self.available = np.zeros(instants)  # runs with an estimate
+        self.asked = np.zeros(instants)  # runs that were scored
+        self.available = np.zeros(instants)  # those with an estimate
         self.age = np.zeros(instants)  # summed over those runs
         self.oldest = 0.0
         self.modes = np.zeros((instants, modes))

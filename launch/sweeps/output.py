@@ -46,7 +46,9 @@ def _rows(summary: dict[str, Any]) -> Iterator[Sequence[Any]]:
 
 
 def _flat(figures: dict[str, Any]) -> dict[str, Any]:
-    flat = {key: value for key, value in figures.items() if key not in ("axis_rmse", "ci95")}
+    flat = {
+        key: value for key, value in figures.items() if key not in ("axis_rmse", "ci95", "rule")
+    }
     for key, interval in figures.get("ci95", {}).items():
         flat[f"{key}_low"], flat[f"{key}_high"] = interval or (None, None)
     return flat

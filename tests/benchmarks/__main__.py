@@ -9,6 +9,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 import latency
 import scaling
+import soak
 import versus_filterpy
 import versus_stone_soup
 
@@ -20,6 +21,7 @@ BENCHMARKS = [
     scaling.runs_and_duration,
     versus_stone_soup.clutter,
     versus_stone_soup.reading,
+    soak.soak,
 ]
 
 if __name__ == "__main__":

@@ -1,0 +1,70 @@
+"""A node that is started by hand, and joins a run through the scenario's control endpoint."""
+
+import functools
+import hashlib
+import json
+from pathlib import Path
+
+from ...bus.addresses import is_local
+from ...bus.member import Refused, Seat, serve
+from ..assembly.nodes import build_node
+from ..assembly.plan import Plan
+from ..assembly.wiring import build_wiring
+from ..errors import BadInput, choices
+from ..scenario.loading import Scenario, plan_of
+from .keys import read_keys
+
+
+def fingerprint(plan: Plan) -> str:
+    """Of what all nodes must agree on. The launcher gives runs and seed, and paths may differ."""
+    document = plan.spec.plain()
+    for key in ("description", "runs", "seed", "network"):
+        document.pop(key, None)
+    for kind in ("targets", *plan.spec.node_tables):
+        for table in document[kind].values():
+            table.pop("file", None)
+            table.pop("external", None)
+    return hashlib.sha256(json.dumps(document).encode()).hexdigest()
+
+
+def as_launcher(scenario: Scenario, name: str) -> Scenario | None:
+    """If no node is marked external, all are started by hand, and the last one leads the run.
+
+    For that node, this gives the scenario with every other node external.
+    """
+    spec = plan_of(scenario).spec
+    if name not in spec.nodes:
+        raise BadInput(f"there is no node '{name}'; {choices(name, spec.nodes, 'the nodes')}")
+    if spec.network is None:
+        raise BadInput('a node finds its run by an endpoint; add [network] control = "tcp://..."')
+    if spec.external:
+        if name not in spec.external:
+            raise BadInput(f"`trackbus run` starts '{name}' itself; mark it with external = true")
+        return None
+    if name != list(spec.nodes)[-1]:
+        return None
+    others = ((kind, other) for kind, table in spec.node_tables.items() for other in table)
+    return scenario.changed(
+        {f'{k}."{other}".external': True for k, other in others if other != name}
+    )
+
+
+def join(scenario: Scenario, name: str, key: Path | None) -> None:
+    plan = plan_of(scenario)
+    network = plan.spec.network
+    assert network
+    if name not in network.endpoints and not is_local(network.control):
+        raise BadInput(f"network.endpoints needs an entry for '{name}', on this machine's address")
+    seat = Seat(
+        name,
+        network.control,
+        network.endpoints.get(name, "tcp://127.0.0.1:*"),
+        real_time=True,
+        keys=read_keys(key, network, launcher=False),
+        launcher_key=network.launcher_key,
+        fingerprint=fingerprint(plan),
+    )
+    try:
+        serve(seat, build_wiring(plan), functools.partial(build_node, plan))
+    except Refused as refusal:
+        raise BadInput(f"the launcher refused '{name}': {refusal}") from None
