@@ -8,7 +8,7 @@ from .filters.mixture import Gaussian, Mixture
 from .fusion.chernoff import chernoff
 from .fusion.cross_covariance import cross_covariance
 from .fusion.evidence import Evidence
-from .fusion.increments import information
+from .fusion.information import information
 from .fusion.inside import inside
 from .fusion.intersection import ci
 from .fusion.naive import naive

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Protocol
 
-from ..bus.messages import Measurements, Message
+from ..bus.clock import NEVER
+from ..bus.messages import Measurements, Message, Request
 from ..bus.node import Step
 from . import streams
 from .returns import Screen
@@ -21,11 +22,19 @@ class Sensor:
         self.counters = Counter[str]()
         self._source, self._screen = source, screen
         self._next: int | None = None
+        self._asked = -NEVER
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
-        """A sensor that wakes late still publishes every scan, so the offered rate never sags."""
+        """A sensor that wakes late still publishes every scan, so the offered rate never sags.
+
+        A tracker's request can only put the next look off. So a lost one costs a look, not a track.
+        """
         if self._next is None:
             self._next = self._source.next_scan(now)
+        for request in (m.body for m in inbox if isinstance(m.body, Request)):
+            if request.time > self._asked:
+                self._asked, wanted = request.time, request.time + (request.look_after or 0)
+                self._next = max(self._next, self._source.next_scan(wanted))
         outbox = []
         while self._next <= now:
             outbox.append((streams.MEASUREMENTS, self._screen.apply(self._source.scan(self._next))))

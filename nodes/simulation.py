@@ -6,7 +6,8 @@ import numpy as np
 
 from ..bus.clock import to_seconds
 from ..bus.messages import Measurements
-from .arrays import RUN_SHIFT, Floats, Ints, rank_within, stack, take
+from .arrays import RUN_SHIFT, Floats, Ints, rank_within
+from .models.errors import MeasurementErrors
 from .models.noise import Noise
 from .models.paths import Path
 from .models.sensing import SensorModel
@@ -19,18 +20,18 @@ class Simulation:
     def __init__(
         self,
         sensor: SensorModel,
+        errors: MeasurementErrors,
         world: World,
         runs: Ints,
         offset: int,
         seed: int,
         platform: Path | None,
     ) -> None:
-        self._sensor, self._world, self._runs = sensor, world, runs
+        self._sensor, self._errors, self._world, self._runs = sensor, errors, world, runs
         self._offset, self._platform = offset, platform
-        self._noise, self._luck, self._clutter = (
-            Noise(seed, purpose, sensor.name) for purpose in ("noise", "detection", "clutter")
+        self._luck, self._clutter = (
+            Noise(seed, use, sensor.name) for use in ("detection", "clutter")
         )
-        self._sigma = np.sqrt(np.diag(sensor.noise))
         self._false_alarms = _poisson(sensor.view.clutter) if sensor.view.clutter else None
 
     def next_scan(self, earliest: int) -> int:
@@ -42,15 +43,20 @@ class Simulation:
         count = time // sensor.period
         moved = self._platform.at(to_seconds(time))[0, :dims] if self._platform else None
         origin = sensor.position if moved is None else moved
-        seen = self._world.at(time)
+        ids, state = self._world.at(time)
+        errors = self._errors.draw(ids, time, count)
+        value = sensor.measure.difference(sensor.measure.observe(state, origin), -errors)
         if not sensor.view.sees_all:
-            chance = sensor.view.chance_of_detection(seen.state[:, :dims] - origin)
-            seen = take(seen, self._luck.uniform(seen.ids, count, 1)[:, 0] < chance)
+            chance = sensor.view.chance_of_detection(state[:, :dims] - origin)
+            detected = self._luck.uniform(ids, count, 1)[:, 0] < chance
+            ids, value = ids[detected], value[detected]
         if self._false_alarms is not None:
-            seen = stack([seen, self._phantoms(count, origin, self._false_alarms)])
-        error = self._sigma * self._noise.normal(seen.ids, count, sensor.measure.size)
-        value = sensor.measure.difference(sensor.measure.observe(seen.state, origin), -error)
-        return Measurements(time, seen.ids, value, None, moved)
+            false = self._phantoms(count, origin, self._false_alarms)
+            ids, value = (
+                np.append(ids, false.ids),
+                np.vstack([value, sensor.measure.observe(false.state, origin)]),
+            )
+        return Measurements(time, ids, value, None, moved)
 
     def _phantoms(self, count: int, origin: Floats, chances: Floats) -> Truth:
         """False alarms, as points that stand still."""

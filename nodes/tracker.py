@@ -21,6 +21,7 @@ from .association.bank import Keeper, Scan
 from .feedback import TrackerEnd
 from .filters.imm import Filter
 from .filters.mixture import Mixture, per_mode
+from .filters.revisit import Revisit
 from .filters.timeline import Timeline
 from .fusion.setup import TrackerModel
 from .reports import Outlet, ScanHistory
@@ -37,6 +38,7 @@ class Tracker:
         outlets: Sequence[Outlet],
         late_window: int,
         counts_misses: bool = False,
+        revisit: Revisit | None = None,
     ) -> None:
         """Unless it `counts_misses`, a tracker takes an empty scan as no scan, and coasts."""
         self.counters = Counter[str]()
@@ -48,6 +50,7 @@ class Tracker:
         self._histories = [ScanHistory() for _ in spec.sensors]
         self._feedback = TrackerEnd(spec)
         self._innovates = any("innovations" in outlet.needs for outlet in outlets)
+        self._revisit = revisit
         self._scans = 0
         self._whole: Report | None = None  # everything that a report could say now
 
@@ -71,6 +74,10 @@ class Tracker:
                     Tracks(whole.time, self._spec.name, whole.ids, mean, log_prob, cov),
                 )
             )
+            if self._revisit:
+                outbox.append(
+                    (streams.REQUESTS, Request(whole.time, self._revisit.wait(self._mixture)))
+                )
         return Step(outbox)
 
     def _update(self, time: int, scans: list[tuple[Measurements, str]]) -> Outbox:

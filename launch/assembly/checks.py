@@ -8,7 +8,8 @@ from ...nodes.fusion.catalogue import CONSISTENT
 from ...nodes.fusion.rule import NEEDS
 from ..errors import choices
 from ..scenario.base import MAX_SCANS, MAX_SCORED_INSTANTS, Mistake
-from .plan import Plan
+from .filters import VARIANTS
+from .plan import SMOOTHED, Plan
 from .wiring import build_wiring
 
 
@@ -47,6 +48,7 @@ def _check_tracker(plan: Plan, name: str) -> None:
     tracker = plan.trackers[name]
     sensors = [plan.sensors[sensor.name] for sensor in tracker.sensors]
     _check_association(plan, name)
+    _check_filter(plan, name)
     if tracker.model.angular:
         here = sensors[0].position
         if any(s.measure.locates or not s.fixed or (s.position != here).any() for s in sensors):
@@ -60,6 +62,25 @@ def _check_tracker(plan: Plan, name: str) -> None:
             "bearings alone cannot start a Cartesian track; add a sensor that measures range, "
             'or use a model with motion = "angle-cv"',
         )
+
+
+def _check_filter(plan: Plan, name: str) -> None:
+    key, table, tracker = f"trackers.{name}", plan.spec.trackers[name], plan.trackers[name]
+    variant = VARIANTS[table.filter]
+    if not variant.fits(tracker):
+        raise Mistake(f"{key}.filter", f"'{table.filter}' needs {variant.requirement}")
+    if table.association in ("pda", "jpda") and not variant.blends:
+        raise Mistake(f"{key}.association", f"'{table.filter}' can be used with gnn, but not this")
+    if table.smooth and not (plan.sees_all(name) and table.filter != "correlated"):
+        problem = "needs white noise, and labelled scans that see every target"
+        raise Mistake(f"{key}.smooth", problem)
+    if table.smooth and name + SMOOTHED in plan.spec.nodes:
+        raise Mistake(f"{key}.smooth", f"the name '{name}{SMOOTHED}' is taken")
+    for sensor in table.sensors if table.revisit_sigma else ():
+        askers = [t for t in plan.spec.trackers.values() if t.revisit_sigma and sensor in t.sensors]
+        if len(askers) > 1 or tracker.model.angular:
+            problem = f"'{sensor}' can take requests from one Cartesian tracker only"
+            raise Mistake(f"{key}.revisit_sigma", problem)
 
 
 def _check_association(plan: Plan, name: str) -> None:

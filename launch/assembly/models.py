@@ -31,15 +31,19 @@ def build_model(table: world.Model, dims: int) -> Model:
         turns=any(mode.q_turn is not None for mode in table.modes),
     )
     transition = np.array(table.transition or [[1.0]])
+    transition = transition / transition.sum(axis=1, keepdims=True)
+    stays = [mode.stay or [transition[i, i]] for i, mode in enumerate(table.modes)]
+    ages, noise_scale = max(map(len, stays)), np.array([mode.noise_scale for mode in table.modes])
     probabilities = np.array(table.probabilities or [1.0] * len(table.modes))
     spread = [table.acceleration_sigma * scale] * layout.dims * layout.accelerates
     return Model(
         layout,
         [_motion(mode, layout, mode.q * scale**2) for mode in table.modes],
-        Switching(transition / transition.sum(axis=1, keepdims=True), table.step),
+        Switching(transition, table.step, np.array([s + s[-1:] * (ages - len(s)) for s in stays])),
         probabilities / probabilities.sum(),
         np.array(spread + [table.turn_rate_sigma] * layout.turns),
         table.angular,
+        noise_scale if (noise_scale != 1).any() else None,
     )
 
 
@@ -62,6 +66,7 @@ def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
         to_ns(table.period or 1.0),
         convert=table.measures == "range-bearing" and table.convert is not False,
         fixed=table.velocity is None and "sensor_x" not in table.columns,
+        correlation=table.correlation,
         view=View(
             table.detection_probability,
             table.clutter,

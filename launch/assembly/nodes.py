@@ -8,9 +8,10 @@ from ...nodes.association.labels import Labelled
 from ...nodes.association.matching import ByState
 from ...nodes.association.unlabelled import Management, Unlabelled
 from ...nodes.centre import Centre
-from ...nodes.filters.imm import IMM
+from ...nodes.filters.revisit import Revisit
 from ...nodes.reports import Outlet
 from ...nodes.tracker import Tracker
+from .filters import VARIANTS
 from .plan import Plan
 from .sources import build_sensor_node
 from .wiring import sent_needs
@@ -29,7 +30,7 @@ def build_node(plan: Plan, name: str, batch: Batch) -> Node:
 
 def _tracker(plan: Plan, name: str, batch: Batch) -> Tracker:
     table, spec = plan.spec.trackers[name], plan.trackers[name]
-    filter = IMM(spec.model)
+    filter = VARIANTS[table.filter].build(spec, table)
     delete_after = to_ns(table.delete_after) if table.delete_after else None
     if plan.labelled(name):
         keeper = Labelled(filter, spec.velocity_sigma, table.velocity_sigma is None, delete_after)
@@ -53,7 +54,14 @@ def _tracker(plan: Plan, name: str, batch: Batch) -> Tracker:
         for centre, listing in plan.spec.centres.items()
         if name in listing.trackers
     ]
-    return Tracker(spec, filter, keeper, outlets, to_ns(table.late_window), not plan.sees_all(name))
+    revisit = None
+    if table.revisit_sigma:
+        revisit = Revisit(
+            spec.model, table.revisit_sigma, spec.interval, to_ns(table.revisit_longest)
+        )
+    return Tracker(
+        spec, filter, keeper, outlets, to_ns(table.late_window), not plan.sees_all(name), revisit
+    )
 
 
 def _trigger(plan: Plan, tracker: str, centre: str) -> patterns.Trigger:

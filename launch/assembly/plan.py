@@ -19,6 +19,8 @@ from .rules import find_rule
 _DIFFUSE = 1000.0
 _GOSPA_CUTOFF = 100.0
 
+SMOOTHED = ".smoothed"
+
 
 class Plan:
     """`folder` is where a user's own rules are looked for."""
@@ -46,6 +48,9 @@ class Plan:
     def estimators(self) -> dict[str, tuple[str, Model]]:
         """Each estimator's node and model."""
         found = {name: (name, tracker.model) for name, tracker in self.trackers.items()}
+        found |= {
+            name + SMOOTHED: found[name] for name, t in self.spec.trackers.items() if t.smooth
+        }
         for name, centre in self.spec.centres.items():
             found |= {f"{name}.{rule}": (name, self.setups[name].model) for rule in centre.rules}
         return found
@@ -98,7 +103,12 @@ class Plan:
         diffuse = _DIFFUSE * first.noise[0, 0] ** 0.5 / to_seconds(first.period)
         stated = (table.velocity_sigma or 0.0) / (self.spec.models[table.model].range or 1.0)
         return TrackerModel(
-            name, model, tuple(sensors), stated or diffuse, "imm", table.association or "labels"
+            name,
+            model,
+            tuple(sensors),
+            stated or diffuse,
+            table.filter,
+            table.association or "labels",
         )
 
     def _setup(self, name: str) -> Setup:

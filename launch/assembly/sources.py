@@ -4,6 +4,7 @@ import numpy as np
 
 from ...bus.clock import to_ns
 from ...bus.node import Batch
+from ...nodes.models.errors import Glint, MeasurementErrors
 from ...nodes.playback import Playback
 from ...nodes.returns import Screen, Zone
 from ...nodes.sensor import Sensor
@@ -26,7 +27,10 @@ def _simulation(plan: Plan, name: str, batch: Batch) -> Simulation:
     if table.velocity:
         platform = build_legs(table.legs, np.append(sensor.position, table.velocity)[None])
     world, offset = build_world(plan, batch), to_ns(table.offset)
-    return Simulation(sensor, world, row_ids(batch), offset, batch.seed, platform)
+    glint = Glint(table.glint_probability, table.glint_scale) if table.glint_probability else None
+    steps = sorted((to_ns(step.time), step.scale) for step in table.noise_steps)
+    errors = MeasurementErrors(sensor, batch.seed, glint, steps)
+    return Simulation(sensor, errors, world, row_ids(batch), offset, batch.seed, platform)
 
 
 def _playback(plan: Plan, name: str, batch: Batch) -> Playback:

@@ -57,6 +57,10 @@ def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
         contract = Contract(Measurements, {"m": sensor.measure.size, "dims": plan.dims})
         yield Topic(name, streams.MEASUREMENTS, users, contract)
     for name, tracker in plan.trackers.items():
+        if spec.trackers[name].revisit_sigma:
+            yield Topic(
+                name, streams.REQUESTS, tuple(spec.trackers[name].sensors), Contract(Request)
+            )
         if scored:
             yield Topic(name, streams.TRACKS, observer, Contract(Tracks, _sizes(tracker.model)))
     for name, centre in spec.centres.items():
@@ -116,7 +120,12 @@ def batch_count(plan: Plan) -> int:
     spec = plan.spec
     capped = any(fault.bytes_per_second for fault in spec.faults.values())
     uneven = not all(map(plan.sees_all, spec.trackers))
-    if any(centre.event_triggered for centre in spec.centres.values()) or (capped and uneven):
+    asking = any(tracker.revisit_sigma for tracker in spec.trackers.values())
+    if (
+        asking
+        or any(centre.event_triggered for centre in spec.centres.values())
+        or (capped and uneven)
+    ):
         return spec.runs  # the timing depends on the data
     clutter = max(sensor.clutter for sensor in spec.sensors.values())
     rows = max(1, sum(target.count for target in spec.targets.values()) + round(clutter))

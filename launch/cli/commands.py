@@ -12,7 +12,7 @@ from typer import Argument, Option
 from ..errors import BadInput, choices
 from ..output.files import to_json, write_results
 from ..output.folder import results_folder
-from ..output.terminal import describe, progress_bar, table
+from ..output.terminal import describe, estimator_table, progress_bar, table
 from ..running.result import Result
 from ..running.runner import Runner
 from ..scenario.loading import Scenario, built_ins, load, plan_of, read_document
@@ -197,6 +197,17 @@ def bench(
         with progress_bar("bench", shown=not json) as progress:
             summary = study.run(brief, progress)
     print(to_json(summary) if json else describe_bench(summary))
+
+
+@app.command()
+def predict(scenario: ScenarioName, sets: Sets = None, json: Json = False) -> None:
+    """Predict the RMSE of the trackers and of the rule `inside`, without simulation."""
+    from ..scoring import prediction
+
+    loaded = load(scenario, assignments(sets))
+    summary = prediction.predict(plan_of(loaded), loaded.name)
+    people = "\n\n".join([estimator_table(summary["estimators"]), *summary["notes"]])
+    print(to_json(summary) if json else people)
 
 
 @app.command()

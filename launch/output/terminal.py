@@ -72,10 +72,14 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: 
     )
 
 
+def estimator_table(estimators: dict[str, Any]) -> str:
+    headings, cells = figure_columns(list(estimators.values()))
+    rows = ([name, *row] for name, row in zip(estimators, cells, strict=True))
+    return table(["estimator", *headings], rows)
+
+
 def describe(summary: dict[str, Any]) -> str:
-    headings, cells = figure_columns(list(summary["estimators"].values()))
-    rows = ([name, *row] for name, row in zip(summary["estimators"], cells, strict=True))
-    parts = [f"{summary['scenario']}: {headline(summary)}", table(["estimator", *headings], rows)]
+    parts = [f"{summary['scenario']}: {headline(summary)}", estimator_table(summary["estimators"])]
     links = summary["links"]
     if any(link["sent"] != link["delivered"] or link["duplicated"] for link in links.values()):
         rows = ([name, *(f"{link[key]:,}" for key in BOOKS)] for name, link in links.items())

@@ -17,11 +17,12 @@ def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str)
     for path in _differences(recorded, document):
         of_centre = path[0] == "centres" and len(path) == 3 and path[2] in _OF_CENTRES
         new_model = path[0] == "models" and len(path) == 2 and path[1] not in recorded["models"]
-        if not (of_centre or new_model or path == ("gospa_cutoff",)):
+        smoothing = path[0] == "trackers" and path[2:] == ("smooth",)
+        if not (of_centre or new_model or smoothing or path == ("gospa_cutoff",)):
             raise BadInput(
                 f"{source}: changing {'.'.join(path)} would alter what was sent or scored, so it "
-                "needs a new run. A replay can change gospa_cutoff, and a centre's "
-                + ", ".join(_OF_CENTRES)
+                "needs a new run. A replay can change gospa_cutoff, a tracker's smooth, "
+                "and a centre's " + ", ".join(_OF_CENTRES)
             )
     for name, centre in recorded["centres"].items():
         built_in = all(rule in RULES for rule in centre["rules"])

@@ -14,12 +14,26 @@ from .base import (
     Period,
     Point,
     Positive,
+    Probability,
     Seconds,
     Table,
 )
 from .world import Leg
 
 Pattern = Literal["full-rate", "reduced-rate", "lt-driven", "fc-driven"]
+FilterName = Literal[
+    "imm",
+    "static",
+    "gpb1",
+    "gpb2",
+    "semi-markov",
+    "square-root",
+    "imam",
+    "iac",
+    "variable-structure",
+    "adaptive-acceleration",
+    "correlated",
+]
 Chance = Annotated[float, Field(gt=0, le=0.99999)]
 Sigma = Annotated[float, Field(gt=0, le=1e9)]
 
@@ -31,6 +45,11 @@ class Node(Table):
 class Zone(Table):
     position: Point
     radius: Positive
+
+
+class NoiseStep(Table):
+    time: Seconds
+    scale: Positive
 
 
 class Sensor(Node, FileTable):
@@ -51,6 +70,15 @@ class Sensor(Node, FileTable):
     labelled: bool | None = None
     exclude: list[Zone] = Field(default_factory=list)
     merge_within: Positive | None = None
+    correlation: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    glint_probability: Probability = 0.0
+    glint_scale: Positive = 10.0
+    noise_steps: list[NoiseStep] = Field(default_factory=list)
+
+    @property
+    def disturbed(self) -> bool:
+        """Whether its errors are other than white, Gaussian and as stated."""
+        return bool(self.correlation or self.glint_probability or self.noise_steps)
 
     def quantities(self, dims: int) -> list[str]:
         if self.measures == "position":
@@ -77,7 +105,15 @@ class Sensor(Node, FileTable):
         if self.period is None and self.file is None:
             raise Mistake("period", "missing")
         self.only_with(self.measures == "range-bearing", "to range and bearing", "convert")
-        self.only_with(self.file is None, "to simulated sensors", "offset", "velocity", "legs")
+        self.only_with(
+            self.file is None,
+            "to simulated sensors",
+            "offset",
+            "velocity",
+            "legs",
+            "glint_probability",
+            "noise_steps",
+        )
         self.only_with(self.velocity is not None, "with `velocity`", "legs")
         self.only_with(
             self.measures != "bearing", "where range is measured", "exclude", "merge_within"
@@ -95,6 +131,12 @@ class Tracker(Node):
     sensors: Names
     model: str
     velocity_sigma: Positive | None = None
+    filter: FilterName = "imm"
+    active_modes: Count | None = None
+    acceleration_memory: Period = 3.0
+    smooth: bool = False
+    revisit_sigma: Positive | None = None
+    revisit_longest: Period = 10.0
     late_window: Seconds = 5.0
     report_every: Count = 1
     association: Literal["labels", "gnn", "pda", "jpda"] | None = None

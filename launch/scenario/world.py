@@ -28,6 +28,8 @@ class Mode(Table):
     q_turn: NonNegative | None = None
     turn_rate: Number | None = None
     acceleration: Point | None = None
+    noise_scale: Positive = 1.0
+    stay: Annotated[list[Probability], Field(min_length=1, max_length=500)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> "Mode":
@@ -62,6 +64,9 @@ class Model(Table):
             raise Mistake("transition", f"needs a row for each of the {count} modes")
         for i, row in enumerate(self.transition or []):
             _check_distribution(f"transition[{i}]", row, count)
+        for i, mode in enumerate(self.modes):
+            if mode.stay and min(mode.stay) < 1 and (self.transition or [[1]])[i][i] == 1:
+                raise Mistake(f"modes[{i}].stay", "`transition` must say where this mode leads")
         if self.probabilities is not None:
             _check_distribution("probabilities", self.probabilities, count)
         if any(mode.motion.startswith("angle") != self.angular for mode in self.modes):

@@ -16,7 +16,8 @@ from ...nodes.arrays import RUN_SHIFT
 from ...nodes.filters import imm
 from ...nodes.filters.mixture import Gaussian, Mixture, combine, per_mode
 from ...nodes.models.world import Truth
-from ..assembly.plan import Plan
+from ..assembly.plan import SMOOTHED, Plan
+from .hindsight import Past
 from .judge import Judge
 from .tally import Snapshot, Tally
 
@@ -52,6 +53,8 @@ class Observer:
             (node, name): _Follower(plan, batch, name, scores.tallies[name], self._truth_at, grace)
             for name, (node, _) in plan.estimators().items()
         }
+        self._models = {name: tracker.model for name, tracker in plan.trackers.items()}
+        self._pasts = {name: Past() for name, table in plan.spec.trackers.items() if table.smooth}
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
         for message in inbox:
@@ -59,6 +62,8 @@ class Observer:
             if isinstance(body, Tracks):
                 if follower := self._followers.get((message.source, body.estimator)):
                     follower.hear(message.sent, body)
+                    if message.source in self._pasts:
+                        self._pasts[message.source].add(message.incarnation, body)
                 else:
                     self.counters["unknown_estimator"] += 1
         passed = min(follower.next for follower in self._followers.values())
@@ -68,6 +73,9 @@ class Observer:
 
     def close(self, end: int = NEVER) -> None:
         """Score what is left, up to and including `end`."""
+        for name, past in self._pasts.items():
+            for tracks in past.smoothed(self._models[name], self._grid):
+                self._followers[name, name + SMOOTHED].hear(tracks.time, tracks)
         for follower in self._followers.values():
             follower.score_before(end + 1)
 

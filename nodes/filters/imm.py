@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ..arrays import normalised
 from ..models.measurement import Observation
 from ..models.model import Model
 from . import kalman
@@ -52,8 +51,7 @@ def predict(model: Model, mixture: Mixture, dt: float) -> Mixture:
 
 
 def update(model: Model, mixture: Mixture, seen: Observation) -> Mixture:
-    mean, cov, log_likelihood = kalman.update(*mixture[:2], seen, kalman.noise_per_mode(seen))
-    return Mixture(mean, cov, normalised(mixture.log_prob + log_likelihood))
+    return kalman.weigh(mixture, seen, model.noise_scale)
 
 
 def coast(model: Model, mixture: Mixture, dt: float) -> Mixture:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, inverse_and_log_det
+from ..arrays import Floats, inverse_and_log_det, normalised
 from ..models.measurement import Observation, Position
+from .mixture import Mixture
 
 
 class Expectation(NamedTuple):
@@ -26,8 +27,10 @@ def expect(mean: Floats, cov: Floats, seen: Observation) -> Expectation:
     return Expectation(measure.observe(mean, seen.origin), cross, H @ cross)
 
 
-def noise_per_mode(seen: Observation) -> Floats:
-    return seen.R if seen.R.ndim == 2 else seen.R[:, None]
+def noise_per_mode(seen: Observation, scale: Floats | None = None) -> Floats:
+    """`scale` multiplies the sigmas, by mode."""
+    R = seen.R if seen.R.ndim == 2 else seen.R[:, None]
+    return R if scale is None else R * np.square(scale)[..., None, None]
 
 
 def correct(
@@ -40,9 +43,15 @@ def correct(
     return mean + (cross @ weighted)[..., 0], cov - cross @ inverse @ cross.mT, log_likelihood
 
 
-def update(
-    mean: Floats, cov: Floats, seen: Observation, R: Floats
-) -> tuple[Floats, Floats, Floats]:
-    expected = expect(mean, cov, seen)
+def reweigh(mixture: Mixture, innovation: Floats, cross: Floats, S: Floats) -> Mixture:
+    mean, cov, log_likelihood = correct(mixture.mean, mixture.cov, innovation, cross, S)
+    return Mixture(mean, cov, normalised(mixture.log_prob + log_likelihood))
+
+
+def weigh(mixture: Mixture, seen: Observation, noise_scale: Floats | None = None) -> Mixture:
+    """Update every component, and weigh it by its likelihood."""
+    expected = expect(mixture.mean, mixture.cov, seen)
     innovation = seen.measure.difference(seen.z[:, None], expected.z)
-    return correct(mean, cov, innovation, expected.cross, expected.cov + R)
+    return reweigh(
+        mixture, innovation, expected.cross, expected.cov + noise_per_mode(seen, noise_scale)
+    )

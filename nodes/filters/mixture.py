@@ -40,12 +40,17 @@ def merge_unbiased(
     What a mode lacks is filled in from the mode that it is mixed into, not with zeros, which would
     drag accelerations and turn rates towards nothing.
     """
-    lacks = owns[:, None] & ~owns[None]  # (to, from, n)
-    filled = np.where(lacks, mean[:, :, None], mean[:, None])
+    filled, lacks = filled_means(mean, owns)
     filled_cov = cov[:, None] * outer(~lacks, ~lacks) + cov[:, :, None] * outer(lacks, lacks)  # pyright: ignore
     centre = (weights[:, :, None] @ filled)[:, :, 0]
     apart = filled - centre[:, :, None]
     return centre, np.einsum("rtf,rtfij->rtij", weights, filled_cov + outer(apart, apart))
+
+
+def filled_means(mean: Floats, owns: Bools) -> tuple[Floats, Bools]:
+    """(rows, to, from, n) means, and (to, from, n): what `to` needs and `from` lacks."""
+    lacks = owns[:, None] & ~owns[None]
+    return np.where(lacks, mean[:, :, None], mean[:, None]), lacks
 
 
 def mixing_weights(log_prob: Floats, transition: Floats) -> tuple[Floats, Floats]:

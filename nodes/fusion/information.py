@@ -12,11 +12,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import SECOND, Ints, put, take
-from ..filters import imm
+from ..filters import imm, increments
+from ..filters.increments import Increment
 from ..filters.mixture import Gaussian, Mixture, alike, combine, per_mode
-from . import increments, rule
+from . import rule
 from .evidence import Evidence, Local, News
-from .increments import Increment
 from .inside import Inside
 from .intersection import ci
 from .rule import Estimate, Rule
@@ -24,6 +24,14 @@ from .setup import Setup
 
 # A gap is short while the earlier report still holds this share of the later one's information.
 _SHORT_GAP = 0.5
+
+
+def information(fused: Gaussian, new: list[Gaussian], old: list[Gaussian]) -> Gaussian:
+    """One step of information matrix fusion. `fused` and `old` are predicted to `new`."""
+    mixture = Mixture(fused.mean[:, None], fused.cov[:, None], np.zeros((len(fused.mean), 1)))
+    for pair in zip(new, old, strict=True):
+        mixture = increments.absorb(mixture, increments.gained(*pair))
+    return Gaussian(mixture.mean[:, 0], mixture.cov[:, 0])
 
 
 class Information(Rule):

@@ -22,7 +22,7 @@ from .setup import Setup
 _RIDGE = 3e-3
 
 
-class _Gains(NamedTuple):
+class Gains(NamedTuple):
     """For each group of rows: what turns the trackers' stacked means into the fused modes."""
 
     gain: Floats  # (g, M n, N M n)
@@ -47,7 +47,7 @@ def inside(means: Floats, log_prob: Floats, joint_cov: Floats) -> Mixture:
 
     `joint_cov` is (M, N M n, N M n): the covariance of the stacked errors under each true mode.
     """
-    return _fuse(means, _gains(joint_cov[None], means.shape[-1]), pooled(log_prob))
+    return _fuse(means, gains_of(joint_cov[None], means.shape[-1]), pooled(log_prob))
 
 
 def pooled(log_prob: Floats) -> Floats:
@@ -83,11 +83,10 @@ class Inside(Rule):
 
     def _derive(
         self, errors: Errors, trackers: tuple[int, ...]
-    ) -> tuple[_Gains, Callable[..., Floats]]:
+    ) -> tuple[Gains, Callable[..., Floats]]:
         M, n = self.setup.model.modes, self.setup.model.layout.size
         joint = errors.joint
-        index = (np.array(trackers)[:, None] * M * n + np.arange(M * n)).ravel()
-        gains = _gains(joint.cov[..., index[:, None], index], n)
+        gains = gains_of(joint.of(trackers), n)
         if len(trackers) != 2 or M != 2:
             return gains, lambda log_probs: pooled(np.stack(log_probs, axis=1))
         a, b = trackers
@@ -108,13 +107,13 @@ class Inside(Rule):
         return weights @ mean @ model.matrices(dt).F[0].T, log_prob
 
 
-def _gains(joint_cov: Floats, n: int) -> _Gains:
+def gains_of(joint_cov: Floats, n: int) -> Gains:
     groups, modes, size, _ = joint_cov.shape
     gain, cov = best_linear(joint_cov, n, _RIDGE if modes > 1 else 1e-14)
-    return _Gains(gain.reshape(groups, modes * n, size), cov)
+    return Gains(gain.reshape(groups, modes * n, size), cov)
 
 
-def _fuse(means: Floats, gains: _Gains, log_prob: Floats) -> Mixture:
+def _fuse(means: Floats, gains: Gains, log_prob: Floats) -> Mixture:
     rows, (groups, modes, n, _) = len(means), gains.cov.shape
     stacked = means.reshape(groups, rows // groups, gains.gain.shape[-1])
     mean = (stacked @ gains.gain.mT).reshape(rows, modes, n)

@@ -25,6 +25,12 @@ class Joint(NamedTuple):
     ratio_cov: Floats  # (g, t, N, N): of the log-ratios of the first mode to the last
     truth: Floats  # (g, t): log probabilities of the true mode
 
+    def of(self, trackers: tuple[int, ...]) -> Floats:
+        """`cov` for these trackers alone, in this order."""
+        size = self.cov.shape[-1] // self.own.shape[1]
+        index = (np.array(trackers)[:, None] * size + np.arange(size)).ravel()
+        return self.cov[..., index[:, None], index]
+
 
 def blank(model: Model, trackers: int, groups: int = 1) -> Joint:
     g, N, M, n = groups, trackers, model.modes, model.layout.size

@@ -82,12 +82,14 @@ LINEAR_SENSORS = Assumption(
 )
 OWN_SENSORS = Assumption("no two trackers share a sensor", _own_sensors)
 PLAIN_FILTERS = Assumption(
-    "the trackers run the plain IMM or Kalman filter on white noise",
-    lambda s: all(t.variant in ("imm", "square-root") for t in s.trackers),
+    "the trackers run the plain IMM or Kalman filter, with one measurement noise",
+    lambda s: all(
+        t.variant in ("imm", "square-root") and t.model.noise_scale is None for t in s.trackers
+    ),
 )
 PLAIN_IMM = Assumption(
     "the trackers run the plain IMM or Kalman filter, not in square-root form",
-    lambda s: all(t.variant == "imm" for t in s.trackers),
+    lambda s: PLAIN_FILTERS.holds(s) and all(t.variant == "imm" for t in s.trackers),
 )
 HARD_DECISIONS = Assumption(
     "each update uses one detection or none, which PDA and JPDA do not",

@@ -41,6 +41,7 @@ class Observation(NamedTuple):
     R: Floats
     measure: Measure
     origin: Floats
+    sensor: str = ""
 
     def rows(self, index: object) -> "Observation":
         R = self.R[index] if self.R.ndim == 3 else self.R  # pyright: ignore

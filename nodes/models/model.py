@@ -33,6 +33,7 @@ class Model:
     probabilities: Floats
     spread: Floats
     angular: bool = False
+    noise_scale: Floats | None = None  # by mode: the factor on measurement sigmas
 
     def __post_init__(self) -> None:
         self.modes = len(self.motions)

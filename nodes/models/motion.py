@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 
+# The covariance of unit white noise integrated 1, 2 and 3 times over a second, as its root.
+_UNIT_ROOT = np.linalg.cholesky([[1, 1 / 2, 1 / 6], [1 / 2, 1 / 3, 1 / 8], [1 / 6, 1 / 8, 1 / 20]])
+
 
 class Layout(NamedTuple):
     """Positions, velocities, then accelerations and the turn rate where any mode has them."""
@@ -51,11 +54,15 @@ class Motion(Protocol):
     def acceleration(self, x: Floats) -> Floats: ...
 
 
+def process_noise_root(drive: Floats, dt: float) -> Floats:
+    """(..., n, 3 channels): a matrix whose product with its transpose is Q."""
+    root = dt ** np.array([[0.5], [1.5], [2.5]]) * _UNIT_ROOT
+    return (drive @ root).reshape(*drive.shape[:-2], drive.shape[-2] * 3)
+
+
 def process_noise(drive: Floats, dt: float) -> Floats:
-    power = np.add.outer(np.arange(3), np.arange(3)) + 1
-    moments = dt**power / power / np.outer((1, 1, 2), (1, 1, 2))
-    flat = (*drive.shape[:-2], drive.shape[-2] * 3)
-    return (drive @ moments).reshape(flat) @ drive.reshape(flat).mT
+    root = process_noise_root(drive, dt)
+    return root @ root.mT
 
 
 @dataclass(frozen=True)

@@ -47,16 +47,19 @@ class Drawn:
             self._state = self._advance(1.0, 3)
             self._index += 1
             if self._model.modes > 1:
-                self._mode = self._switch.choice(self._ids, self._index, self._chances())
+                chances = self._model.switching.aged[self._phase]
+                self._enter(self._switch.choice(self._ids, self._index, chances))
         state = self._state if steps == self._index else self._advance(steps - self._index, _TERMS)
         return state[:, : 2 * self._model.layout.dims]
 
-    def _chances(self) -> Floats:
-        return self._model.switching.matrix[self._mode]
+    def _enter(self, phase: Ints) -> None:
+        """A phase is a mode and its age."""
+        self._phase, self._mode = phase, phase // self._model.switching.ages
 
     def _rewind(self) -> None:
         self._index, self._state = 0, self._start
-        self._mode = self._switch.choice(self._ids, 0, self._model.probabilities)
+        mode = self._switch.choice(self._ids, 0, self._model.probabilities)
+        self._enter(mode * self._model.switching.ages)
 
     def _advance(self, share: float, terms: int) -> Floats:
         """The state after this share of the present step."""

@@ -21,6 +21,7 @@ class SensorModel:
     convert: bool = False  # to a position, by the unbiased conversion, in place of an EKF update
     fixed: bool = True  # stands still, and its noise is always `noise`
     view: View = field(default_factory=View)
+    correlation: float = 0.0  # of the noise, from one period to the next
 
     @property
     def linear(self) -> bool:
@@ -37,7 +38,9 @@ class SensorModel:
         self, value: Floats, cov: Floats | None = None, origin: Floats | None = None
     ) -> Observation:
         origin = self.position if origin is None else origin
-        seen = Observation(value, self.noise if cov is None else cov, self.measure, origin)
+        seen = Observation(
+            value, self.noise if cov is None else cov, self.measure, origin, self.name
+        )
         if self.convert:
-            return Observation(*seen.position(), Position(len(origin)), origin)
+            return Observation(*seen.position(), Position(len(origin)), origin, self.name)
         return seen

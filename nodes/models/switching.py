@@ -9,11 +9,36 @@ from ..arrays import Floats
 
 
 class Switching:
-    """`matrix[i, j]` is the chance of going from mode i to mode j in `step` seconds."""
+    """`matrix[i, j]` is the chance of going from mode i to mode j in `step` seconds.
 
-    def __init__(self, matrix: Floats, step: float) -> None:
+    `stays[i, a]` is the chance that mode i, having lasted a + 1 steps, lasts another; its last
+    column holds for all greater ages. Where a mode leads when it ends is still up to `matrix`.
+    """
+
+    def __init__(self, matrix: Floats, step: float, stays: Floats | None = None) -> None:
         self.matrix, self.step = matrix, step
+        self._stays = np.diag(matrix)[:, None] if stays is None else stays
+        self.ages = self._stays.shape[1]
         self.over = functools.lru_cache(maxsize=256)(self._over)
+        self.aged_over = functools.lru_cache(maxsize=256)(self._aged_over)
+
+    @functools.cached_property
+    def aged(self) -> Floats:
+        """The chain of (mode, age) over one step, with the age running fastest."""
+        M, A = self._stays.shape
+        leaving = self.matrix * (1 - np.eye(M))
+        leaving /= np.maximum(leaving.sum(axis=1, keepdims=True), 1e-300)
+        chain = np.zeros((M, A, M, A))
+        chain[..., 0] = (1 - self._stays)[..., None] * leaving[:, None]
+        mode, age = np.indices((M, A))
+        chain[mode, age, mode, np.minimum(age + 1, A - 1)] += self._stays
+        return chain.reshape(M * A, M * A)
+
+    def _aged_over(self, dt: float) -> Floats:
+        """Ages have no generator, so a part of a step is that chance of a whole one."""
+        whole, part = divmod(round(dt / self.step, 9), 1)
+        rest = part * self.aged + (1 - part) * np.eye(len(self.aged))
+        return np.linalg.matrix_power(self.aged, int(whole)) @ rest
 
     def _over(self, dt: float) -> Floats:
         steps = dt / self.step

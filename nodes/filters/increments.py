@@ -1,4 +1,4 @@
-"""New information: what one report knows that the one before it did not.
+"""New information: what one estimate knows that the one before it did not.
 
 Yang, Bar-Shalom and Chang, "Heterogeneous and Asynchronous Information Matrix Fusion", equations
 7 and 8. The difference is kept as a likelihood about a point, and its matrix is never inverted:
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, normalised, symmetric, times
-from ..filters.mixture import Gaussian, Mixture
+from .mixture import Gaussian, Mixture
 
 
 class Increment(NamedTuple):
@@ -65,11 +65,3 @@ def absorb(
             log_prob + fit + (np.vecdot(pull, shift) - np.linalg.slogdet(shrink)[1]) / 2
         )
     return Mixture(mean + shift, cov, log_prob)
-
-
-def information(fused: Gaussian, new: list[Gaussian], old: list[Gaussian]) -> Gaussian:
-    """One step of information matrix fusion. `fused` and `old` are predicted to `new`."""
-    mixture = Mixture(fused.mean[:, None], fused.cov[:, None], np.zeros((len(fused.mean), 1)))
-    for pair in zip(new, old, strict=True):
-        mixture = absorb(mixture, gained(*pair))
-    return Gaussian(mixture.mean[:, 0], mixture.cov[:, 0])

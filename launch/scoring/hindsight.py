@@ -1,0 +1,40 @@
+"""A tracker's published estimates, kept to be smoothed once its batch is over.
+
+Smoothing needs nothing else, so it works alike for live runs, replays and external trackers.
+"""
+
+import bisect
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator
+
+from ...bus.clock import to_seconds
+from ...bus.messages import Tracks
+from ...nodes.filters import imm
+from ...nodes.filters.mixture import Mixture, per_mode
+from ...nodes.filters.smoother import smooth
+from ...nodes.models.model import Model
+
+
+class Past:
+    def __init__(self) -> None:
+        self._lives: dict[tuple[int, bytes], dict[int, Tracks]] = defaultdict(dict)
+
+    def add(self, incarnation: int, tracks: Tracks) -> None:
+        self._lives[incarnation, tracks.ids.tobytes()][tracks.time] = tracks
+
+    def smoothed(self, model: Model, grid: range) -> Iterator[Tracks]:
+        """A scored instant between two updates is smoothed as an update with no measurement."""
+        for life in self._lives.values():
+            between = grid[bisect.bisect(grid, min(life)) : bisect.bisect(grid, max(life))]
+            times, filtered = sorted({*life, *between}), []
+            for k, time in enumerate(times):
+                if tracks := life.get(time):
+                    filtered.append(per_mode(Mixture(tracks.mean, tracks.cov, tracks.log_prob)))
+                else:
+                    filtered.append(
+                        imm.predict(model, filtered[-1], to_seconds(time - times[k - 1]))
+                    )
+            smoothed = smooth(model, [to_seconds(time) for time in times], filtered)
+            for time, mixture in zip(times, smoothed, strict=True):
+                yield dataclasses.replace(life[times[0]], time=time, **mixture._asdict())

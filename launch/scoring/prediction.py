@@ -1,0 +1,117 @@
+"""Accuracy without simulation (survey, section VI), from the data-free recursion of `inside`.
+
+For each true mode, an IMM's output is taken to weigh its modes by their expected probabilities.
+The fused estimate of two trackers multiplies their odds, much as equation 31 does.
+"""
+
+import bisect
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...bus.clock import to_ns
+from ...nodes.arrays import Floats, normalised
+from ...nodes.fusion.evidence import Local
+from ...nodes.fusion.histories import SharedHistory
+from ...nodes.fusion.inside import Inside, gains_of, pooled
+from ...nodes.fusion.setup import Setup
+from ..assembly.plan import Plan
+from ..errors import BadInput
+
+FORMAT = 1
+
+
+def predict(plan: Plan, name: str) -> dict[str, Any]:
+    spec = plan.spec
+    if spec.faults or any(s.file or s.disturbed for s in spec.sensors.values()):
+        raise BadInput(
+            f"{name}: a prediction knows no faults, recordings, glint or bias; use `run`"
+        )
+    truths = {target.model and plan.models[target.model] for target in spec.targets.values()}
+    setups = {t: Setup(m.model, (m,), plan.sees_all(t)) for t, m in plan.trackers.items()}
+    setups |= {f"{centre}.inside": setup for centre, setup in plan.setups.items()}
+    estimators, notes = {}, []
+    for estimator, setup in setups.items():
+        centre = None if estimator in plan.trackers else estimator.removesuffix(".inside")
+        if objection := _objection(plan, setup, truths, centre):
+            notes.append(f"{estimator} is not predicted: that assumes that {objection}.")
+        else:
+            estimators[estimator] = _figures(plan, setup, centre)
+    if not estimators:
+        raise BadInput(f"{name}: {notes[0]}")
+    return {"format": FORMAT, "scenario": name, "estimators": estimators, "notes": notes}
+
+
+def _objection(plan: Plan, setup: Setup, truths: set[Any], centre: str | None) -> str | None:
+    if unmet := Inside.unmet(setup):
+        return unmet.text
+    if truths != {setup.model} or setup.model.switching.ages > 1:
+        return "the targets are drawn from the trackers' own Markov model"
+    asking = any(plan.spec.trackers[tracker.name].revisit_sigma for tracker in setup.trackers)
+    if not setup.shared_history or asking or (centre and plan.spec.centres[centre].event_triggered):
+        return "scans and reports do not depend on the data"
+    return None
+
+
+def _figures(plan: Plan, setup: Setup, centre: str | None) -> dict[str, float | None]:
+    history, d = SharedHistory(setup), plan.dims
+    reports = [_reports(plan, setup, j, centre) for j in range(len(setup.trackers))]
+    variances = []
+    for time in plan.grid:
+        held = [
+            own[i - 1][1] for own in reports if (i := bisect.bisect(own, time, key=lambda r: r[0]))
+        ]
+        if any(not local.starting for local in held):
+            variances.append(_variances(history, setup, held, time, fused=centre is not None))
+    return {
+        key: math.sqrt(np.array(variances)[:, axes].sum(axis=1).mean()) if variances else None
+        for key, axes in (("position_rmse", slice(d)), ("velocity_rmse", slice(d, 2 * d)))
+    }
+
+
+def _reports(plan: Plan, setup: Setup, j: int, centre: str | None) -> list[tuple[int, Local]]:
+    """When each report is sent, and the scans that it lists."""
+    tracker = setup.trackers[j]
+    own = plan.spec.trackers[tracker.name]
+    scans = [
+        range(to_ns(plan.spec.sensors[s.name].offset), plan.end + 1, s.period)
+        for s in tracker.sensors
+    ]
+    updates = sent = sorted(set().union(*scans))
+    if table := plan.spec.centres.get(centre or ""):
+        polls = range(0, plan.end + 1, to_ns(table.period or 0) or plan.interval(centre or ""))
+        sent = {
+            "full-rate": updates,
+            "reduced-rate": updates[:: table.every],
+            "lt-driven": updates[:: own.report_every],
+            "fc-driven": [time for time in polls if updates and time >= updates[0]],
+        }[table.pattern]
+
+    def report(time: int) -> Local:
+        time = updates[bisect.bisect(updates, time) - 1]
+        taken = [times[: bisect.bisect(times, time)] for times in scans]
+        history = tuple(
+            (i, time - times[-1], times.step, len(times)) for i, times in enumerate(taken) if times
+        )
+        nothing: Any = None
+        starting = time == updates[0] and own.velocity_sigma is None
+        return Local(
+            j, time, nothing, nothing, 0, sum(map(len, taken)), history=history, starting=starting
+        )
+
+    return [(time, report(time)) for time in sent]
+
+
+def _variances(
+    history: SharedHistory, setup: Setup, held: Sequence[Local], time: int, fused: bool
+) -> Floats:
+    """The mean squared error of each element of the state."""
+    joint, M, n = history.errors(held, time).joint, setup.model.modes, setup.model.layout.size
+    trackers = tuple(local.tracker for local in held)
+    cov, log_prob = joint.of(trackers)[0], joint.log_prob[0][:, trackers]
+    gain = gains_of(cov[None], n).gain[0] if fused else np.eye(M * n)
+    weights = np.exp(normalised(log_prob.sum(axis=1)) if len(held) == M == 2 else pooled(log_prob))
+    output = np.einsum("tm,mij->tij", weights, gain.reshape(M, n, -1))
+    return np.einsum("t,tii->i", np.exp(joint.truth[0]), output @ cov @ output.mT)

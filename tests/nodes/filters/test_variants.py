@@ -1,0 +1,264 @@
+"""Each relative of the IMM, against an independent form or on the case that it is made for."""
+
+import itertools
+import runpy
+
+import numpy as np
+import pytest
+from filterpy.kalman import rts_smoother
+from numpy.testing import assert_allclose
+from scipy.stats import multivariate_normal
+
+from support import ROOT, STICKY, TWO_MODES, figures, model, position, summary_of
+from trackbus.launch import BadInput, load, run
+from trackbus.launch.assembly.filters import VARIANTS
+from trackbus.nodes.filters.adaptive import VariableStructure
+from trackbus.nodes.filters.imm import IMM
+from trackbus.nodes.filters.mixture import Gaussian, Mixture, combine, merge_unbiased
+from trackbus.nodes.filters.pseudo_bayes import GPB1, GPB2, Static
+from trackbus.nodes.filters.semi_markov import SemiMarkov
+from trackbus.nodes.filters.smoother import smooth
+from trackbus.nodes.filters.square_root import SquareRoot
+
+STUDY = runpy.run_path(str(ROOT / "docs/examples/filters.py"))
+CT = {"motion": "ct", "q": 1, "q_turn": 1e-3}
+MIXED = [TWO_MODES[0], {"motion": "ca", "q": 30}, CT]
+
+
+def follow(filter, measurements, sigma=(15.0, 18.0), dt=1.0, spread=20.0):
+    start = filter.model.widen(np.array([[0.0, 0, 100, 100]]), spread**2 * np.eye(4)[None])
+    state, mixtures = filter.start(Gaussian(*start), position([0, 0], sigma)), []
+    for z in measurements:
+        state = filter.update(filter.predict(state, dt), position(z, sigma))
+        mixtures.append(filter.mixture(state))
+    return mixtures
+
+
+@pytest.fixture
+def flight(rng):
+    return np.cumsum(100 + np.cumsum(rng.normal(0, 4, (40, 2)), axis=0), axis=0) + rng.normal(
+        0, 15, (40, 2)
+    )
+
+
+def pair(name, runs=100):
+    """The results of a documented case, with the variant and with the plain IMM."""
+    case, keys = next(value for key, value in STUDY["CASES"].items() if key.startswith(f"`{name}`"))
+    return [STUDY["track"](case, which, runs) for which in (keys, {})]
+
+
+def last(result):
+    return list(result.summary["estimators"].values())[-1]
+
+
+@pytest.mark.parametrize(
+    ("variant", "plain"),
+    [
+        (Static(model()), IMM(model(transition=[[1.0, 0], [0, 1.0]]))),
+        (GPB1(model(transition=[[0.7, 0.3]] * 2)), IMM(model(transition=[[0.7, 0.3]] * 2))),
+        (SemiMarkov(model([mode | {"stay": [0.95] * 4} for mode in TWO_MODES])), IMM(model())),
+        (SquareRoot(model()), IMM(model())),
+        (SquareRoot(model(MIXED, STUDY["sticky"](3))), IMM(model(MIXED, STUDY["sticky"](3)))),
+        (VariableStructure(model(), 2), IMM(model())),
+    ],
+    ids=lambda filter: type(filter).__name__,
+)
+def test_where_a_variant_must_equal_the_imm_it_does(flight, variant, plain):
+    for ours, theirs in zip(follow(variant, flight), follow(plain, flight), strict=True):
+        assert_allclose(combine(ours).mean, combine(theirs).mean, rtol=0, atol=1e-9)
+        assert_allclose(combine(ours).cov, combine(theirs).cov, rtol=0, atol=1e-9)
+        assert_allclose(np.exp(ours.log_prob), np.exp(theirs.log_prob), rtol=0, atol=1e-9)
+
+
+def test_gpb2_equals_full_enumeration_over_two_steps(flight):
+    m, H, R = model(probabilities=[0.7, 0.3]), np.eye(2, 4), np.diag([225.0, 324])
+    F, _, Q = m.matrices(1.0)
+    means, covs, weights = [], [], []
+    for history in itertools.product(range(2), repeat=3):
+        x, P, weight = np.array([0.0, 0, 100, 100]), 400 * np.eye(4), m.probabilities[history[0]]
+        for (before, mode), z in zip(itertools.pairwise(history), flight, strict=False):
+            x, P = F[mode] @ x, F[mode] @ P @ F[mode].T + Q[mode]
+            S = H @ P @ H.T + R
+            weight *= STICKY[before][mode] * multivariate_normal(H @ x, S).pdf(z)
+            K = P @ H.T @ np.linalg.inv(S)
+            x, P = x + K @ (z - H @ x), P - K @ S @ K.T
+        means.append(x), covs.append(P), weights.append(weight)
+    exact = combine(
+        Mixture(np.array([means]), np.array([covs]), np.log([np.divide(weights, sum(weights))]))
+    )
+    ours = combine(follow(GPB2(m), flight[:2])[-1])
+    assert_allclose(ours.mean, exact.mean, atol=1e-9)
+    assert_allclose(ours.cov, exact.cov, atol=1e-9)
+
+
+def test_unbiased_mixing_does_not_drag_an_acceleration_towards_zero():
+    mean, cov = np.array([[[1.0, 0], [3, 8]]]), np.array([[np.diag([1.0, 99]), np.diag([1.0, 4])]])
+    mixed, spread = merge_unbiased(
+        np.full((1, 2, 2), 0.5), mean, cov, np.array([[True, False], [True, True]])
+    )
+    assert_allclose(mixed[0, 1], [2, 8])
+    assert_allclose(spread[0, 1], np.diag([2, 4]))
+
+
+def test_three_modes_have_a_lower_peak_in_turns_than_two_constant_velocity_modes():
+    result = run(
+        load(
+            "imm-three-mode",
+            {"runs": 100, "centres": {}, "trackers.t2": None, "trackers.centralized": None},
+        )
+    )
+    for key in ("position_rmse", "velocity_rmse"):
+        assert result.metrics("t1")[key].max() < 0.9 * result.metrics("two-cv")[key].max()
+
+
+def test_a_turn_rate_of_exactly_zero_is_constant_velocity(flight):
+    turning, straight = (
+        model([mode | {"q": 5}]) for mode in ({"motion": "ct", "turn_rate": 0}, {"motion": "cv"})
+    )
+    assert_allclose(follow(IMM(turning), flight)[-1].mean, follow(IMM(straight), flight)[-1].mean)
+
+
+def test_the_square_root_form_stays_positive_definite_where_the_plain_one_does_not():
+    m = model([{"motion": "cv", "q": 0}, {"motion": "cv", "q": 1e-22}])
+    line = np.outer(np.arange(1, 9), [100, 100])
+    with np.errstate(all="ignore"):
+        plain, rooted = (follow(f(m), line, (1e-6, 1e-6), spread=1e4) for f in (IMM, SquareRoot))
+    assert not all(np.isfinite(s.cov).all() and np.linalg.eigvalsh(s.cov).min() > 0 for s in plain)
+    for state in rooted:
+        np.linalg.cholesky(state.cov)
+    # The variance of the end of a line fitted to 8 points.
+    assert combine(rooted[-1]).cov[0, 0, 0] == pytest.approx(1e-12 * 30 / 72, rel=1e-3)
+
+
+def test_knowing_how_long_modes_last_gives_better_mode_estimates():
+    """Modes of exactly 12 steps each, so the true mode is known here."""
+    modes = [mode | {"stay": [1] * 11 + [0]} for mode in TWO_MODES]
+    timed = {
+        "modes": modes,
+        "transition": [[11 / 12, 1 / 12], [1 / 12, 11 / 12]],
+        "probabilities": [1, 0],
+    }
+    errors = []
+    for name in ("semi-markov", "imm"):
+        result = STUDY["track"]({"models.manoeuvre": timed}, {"filter": name}, 50)
+        turning = (result.times - 1) // 12 % 2
+        errors.append(np.abs(result.metrics("t")["mode_probabilities"][:, 1] - turning).mean())
+    assert errors[0] < errors[1] / 2
+    timed_modes, plain = map(last, pair("semi-markov"))
+    assert timed_modes["position_rmse"] < 0.98 * plain["position_rmse"]
+
+
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [
+        ("iac", 1.1),
+        ("imam", 1.1),
+        ("variable-structure", 1.1),
+        ("adaptive-acceleration", 0.9),
+        ("noise_scale", 0.6),
+        ("smooth", 0.7),
+    ],
+)
+def test_error_against_the_plain_imm(name, most):
+    variant, plain = map(last, pair(name, 60))
+    assert variant["position_rmse"] < most * plain["position_rmse"]
+    assert 0.75 < variant["nees"] < 1.2
+
+
+def test_variable_structure_runs_at_most_half_of_thirteen_modes():
+    chances = pair("variable-structure", 1)[0].metrics("t")["first_mode_probabilities"]
+    assert (chances.shape[1], (chances > 0).sum(axis=1).max()) == (13, 6)
+
+
+def test_with_correlated_noise_it_is_consistent_where_the_plain_imm_is_over_confident():
+    ours, plain = map(last, pair("correlated", 200))
+    assert 0.9 <= ours["nees"] <= 1.1 < 1.5 < plain["nees"]
+    both = {f"sensors.s{i}.correlation": 0.8 for i in (1, 2)} | {
+        "sensors.s2.period": 0.7,
+        "centres": {},
+    }
+    e = figures(changes=both | {"trackers.centralized.filter": "correlated", "runs": 200})
+    assert 0.9 <= e["centralized"]["nees"] <= 1.1
+
+
+def test_noise_modes_follow_a_step_in_the_noise_level():
+    case = {
+        "sensors.s1.noise_steps": [{"time": 50, "scale": 4}],
+        "targets.aircraft.model": "tracker",
+    }
+    case |= STUDY["model"]([STUDY["cv"](5, noise_scale=scale) for scale in (1, 4)])
+    result = STUDY["track"](case, {}, 50)
+    loud = result.metrics("t")["mode_probabilities"][:, 1]
+    assert loud[result.times < 50].max() < 0.1 < 0.8 < loud[result.times > 53].min()
+    assert last(result)["nees"] == pytest.approx(1, abs=0.15)
+
+
+def test_with_one_mode_the_smoother_is_rauch_tung_striebels(flight):
+    m = model([{"motion": "cv", "q": 10}])
+    filtered, (F, _, Q) = follow(IMM(m), flight), m.matrices(1.0)
+    means, covs = (
+        np.array([part[0, 0] for part in parts]) for parts in list(zip(*filtered, strict=True))[:2]
+    )
+    expected = rts_smoother(means, covs, [F[0]] * 40, [Q[0]] * 40)
+    smoothed = smooth(m, range(40), filtered)
+    assert_allclose([s.mean[0, 0] for s in smoothed], expected[0], atol=1e-8)
+    assert_allclose([s.cov[0, 0] for s in smoothed], expected[1], atol=1e-8)
+
+
+def test_adaptive_revisit_needs_fewer_looks_for_its_peak_error_and_survives_lost_requests():
+    def looks_and_peak(changes):
+        alone = {
+            "trackers.t2": None,
+            "trackers.centralized": None,
+            "centres": {},
+            "sensors.s2": None,
+        }
+        result = run(load("adaptive-revisit", alone | {"runs": 12} | changes))
+        looks = result.summary["links"]["s1->t1"]["sent"] / result.summary["batches"]
+        return looks, result.metrics("t1")["position_rmse"].max()
+
+    looks, peak = looks_and_peak({})
+    fixed = looks_and_peak({"trackers.t1.revisit_sigma": None, "sensors.s1.period": 1.75})
+    assert (looks < fixed[0], peak < fixed[1]) == (True, True)
+    lossy = looks_and_peak({"faults.f": {"from": "t1", "loss": 0.3}})
+    assert (lossy[0] > looks, lossy[1] < 1.2 * peak) == (True, True)
+
+
+def test_every_variant_runs_across_real_processes():
+    models = {
+        "two": {"modes": TWO_MODES, "transition": STICKY},
+        "ca": {"modes": MIXED[:2], "transition": STICKY},
+    }
+    models["mixed"] = {"modes": MIXED, "transition": STUDY["sticky"](3)}
+    models["glint"] = STUDY["GLINT_MODEL"]["models.tracker"]
+    trackers = {
+        name: {"filter": name, "model": "ca" if name in ("imam", "iac") else "two"}
+        for name in VARIANTS
+    }
+    trackers |= {name: {"model": name} for name in ("mixed", "glint")}
+    trackers["imm"] |= {"smooth": True}
+    changes = {f"models.{name}": table for name, table in models.items()} | {
+        "trackers": {name: table | {"sensors": ["s1"]} for name, table in trackers.items()},
+        "trackers.asking": {"sensors": ["s2"], "model": "two", "revisit_sigma": 60},
+        "centres.fc": {"trackers": [*trackers, "asking"], "rules": ["ci"]},
+    }
+    apart, together = (
+        summary_of(changes=changes | {"runs": 1, "duration": 14}, transport=t)
+        for t in ("zmq", "inproc")
+    )
+    assert apart["digest"] == together["digest"]
+    assert all(e["position_rmse"] < 60 for e in apart["estimators"].values())
+    assert apart["notes"] == []
+
+
+def test_rules_accept_or_refuse_a_variant_by_their_assumptions():
+    assert (
+        figures(changes={"trackers.t1.filter": "square-root", "runs": 50})["fc.inside"]["nees"]
+        < 1.15
+    )
+    with pytest.raises(
+        BadInput, match=r"'inside' assumes that the trackers run the plain.*fit: ci"
+    ):
+        load("imm-inside", {"trackers.t1.filter": "gpb2"})
+    with pytest.raises(BadInput, match="'iac' needs a plain cv mode, then one ca mode"):
+        load("imm-inside", {"trackers.t1.filter": "iac"})
