@@ -83,6 +83,7 @@ class Biases:
     ids: Ints
     mean: Floats  # (rows, n)
     cov: Floats  # (rows, n, n)
+    doubt: str | None = None  # why they are not to be believed, if so
 
 
 Body = Measurements | Report | Request | Tracks | Biases

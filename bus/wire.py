@@ -114,7 +114,12 @@ _RECORDS: dict[type, _Record] = {
     Request: _Record(Request, time=_TIME, look_after=_COUNT),
     Tracks: _Record(Tracks, time=_TIME, estimator=Plain(str), ids=_IDS, **_MIXTURE, serial=_COUNT),
     Biases: _Record(
-        Biases, time=_TIME, ids=_IDS, mean=Array("rows", "n"), cov=Covariance("rows", side="n")
+        Biases,
+        time=_TIME,
+        ids=_IDS,
+        mean=Array("rows", "n"),
+        cov=Covariance("rows", side="n"),
+        doubt=Plain(str),
     ),
 }
 _KIND = {kind: kind.__name__.lower() for kind in _RECORDS}

@@ -43,9 +43,8 @@ class Simulation:
         count = time // sensor.period
         moved = self._platform.at(to_seconds(time))[0, :dims] if self._platform else None
         origin = sensor.position if moved is None else moved
-        ids, state = self._world.at(time)
-        errors = self._errors.draw(ids, time, count)
-        value = sensor.measure.difference(sensor.measure.observe(state, origin), -errors)
+        ids, state = truth = self._world.at(time)
+        value = self._errors.measure(truth, origin, time, count)
         if not sensor.view.sees_all:
             chance = sensor.view.chance_of_detection(state[:, :dims] - origin)
             detected = self._luck.uniform(ids, count, 1)[:, 0] < chance

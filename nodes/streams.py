@@ -4,6 +4,7 @@ from ..bus.node import escape
 
 MEASUREMENTS = "measurements"
 TRACKS = "tracks"
+BIASES = "biases"
 FEEDBACK = "feedback"
 REQUESTS = "requests"
 

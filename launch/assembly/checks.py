@@ -10,11 +10,14 @@ from ..errors import choices
 from ..scenario.base import MAX_SCANS, MAX_SCORED_INSTANTS, Mistake
 from .filters import VARIANTS
 from .plan import SMOOTHED, Plan
+from .registration import check_registration
 from .wiring import build_wiring
 
 
 def check_plan(plan: Plan) -> None:
     _check_sizes(plan)
+    for name in plan.spec.registrations:
+        check_registration(plan, name)
     for name in plan.spec.trackers:
         _check_tracker(plan, name)
     for name in plan.spec.centres:
@@ -51,6 +54,11 @@ def _check_tracker(plan: Plan, name: str) -> None:
     _check_filter(plan, name)
     if tracker.model.angular:
         here = sensors[0].position
+        if any(any(s.orientation) for s in sensors):
+            problem = (
+                "a model in angle space needs bearings in the common axes, with no `orientation`"
+            )
+            raise Mistake(f"trackers.{name}.sensors", problem)
         if any(s.measure.locates or not s.fixed or (s.position != here).any() for s in sensors):
             problem = (
                 'a model in angle space takes only sensors of "bearing" that stand in one place'
@@ -78,15 +86,15 @@ def _check_filter(plan: Plan, name: str) -> None:
         raise Mistake(f"{key}.smooth", f"the name '{name}{SMOOTHED}' is taken")
     for sensor in table.sensors if table.revisit_sigma else ():
         askers = [t for t in plan.spec.trackers.values() if t.revisit_sigma and sensor in t.sensors]
-        if len(askers) > 1 or tracker.model.angular:
-            problem = f"'{sensor}' can take requests from one Cartesian tracker only"
+        if len(askers) > 1 or tracker.model.angular or sensor in plan.spec.registrations:
+            problem = f"'{sensor}' must be a sensor that only this Cartesian tracker asks for looks"
             raise Mistake(f"{key}.revisit_sigma", problem)
 
 
 def _check_association(plan: Plan, name: str) -> None:
     key, table = f"trackers.{name}", plan.spec.trackers[name]
     for sensor in table.sensors:
-        if plan.labelled(name) and not plan.spec.sensors[sensor].labelled:
+        if plan.labelled(name) and not all(s.labelled for s in plan.spec.behind([sensor]).values()):
             raise Mistake(f"{key}.association", f"'{sensor}' gives no labels; use gnn, pda or jpda")
         if not plan.labelled(name) and not plan.sensors[sensor].measure.locates:
             problem = f"without labels every sensor must fix a position, and '{sensor}' does not"

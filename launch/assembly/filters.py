@@ -63,7 +63,7 @@ VARIANTS = {
     ),
     "correlated": Variant(
         lambda t, _: Correlated(t.model, t.sensors),
-        "sensors with convert = false, and no noise_scale",
-        lambda t: t.model.noise_scale is None and not any(s.convert for s in t.sensors),
+        "sensors that are neither converted nor registered, and no noise_scale",
+        lambda t: t.model.noise_scale is None and not any(s.convert or s.inputs for s in t.sensors),
     ),
 }

@@ -1,12 +1,13 @@
 """The maths that a scenario's model and sensor tables stand for."""
 
+import dataclasses
 import math
 
 import numpy as np
 
 from ...bus.clock import to_ns
 from ...nodes.arrays import Floats
-from ...nodes.models.measurement import Polar, Position
+from ...nodes.models.measurement import Polar, Position, Turned
 from ...nodes.models.model import Model
 from ...nodes.models.motion import (
     ConstantAcceleration,
@@ -16,10 +17,13 @@ from ...nodes.models.motion import (
     Motion,
 )
 from ...nodes.models.paths import Leg, Legs
+from ...nodes.models.rotation import rotation
 from ...nodes.models.sensing import SensorModel
 from ...nodes.models.switching import Switching
 from ...nodes.models.view import View
 from ..scenario import nodes, world
+
+_TRIANGULATED = 100.0  # m²: only the scale of a two-point start, as each point has its covariance
 
 
 def build_model(table: world.Model, dims: int) -> Model:
@@ -57,6 +61,9 @@ def _motion(mode: world.Mode, layout: Layout, q: float) -> Motion:
 
 def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
     polar = Polar(dims, locates="range" in table.measures, doppler="rate" in table.measures)
+    orientation = three_angles(table.orientation)
+    if any(orientation):
+        polar = Turned(polar, rotation(orientation)[:dims, :dims])
     start, end = table.field_of_view or (0.0, 0.0)
     return SensorModel(
         name,
@@ -66,6 +73,7 @@ def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
         to_ns(table.period or 1.0),
         convert=table.measures == "range-bearing" and table.convert is not False,
         fixed=table.velocity is None and "sensor_x" not in table.columns,
+        orientation=orientation,
         correlation=table.correlation,
         view=View(
             table.detection_probability,
@@ -79,3 +87,20 @@ def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
 
 def build_legs(legs: list[world.Leg] | None, start: Floats) -> Legs:
     return Legs([Leg(leg.duration, leg.turn_rate, leg.acceleration) for leg in legs or ()], start)
+
+
+def three_angles(angles: list[float] | None) -> tuple[float, ...]:
+    """Yaw, pitch and roll, of which a 2-D scenario gives only the first."""
+    return (*(angles or ()), 0.0, 0.0, 0.0)[:3]
+
+
+def build_registered(name: str, table: nodes.Registration, first: SensorModel) -> SensorModel:
+    """A registration node, as its trackers see it."""
+    sensor = dataclasses.replace(
+        first, name=name, fixed=False, correlation=0.0, inputs=tuple(table.sensors)
+    )
+    if table.method == "collocated":
+        return sensor
+    return dataclasses.replace(
+        sensor, measure=Position(3), noise=_TRIANGULATED * np.eye(3), view=View()
+    )

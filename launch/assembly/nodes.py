@@ -13,6 +13,7 @@ from ...nodes.reports import Outlet
 from ...nodes.tracker import Tracker
 from .filters import VARIANTS
 from .plan import Plan
+from .registration import build_registrar
 from .sources import build_sensor_node
 from .wiring import sent_needs
 
@@ -23,6 +24,8 @@ _SILENT_INTERVALS = 10  # the default longest silence of an event trigger
 def build_node(plan: Plan, name: str, batch: Batch) -> Node:
     if name in plan.spec.sensors:
         return build_sensor_node(plan, name, batch)
+    if name in plan.spec.registrations:
+        return build_registrar(plan, name, batch)
     if name in plan.spec.trackers:
         return _tracker(plan, name, batch)
     return _centre(plan, name, batch)

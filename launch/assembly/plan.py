@@ -11,7 +11,7 @@ from ...nodes.models.measurement import Position
 from ...nodes.models.model import Model
 from ..scenario.spec import Spec
 from .data import DataFiles
-from .models import build_model, build_sensor
+from .models import build_model, build_registered, build_sensor
 from .rules import find_rule
 
 # A first point's velocity sigma, in sigmas of position per scan, that stands in for infinity.
@@ -34,6 +34,8 @@ class Plan:
         self.sensors = {
             name: build_sensor(name, table, self.dims) for name, table in spec.sensors.items()
         }
+        for name, table in spec.registrations.items():
+            self.sensors[name] = build_registered(name, table, self.sensors[table.sensors[0]])
         self.trackers = {name: self._tracker(name) for name in spec.trackers}
         self.setups = {name: self._setup(name) for name in spec.centres}
         self.rules = functools.cache(self._rules)
@@ -72,13 +74,24 @@ class Plan:
                 return "target" not in sensor.columns and not sensor.exclude
             return together and self.sensors[name].view.sees_all and not sensor.exclude
 
-        return self.labelled(tracker) and not table.delete_after and all(map(whole, table.sensors))
+        return (
+            self.labelled(tracker)
+            and not table.delete_after
+            and all(map(whole, spec.behind(table.sensors)))
+        )
 
     @functools.cached_property
     def gospa_cutoff(self) -> float | None:
         """None where GOSPA is not wanted: no target can be missed or made up, and nobody asked."""
         plain = all(map(self.sees_all, self.trackers))
         return self.spec.gospa_cutoff or (None if plain else _GOSPA_CUTOFF)
+
+    def bias_names(self, registration: str) -> list[str]:
+        """Of what a registration node estimates, in order."""
+        table = self.spec.registrations[registration]
+        own = self.spec.sensors[table.sensors[0]].quantities(self.dims)
+        parts = ["yaw", "pitch", "roll"] if table.method == "rotational" else own
+        return [f"{sensor}.{part}" for sensor in table.sensors for part in parts if table.correct]
 
     def interval(self, centre: str) -> int:
         """The slowest tracker's interval."""

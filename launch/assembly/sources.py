@@ -1,15 +1,18 @@
 """Sensor nodes, whose scans come from the truth or from a file."""
 
+import math
+
 import numpy as np
 
 from ...bus.clock import to_ns
 from ...bus.node import Batch
-from ...nodes.models.errors import Glint, MeasurementErrors
+from ...nodes.models.errors import Bias, GaussMarkov, Glint, MeasurementErrors
+from ...nodes.models.noise import Noise
 from ...nodes.playback import Playback
 from ...nodes.returns import Screen, Zone
 from ...nodes.sensor import Sensor
 from ...nodes.simulation import Simulation
-from .models import build_legs
+from .models import build_legs, three_angles
 from .plan import Plan
 from .truth import build_world, row_ids, target_labels
 
@@ -29,8 +32,19 @@ def _simulation(plan: Plan, name: str, batch: Batch) -> Simulation:
     world, offset = build_world(plan, batch), to_ns(table.offset)
     glint = Glint(table.glint_probability, table.glint_scale) if table.glint_probability else None
     steps = sorted((to_ns(step.time), step.scale) for step in table.noise_steps)
-    errors = MeasurementErrors(sensor, batch.seed, glint, steps)
+    errors = MeasurementErrors(
+        sensor, build_bias(plan, name, batch) if table.biased else None, batch.seed, glint, steps
+    )
     return Simulation(sensor, errors, world, row_ids(batch), offset, batch.seed, platform)
+
+
+def build_bias(plan: Plan, name: str, batch: Batch) -> Bias:
+    table = plan.spec.sensors[name]
+    zero = [0.0] * len(table.sigma)
+    kept = math.exp(-(table.period or 1.0) / table.bias_time) if table.bias_time else 1.0
+    drift = GaussMarkov(Noise(batch.seed, "bias", name), np.full(len(zero), kept))
+    constant, sigma = np.array(table.bias or zero), np.array(table.bias_sigma or zero)
+    return Bias(row_ids(batch), constant, sigma, drift, np.array(three_angles(table.rotation_bias)))
 
 
 def _playback(plan: Plan, name: str, batch: Batch) -> Playback:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...bus.clock import NEVER, to_ns
 from ...bus.faults import LinkFault
-from ...bus.messages import Measurements, Report, Request, Tracks
+from ...bus.messages import Biases, Measurements, Report, Request, Tracks
 from ...bus.node import OBSERVER, Batch, Crash, Topic, Wiring
 from ...bus.wire import Contract
 from ...nodes import streams
@@ -53,8 +53,14 @@ def sent_needs(plan: Plan, centre: str) -> frozenset[str]:
 def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
     spec, observer = plan.spec, (OBSERVER,) if scored else ()
     for name, sensor in plan.sensors.items():
-        users = tuple(user for user, tracker in spec.trackers.items() if name in tracker.sensors)
+        takers = (spec.registrations | spec.trackers).items()
+        users = tuple(user for user, table in takers if name in table.sensors)
         contract = Contract(Measurements, {"m": sensor.measure.size, "dims": plan.dims})
+        if name in spec.registrations:
+            users, contract = users + observer, contract._replace(required=("cov",))
+            yield Topic(
+                name, streams.BIASES, observer, Contract(Biases, {"n": len(plan.bias_names(name))})
+            )
         yield Topic(name, streams.MEASUREMENTS, users, contract)
     for name, tracker in plan.trackers.items():
         if spec.trackers[name].revisit_sigma:

@@ -211,6 +211,22 @@ def predict(scenario: ScenarioName, sets: Sets = None, json: Json = False) -> No
 
 
 @app.command()
+def calibrate(
+    file: Annotated[Path, Argument(help="A CSV file with the columns time and error.")],
+    sets: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="A file key, as columns.error=NAME."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Identify a sensor's bias model from its errors against a known truth."""
+    from .calibrate import calibrate, describe_calibration
+
+    summary = calibrate(file, assignments(sets))
+    print(to_json(summary) if json else describe_calibration(summary))
+
+
+@app.command()
 def scenarios(name: Annotated[str | None, Argument(help="Print this one.")] = None) -> None:
     """List the built-in scenarios, or print one to start from."""
     if name is None:

@@ -60,7 +60,7 @@ COLUMNS = {
     "sensor_x": Column(LENGTH),
     "sensor_y": Column(LENGTH),
     "sensor_z": Column(LENGTH),
-    "error": Column({}),
+    "error": Column({}, ("residual", "offset")),
 }
 
 

@@ -81,6 +81,17 @@ def read_measurements(path: Path, dialect: Dialect, names: Sequence[str], dims: 
     return samples
 
 
+def read_errors(path: Path, dialect: Dialect) -> Samples:
+    """A calibration: one sensor's measurements less the truth."""
+    table = Table(path, ["time", "error"], dialect)
+    samples, rows = _read(table, ["error"], blanks=True)
+    if not rows:
+        raise BadInput(f"{path}: every error is blank")
+    for i in np.flatnonzero(np.diff(samples.time) == 0)[:1]:
+        table.fail(rows[i], "time", f"line {table.lines[rows[i + 1]]} has this time too; keep one")
+    return samples
+
+
 def _position_columns(table: Table, dims: int) -> Sequence[str]:
     geodetic = not table.has("x", "y") and (table.has("latitude") or table.has("longitude"))
     return (_GEODETIC if geodetic else _AXES)[:dims]

@@ -69,7 +69,9 @@ def figures_of(
 ) -> dict[str, Any]:
     by_instant = _journeys(plan, timings)
     times = sorted(time for time in by_instant if time > since)
-    scans = [time for t in timings if t.node in plan.sensors for _, time in t.said if time > since]
+    inputs = {sensor.name for tracker in plan.trackers.values() for sensor in tracker.sensors}
+    said = (said for step in timings if step.node in inputs for said in step.said)
+    scans = [time for stream, time in said if stream == streams.MEASUREMENTS and time > since]
     covered = sum(len({source for source, _ in by_instant[time]}) for time in times)
     figures = {"samples": len(times), "never_fused": len(scans) - covered}
     if not times:
@@ -102,6 +104,9 @@ def _journeys(plan: Plan, timings: list[Timing]) -> dict[int, list[tuple[str, _J
     taken: dict[tuple[str, int], dict[str, tuple[int, int]]] = defaultdict(dict)
     for step in (step for step in timings if step.node in plan.sensors):
         published |= {(step.node, time + offsets[step.node]): step.done for _, time in step.said}
+    for source, time in published:  # a registration node's work counts as transport
+        raw = (published.get((name, time)) for name in plan.sensors[source].inputs)
+        published[source, time] = max(filter(None, raw), default=published[source, time])
     for step in (step for step in timings if step.node in plan.trackers):
         for source, time in (heard for heard in step.heard if tuple(heard) in published):
             found = published[source, time], step.done - step.woke

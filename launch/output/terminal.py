@@ -78,8 +78,25 @@ def estimator_table(estimators: dict[str, Any]) -> str:
     return table(["estimator", *headings], rows)
 
 
+def bias_rows(biases: dict[str, Any]) -> list[list[str]]:
+    rows = zip(biases["names"], biases["rmse"], biases["bound"], strict=True)
+    return [[name, *map(_rounded, values)] for name, *values in rows]
+
+
+def bias_verdict(biases: dict[str, Any]) -> str:
+    outputs = ", ".join(f"{name} {_rounded(mse)}" for name, mse in biases["output_mse"].items())
+    nees = _rounded(biases["nees"])
+    return f"At the end the bias NEES is {nees}. Mean-square error of the output: {outputs}."
+
+
+def _rounded(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3g}"
+
+
 def describe(summary: dict[str, Any]) -> str:
     parts = [f"{summary['scenario']}: {headline(summary)}", estimator_table(summary["estimators"])]
+    if biases := summary["biases"]:
+        parts += [table(["bias", "RMSE", "bound"], bias_rows(biases)), bias_verdict(biases)]
     links = summary["links"]
     if any(link["sent"] != link["delivered"] or link["duplicated"] for link in links.values()):
         rows = ([name, *(f"{link[key]:,}" for key in BOOKS)] for name, link in links.items())

@@ -2,7 +2,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 
 function draw(element, traces, layout) {
-  const axis = { gridcolor: "#edf0f3", linecolor: "#c9ced4", zeroline: false, automargin: true };
+  const axis = { gridcolor: "#edf0f3", linecolor: "#c9ced4", zeroline: false, automargin: true, minorloglabels: "complete" };
   const whole = {
     height: 320,
     margin: { l: 56, r: 10, t: 34, b: 44 },

@@ -66,6 +66,56 @@ def curves(result: Result, palette: Palette) -> list[dict[str, Any]]:
     return charts
 
 
+def biases(result: Result) -> list[dict[str, Any]]:
+    times, shapes, charts = _thin(result.times), fault_windows(result), []
+
+    def line(name: str, values: Floats, colour: str, dash: str = "solid", **more: Any) -> Trace:
+        style = {"color": colour, "dash": dash, "width": 0 if name == "95% bound" else 2}
+        return {
+            "name": name,
+            "x": times,
+            "y": _thin(values),
+            "mode": "lines",
+            "line": style,
+            **more,
+        }
+
+    for node in plan_of(result.scenario).spec.registrations:
+        curves, first, overall = result.biases(node), {}, {}
+        for i, name in enumerate(curves["names"]):
+            estimate, reach = curves["first_estimate"][:, i], 1.96 * curves["first_sigma"][:, i]
+            first[name] = [
+                line("95% bound", estimate - reach, "#0072b2", showlegend=False),
+                line(
+                    "95% bound",
+                    estimate + reach,
+                    "#0072b2",
+                    fill="tonexty",
+                    fillcolor="rgba(0,114,178,0.15)",
+                ),
+                line("estimate", estimate, "#0072b2"),
+                line("truth", curves["first_truth"][:, i], "#22272e", "dot"),
+            ]
+            overall[name] = [
+                line("RMSE", curves["rmse"][:, i], "#0072b2"),
+                line("bound", curves["bound"][:, i], "#22272e", "dash"),
+            ]
+        for title, views, scale in (
+            ("the first run's estimate", first, "linear"),
+            ("error over all runs", overall, "log"),
+        ):
+            blank = chart(
+                f"{node}: {title}",
+                "time (s)",
+                "bias (SI units)",
+                [],
+                shapes=shapes,
+                yaxis={"type": scale, "exponentformat": "power"},
+            )
+            charts += [blank | {"views": views}] * bool(views)
+    return charts
+
+
 def fault_windows(result: Result) -> list[dict[str, Any]]:
     """Faults that last the whole run are not shaded, as that would shade everything."""
     spec, shapes = plan_of(result.scenario).spec, []

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ..output.terminal import bias_verdict
+
 OVER_CONFIDENT, CAUTIOUS = 1.15, 0.85
 
 
@@ -40,6 +42,8 @@ def findings(summary: dict[str, Any]) -> list[str]:
         found.append(
             f"{lean} needs the fewest bytes/s: {least:,.0f}, against {most:,.0f} for {heavy}."
         )
+    if summary["biases"]:
+        found.append(bias_verdict(summary["biases"]))
     losses = [(loss_share(link), name) for name, link in summary["links"].items()]
     if losses and (worst := max(losses))[0]:
         found.append(f"The worst link, {worst[1]}, lost {worst[0]:.0%} of its messages.")

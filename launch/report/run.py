@@ -31,7 +31,11 @@ def run_report(result: Result) -> str:
         for name, figures in estimators.items()
     ]
     data = {
-        "charts": {"curves": charts.curves(result, palette), "timeline": [charts.timeline(result)]},
+        "charts": {
+            "curves": charts.curves(result, palette),
+            "timeline": [charts.timeline(result)],
+            "biases": charts.biases(result),
+        },
         "map": charts.track_map(result, palette),
     }
     return render(

@@ -12,6 +12,7 @@ from ...bus.clock import SECOND
 from ...nodes.arrays import Floats
 from ..scenario.loading import Scenario, plan_of
 from ..scoring.observer import Scores
+from ..scoring.statistics import ratio
 from ..scoring.tally import ERRORS, Snapshot
 
 MOST_PASSAGES = 20_000  # of the first batch, kept for the report's timeline
@@ -37,13 +38,13 @@ class Result:
         keys = ERRORS + ("gospa", "coverage", "false_tracks") * bool(
             plan_of(self.scenario).gospa_cutoff
         )
-        means = {key: _ratio(*tally.by_instant[key]) for key in keys}
+        means = {key: ratio(*tally.by_instant[key]) for key in keys}
         return {
             key: np.sqrt(mean) if key.endswith("rmse") else mean for key, mean in means.items()
         } | {
-            "availability": _ratio(tally.available, tally.asked),
-            "age": _ratio(tally.age, tally.available),
-            "mode_probabilities": _ratio(tally.modes, tally.modes.sum(axis=1, keepdims=True)),
+            "availability": ratio(tally.available, tally.asked),
+            "age": ratio(tally.age, tally.available),
+            "mode_probabilities": ratio(tally.modes, tally.modes.sum(axis=1, keepdims=True)),
             "first_mode_probabilities": tally.first_modes,
         }
 
@@ -57,6 +58,11 @@ class Result:
     def truth(self) -> dict[str, Floats]:
         """The first run's true `time`, `track` and `mean`, in the form of `tracks`."""
         return _rows(self._scores.truth, 2 * plan_of(self.scenario).dims)
+
+    def biases(self, registration: str) -> dict[str, Any]:
+        """A registration node's `names`, and its figures with a row for each of `times`."""
+        tally = self._scores.biases[registration]
+        return {"names": tally.names} | tally.curves()
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the files that `trackbus run` writes, the report among them."""
@@ -81,7 +87,3 @@ def _rows(snapshots: list[Snapshot], n: int) -> dict[str, Any]:
         "track": np.concatenate([np.empty(0, int), *(s.numbers for s in snapshots)]),
         "mean": np.concatenate([np.empty((0, n)), *(s.mean for s in snapshots)]),
     }
-
-
-def _ratio(sums: Floats, counts: Floats) -> Floats:
-    return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)

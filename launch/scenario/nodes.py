@@ -34,6 +34,8 @@ FilterName = Literal[
     "adaptive-acceleration",
     "correlated",
 ]
+PER_ELEMENT = ("sigma", "bias", "bias_sigma")  # a sensor's keys with a number per measured element
+
 Chance = Annotated[float, Field(gt=0, le=0.99999)]
 Sigma = Annotated[float, Field(gt=0, le=1e9)]
 
@@ -53,7 +55,7 @@ class NoiseStep(Table):
 
 
 class Sensor(Node, FileTable):
-    angles = ("sigma", "field_of_view")
+    angles = ("sigma", "bias", "bias_sigma", "field_of_view", "orientation", "rotation_bias")
 
     measures: Literal["position", "range-bearing", "range-bearing-rate", "bearing"]
     sigma: list[Sigma]
@@ -74,11 +76,20 @@ class Sensor(Node, FileTable):
     glint_probability: Probability = 0.0
     glint_scale: Positive = 10.0
     noise_steps: list[NoiseStep] = Field(default_factory=list)
+    orientation: list[Number] | None = None
+    bias: list[Number] | None = None
+    bias_sigma: list[Sigma] | None = None
+    bias_time: Positive | None = None
+    rotation_bias: list[Number] | None = None
+
+    @property
+    def biased(self) -> bool:
+        return bool(self.bias or self.bias_sigma or self.rotation_bias)
 
     @property
     def disturbed(self) -> bool:
         """Whether its errors are other than white, Gaussian and as stated."""
-        return bool(self.correlation or self.glint_probability or self.noise_steps)
+        return bool(self.correlation or self.glint_probability or self.noise_steps or self.biased)
 
     def quantities(self, dims: int) -> list[str]:
         if self.measures == "position":
@@ -89,7 +100,7 @@ class Sensor(Node, FileTable):
     @classmethod
     def in_radians(cls, key: str, value: Any, table: dict[str, Any]) -> Any:
         """Of a measurement's elements, only the angles are in degrees."""
-        if key == "field_of_view":
+        if key not in PER_ELEMENT:
             return super().in_radians(key, value, table)
         measures = str(table.get("measures"))
         if measures == "position":
@@ -113,11 +124,15 @@ class Sensor(Node, FileTable):
             "legs",
             "glint_probability",
             "noise_steps",
+            "bias",
+            "rotation_bias",
         )
         self.only_with(self.velocity is not None, "with `velocity`", "legs")
         self.only_with(
             self.measures != "bearing", "where range is measured", "exclude", "merge_within"
         )
+        self.only_with(self.measures != "position", "where angles are measured", "orientation")
+        self.only_with(self.bias_sigma is not None, "with `bias_sigma`", "bias_time")
         if self.clutter and self.max_range is None:
             raise Mistake("max_range", "missing; clutter needs a bounded view to spread over")
         if self.labelled and (self.clutter or self.merge_within):
@@ -125,6 +140,16 @@ class Sensor(Node, FileTable):
         if self.field_of_view and self.field_of_view[0] == self.field_of_view[1]:
             raise Mistake("field_of_view", "is empty; give two azimuths, anticlockwise")
         return self
+
+
+class Registration(Node):
+    angles = ("prior_sigma",)
+
+    method: Literal["collocated", "rotational"]
+    sensors: Names
+    correct: bool = True
+    prior_sigma: Annotated[float, Field(gt=0, le=1)] = 0.05
+    deadline: Seconds | None = None
 
 
 class Tracker(Node):

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from ...bus.node import OBSERVER
 from ..errors import choices
 from .base import MAX_NODES, MAX_TARGETS, Mistake
+from .nodes import PER_ELEMENT
 from .spec import Spec
 
 
@@ -29,7 +30,14 @@ def check_names(spec: Spec) -> None:
         for name, table in getattr(spec, kind).items():
             _exist(f"{kind}.{name}.model", [table.model], spec.models, "model")
     for name, tracker in spec.trackers.items():
-        _exist(f"trackers.{name}.sensors", tracker.sensors, spec.sensors, "sensor")
+        _exist(
+            f"trackers.{name}.sensors",
+            tracker.sensors,
+            [*spec.sensors, *spec.registrations],
+            "sensor",
+        )
+    for name, registration in spec.registrations.items():
+        _exist(f"registrations.{name}.sensors", registration.sensors, spec.sensors, "sensor")
     for name, centre in spec.centres.items():
         _exist(f"centres.{name}.trackers", centre.trackers, spec.trackers, "tracker")
         for clash in {f"{name}.{rule}" for rule in centre.rules} & spec.trackers.keys():
@@ -82,7 +90,10 @@ def find_dims(spec: Spec) -> int:
         if length != dims:
             raise Mistake(key, f"has {length} numbers, but the scenario is {dims}-D")
     for name, sensor in spec.sensors.items():
-        if len(sensor.sigma) != len(wanted := sensor.quantities(dims)):
-            problem = f"needs {len(wanted)} in {dims}-D, for {', '.join(wanted)}"
-            raise Mistake(f"sensors.{name}.sigma", f"has {len(sensor.sigma)} numbers; {problem}")
+        turns = ["yaw", "pitch", "roll"][: 2 * dims - 3]
+        lists = dict.fromkeys(PER_ELEMENT, sensor.quantities(dims))
+        for key, wanted in (lists | {"orientation": turns, "rotation_bias": turns}).items():
+            if (given := getattr(sensor, key)) is not None and len(given) != len(wanted):
+                problem = f"needs {len(wanted)} in {dims}-D, for {', '.join(wanted)}"
+                raise Mistake(f"sensors.{name}.{key}", f"has {len(given)} numbers; {problem}")
     return dims

@@ -82,5 +82,7 @@ def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> Non
                 document["sensors"][name]["columns"].setdefault("sensor_x", "sensor_x")  # it moves
         document["sensors"][name].setdefault("labelled", labelled)
     for table in document["trackers"].values():
-        labelled = all(document["sensors"][name]["labelled"] for name in table["sensors"])
+        labelled = all(
+            document["sensors"][name]["labelled"] for name in spec.behind(table["sensors"])
+        )
         table.setdefault("association", "labels" if labelled else "gnn")

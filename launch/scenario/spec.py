@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from .base import MAX_RUNS, Mistake, Number, Period, Positive, Seconds, Table
 from .faults import Fault
 from .network import Network
-from .nodes import Centre, Node, Sensor, Tracker
+from .nodes import Centre, Node, Registration, Sensor, Tracker
 from .world import Model, Target
 
 FORMAT = 1
@@ -29,6 +29,7 @@ class Spec(Table):
     models: dict[str, Model]
     targets: dict[str, Target] = Field(default_factory=dict)
     sensors: Annotated[dict[str, Sensor], Field(min_length=1)]
+    registrations: dict[str, Registration] = Field(default_factory=dict)
     trackers: Annotated[dict[str, Tracker], Field(min_length=1)]
     centres: dict[str, Centre] = Field(default_factory=dict)
     faults: dict[str, Fault] = Field(default_factory=dict)
@@ -37,7 +38,12 @@ class Spec(Table):
     @property
     def node_tables(self) -> dict[str, dict[str, Any]]:
         """The nodes by kind, in the order in which they act within an instant."""
-        return {"sensors": self.sensors, "trackers": self.trackers, "centres": self.centres}
+        return {
+            "sensors": self.sensors,
+            "registrations": self.registrations,
+            "trackers": self.trackers,
+            "centres": self.centres,
+        }
 
     @property
     def nodes(self) -> dict[str, Node]:
@@ -46,6 +52,11 @@ class Spec(Table):
     @property
     def external(self) -> list[str]:
         return [name for name, node in self.nodes.items() if node.external]
+
+    def behind(self, names: list[str]) -> dict[str, Sensor]:
+        """The sensors of these names, with each registration node replaced by its own."""
+        lists = (self.registrations[n].sensors if n in self.registrations else [n] for n in names)
+        return {name: self.sensors[name] for listed in lists for name in listed}
 
     def plain(self) -> dict[str, Any]:
         return self.model_dump(by_alias=True, exclude_none=True)

@@ -10,13 +10,14 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ...bus.clock import NEVER, to_seconds
-from ...bus.messages import Message, Tracks
+from ...bus.messages import Biases, Measurements, Message, Tracks
 from ...bus.node import Batch, Step
 from ...nodes.arrays import RUN_SHIFT
 from ...nodes.filters import imm
 from ...nodes.filters.mixture import Gaussian, Mixture, combine, per_mode
 from ...nodes.models.world import Truth
 from ..assembly.plan import SMOOTHED, Plan
+from .biases import BiasFollower, BiasTally
 from .hindsight import Past
 from .judge import Judge
 from .tally import Snapshot, Tally
@@ -30,6 +31,7 @@ class Scores:
             name: Tally(len(plan.grid), plan.spec.runs, plan.dims, model.modes)
             for name, (_, model) in plan.estimators().items()
         }
+        self.biases = {name: BiasTally(plan, name) for name in plan.spec.registrations}
         self.truth: list[Snapshot] = []
 
 
@@ -53,13 +55,18 @@ class Observer:
             (node, name): _Follower(plan, batch, name, scores.tallies[name], self._truth_at, grace)
             for name, (node, _) in plan.estimators().items()
         }
+        self._registrars = {n: BiasFollower(plan, batch, n, t) for n, t in scores.biases.items()}
         self._models = {name: tracker.model for name, tracker in plan.trackers.items()}
         self._pasts = {name: Past() for name, table in plan.spec.trackers.items() if table.smooth}
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
         for message in inbox:
             body = message.body
-            if isinstance(body, Tracks):
+            if isinstance(body, Biases):
+                self._registrars[message.source].hear(body)
+            elif isinstance(body, Measurements):
+                self._registrars[message.source].hear_scan(body, self._truth_if_kept)
+            elif isinstance(body, Tracks):
                 if follower := self._followers.get((message.source, body.estimator)):
                     follower.hear(message.sent, body)
                     if message.source in self._pasts:
@@ -78,6 +85,11 @@ class Observer:
                 self._followers[name, name + SMOOTHED].hear(tracks.time, tracks)
         for follower in self._followers.values():
             follower.score_before(end + 1)
+        for registrar in self._registrars.values():
+            registrar.close(end)
+
+    def _truth_if_kept(self, instant: int) -> Truth | None:
+        return self._truth_at(instant) if instant >= self._known else self._truths.get(instant)
 
     def _truth_at(self, instant: int) -> Truth:
         """Truth is worked out once, in order, and kept until every estimator has passed it."""

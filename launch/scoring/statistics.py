@@ -42,3 +42,8 @@ def mean_with_interval(sums: Floats, counts: Floats) -> tuple[float | None, list
     error = math.sqrt(np.square(sums - mean * counts).sum() * units / (units - 1)) / total
     reach = float(student_975(units - 1) * error)
     return mean, [max(0.0, mean - reach), mean + reach]
+
+
+def ratio(sums: Floats, counts: Floats) -> Floats:
+    """NaN where nothing was counted."""
+    return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)

@@ -12,6 +12,7 @@ from ...bus.node import OBSERVER
 from ...nodes.reports import SPARE_BYTES
 from ..assembly.plan import Plan
 from ..assembly.wiring import batch_count, batches, has_random_faults
+from .biases import summarise_biases
 from .observer import Scores
 from .statistics import mean_with_interval
 from .tally import ERRORS, OF_MANY_TARGETS, Tally
@@ -44,6 +45,7 @@ def summarise(
         "duration": spec.duration,
         "digest": digest.hexdigest(),
         "estimators": estimators,
+        "biases": summarise_biases(scores.biases),
         "links": {
             f"{source}->{to}": _link(books, seconds)
             for (source, to), books in links.items()
@@ -52,7 +54,7 @@ def summarise(
         "nodes": {
             name: _node(pids.get(name, []), ledger.counters.get(name, {})) for name in spec.nodes
         },
-        "notes": _notes(plan, estimators, links, ledger),
+        "notes": _notes(plan, scores, links, ledger),
     }
 
 
@@ -68,7 +70,8 @@ def _estimator(plan: Plan, tally: Tally) -> dict[str, Any]:
         )
         shape = math.sqrt if key.endswith("rmse") else float
         figures[key] = None if mean is None else shape(mean)
-        intervals[key] = interval and [shape(bound) for bound in interval]
+        most = 1.0 if key == "coverage" else math.inf
+        intervals[key] = interval and [min(shape(bound), most) for bound in interval]
     count, available = tally.by_instant["position_rmse"][1].sum(), tally.available.sum()
     return figures | {
         "axis_rmse": np.sqrt(tally.axes / count).tolist() if count else None,
@@ -113,10 +116,14 @@ def _node(pids: list[int], counters: Mapping[str, int]) -> dict[str, Any]:
 
 
 def _notes(
-    plan: Plan, estimators: dict[str, Any], links: Mapping[tuple[str, str], Books], ledger: Ledger
+    plan: Plan, scores: Scores, links: Mapping[tuple[str, str], Books], ledger: Ledger
 ) -> list[str]:
     """What a reader of the figures must know."""
-    notes = []
+    notes = [
+        f"The biases of '{name}' cannot be observed: {tally.doubt}."
+        for name, tally in scores.biases.items()
+        if tally.doubt
+    ]
     for name in plan.spec.nodes:
         inbound = [books for (_, to), books in links.items() if to == name]
         counters = ledger.counters.get(name, {})

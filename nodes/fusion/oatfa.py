@@ -64,6 +64,7 @@ class Oatfa(Rule):
         rule.ONE_MODEL,
         rule.LINEAR_MOTION,
         rule.OWN_SENSORS,
+        rule.STATED_NOISE,
         rule.PLAIN_IMM,
         rule.SHARED_HISTORY,
     )

@@ -46,7 +46,8 @@ class Rule:
 
 
 def _own_sensors(setup: Setup) -> bool:
-    names = [sensor.name for tracker in setup.trackers for sensor in tracker.sensors]
+    sensors = [sensor for tracker in setup.trackers for sensor in tracker.sensors]
+    names = [name for sensor in sensors for name in sensor.inputs or [sensor.name]]
     return len(set(names)) == len(names)
 
 
@@ -86,6 +87,10 @@ PLAIN_FILTERS = Assumption(
     lambda s: all(
         t.variant in ("imm", "square-root") and t.model.noise_scale is None for t in s.trackers
     ),
+)
+STATED_NOISE = Assumption(
+    "every sensor's noise is as the scenario states it, which a registration node's is not",
+    lambda s: not any(sensor.inputs for t in s.trackers for sensor in t.sensors),
 )
 PLAIN_IMM = Assumption(
     "the trackers run the plain IMM or Kalman filter, not in square-root form",

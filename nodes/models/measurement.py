@@ -150,3 +150,38 @@ def _circle_moments(angle: Floats, variance: Floats) -> tuple[Floats, Floats, Fl
     u = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
     b4 = b[..., None] ** 4
     return b * u, b4 * outer(u, u) + (1 - b4) / 2 * np.eye(2), u / b
+
+
+@dataclass(frozen=True, eq=False)
+class Turned:
+    """`inner`, taken in a sensor's own axes. `frame` turns an offset into them."""
+
+    inner: Measure
+    frame: Floats
+
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
+    @property
+    def locates(self) -> bool:
+        return self.inner.locates
+
+    def observe(self, x: Floats, origin: Floats) -> Floats:
+        return self.inner.observe(x @ self._turn(x).T, self.frame @ origin)
+
+    def jacobian(self, x: Floats, origin: Floats) -> Floats:
+        return self.inner.jacobian(x @ self._turn(x).T, self.frame @ origin) @ self._turn(x)
+
+    def difference(self, a: Floats, b: Floats | float) -> Floats:
+        return self.inner.difference(a, b)
+
+    def locate(self, z: Floats, R: Floats, origin: Floats) -> tuple[Floats, Floats]:
+        point, cov = self.inner.locate(z, R, self.frame @ origin)
+        return point @ self.frame, self.frame.T @ cov @ self.frame
+
+    def _turn(self, x: Floats) -> Floats:
+        """Of the position and the velocity."""
+        turn, k = np.eye(x.shape[-1]), 2 * len(self.frame)
+        turn[:k, :k] = np.kron(np.eye(2), self.frame)
+        return turn

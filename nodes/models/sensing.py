@@ -22,10 +22,12 @@ class SensorModel:
     fixed: bool = True  # stands still, and its noise is always `noise`
     view: View = field(default_factory=View)
     correlation: float = 0.0  # of the noise, from one period to the next
+    orientation: tuple[float, ...] = (0.0, 0.0, 0.0)  # yaw, pitch and roll, as `measure` has them
+    inputs: tuple[str, ...] = ()  # of a registration node, whose noise comes with each scan
 
     @property
     def linear(self) -> bool:
-        return isinstance(self.measure, Position)
+        return isinstance(self.measure, Position) and not self.inputs
 
     @property
     def clutter_density(self) -> float:

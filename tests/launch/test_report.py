@@ -99,3 +99,12 @@ def test_findings_follow_the_data():
     assert "Over-confident, with errors larger than claimed: fc.naive (NEES 1." in found
     only_ci = load("imm-inside", {"runs": 60, "centres.fc.rules": "ci"})
     assert "No estimator is clearly over-confident." in findings(run(only_ci).summary)
+
+
+def test_bias_estimates_are_plotted_within_their_bounds(visit):
+    run(load("collocated-bias", {"runs": 2, "duration": 10})).save("out")
+    page = visit("out")
+    assert page.locator("#biases .js-plotly-plot").count() == 2
+    assert {"95% bound", "estimate", "truth"} <= set(
+        page.locator("#biases .legendtext").all_text_contents()
+    )

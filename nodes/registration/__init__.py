@@ -1,0 +1,1 @@
+"""Estimating sensor biases, and measurements with them removed."""
