@@ -1,6 +1,7 @@
 """Messages to frames and back. Nothing that fails a check here reaches a node."""
 
 import dataclasses
+import functools
 import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -203,6 +204,7 @@ def size_of_one_run(frame: Frame, body: Body, runs: int) -> int:
     return size
 
 
+@functools.lru_cache(maxsize=4096)
 def _array_size(rows: int, width: int) -> int:
     """The part of a packed array that depends on its number of rows."""
     data = rows * width * 8

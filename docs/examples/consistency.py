@@ -1,6 +1,8 @@
 """Print the NEES of `inside` and `information` for every pattern under every kind of fault.
 
 Usage: python docs/examples/consistency.py [RUNS]
+
+Event triggers cannot share a batch, so that column has a fifth of the runs.
 """
 
 import sys
@@ -35,12 +37,15 @@ def nees(changes: dict[str, Any]) -> str:
 def main(runs: int = 500) -> None:
     print("| NEES: inside / information |", " | ".join(PATTERNS), "|")
     print("|---" * (len(PATTERNS) + 1) + "|")
+    cells = [
+        case | pattern | {"runs": max(1, runs // 5) if "events" in name else runs}
+        for case in CASES.values()
+        for name, pattern in PATTERNS.items()
+    ]
     with ProcessPoolExecutor() as pool:
-        for name, case in CASES.items():
-            cells = pool.map(
-                nees, [case | pattern | {"runs": runs} for pattern in PATTERNS.values()]
-            )
-            print(f"| {name} |", " | ".join(cells), "|", flush=True)
+        results = pool.map(nees, cells)
+        for name in CASES:
+            print(f"| {name} |", " | ".join(next(results) for _ in PATTERNS), "|", flush=True)
 
 
 if __name__ == "__main__":

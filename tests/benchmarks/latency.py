@@ -1,5 +1,6 @@
 """Latency across real processes."""
 
+import bare_hops
 from measure import Line, trackbus
 
 
@@ -15,6 +16,15 @@ def default_case():
             f"≤ {goal}×",
             ours <= goal * floor,
         )
+    ours, bare = result["latency_us"]["p50"], bare_hops.median_microseconds()
+    yield Line(
+        "Latency, p50, for scale",
+        f"{ours:,.0f} µs",
+        f"bare sockets {bare:.0f} µs",
+        f"{ours / bare:.1f}×",
+        "none",
+        True,
+    )
 
 
 def many_targets():

@@ -36,7 +36,8 @@ def test_earlier_results_are_replaced_only_when_asked():
 
 
 def test_scenarios_lists_the_built_ins_and_prints_one_to_start_from():
-    assert all(name in command("scenarios").stdout for name in built_ins())
+    listing = command("scenarios").stdout
+    assert all(name in listing for name in built_ins())
     assert tomllib.loads(command("scenarios", "imm-inside").stdout)["runs"] == 500
     assert "did you mean 'imm-inside'" in command("scenarios", "imm-insid").stderr
 

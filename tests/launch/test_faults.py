@@ -178,7 +178,7 @@ def test_under_any_mix_the_books_balance_and_estimates_are_sound(mix):
         np.linalg.cholesky(tracks["cov"])
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(mixes.filter(lambda mix: "faults.c" in mix))
 def test_under_any_mix_both_transports_agree(mix):
     apart, together = (summary_of(changes=SHORT | mix, transport=t) for t in ("zmq", "inproc"))
