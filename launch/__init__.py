@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import BadInput, NodeFailure
+    from .output.stored import read_summary
     from .running.result import Result
     from .running.runner import run
     from .scenario.loading import Scenario, load
 
-__all__ = ["BadInput", "NodeFailure", "Result", "Scenario", "load", "run"]
+__all__ = ["BadInput", "NodeFailure", "Result", "Scenario", "load", "read_summary", "run"]
 
 _HOMES = {
     "BadInput": ".errors",
@@ -20,6 +21,7 @@ _HOMES = {
     "Result": ".running.result",
     "Scenario": ".scenario.loading",
     "load": ".scenario.loading",
+    "read_summary": ".output.stored",
     "run": ".running.runner",
 }
 
