@@ -59,10 +59,19 @@ class Switchboard:
         self.peers: dict[str, Peer] = {}
         self.pids: dict[str, list[int]] = defaultdict(list)
         self.newcomers: list[str] = []
+        self._on_hold: dict[str, tuple[bytes, dict[str, Any]] | None] = {}
         self.interim: dict[str, dict[str, Any]] = {}
 
     def send(self, node: str, kind: str, **values: Any) -> None:
         self._send(self.peers[node].identity, kind, **values)
+
+    def hold(self, node: str) -> None:
+        """Leave the node's hello unanswered until `release`."""
+        self._on_hold[node] = None
+
+    def release(self, node: str) -> None:
+        if greeting := self._on_hold.pop(node, None):
+            self._greet(*greeting)
 
     def forget(self, node: str) -> None:
         if peer := self.peers.pop(node, None):
@@ -117,6 +126,9 @@ class Switchboard:
             self._send(identity, "refused", reason=reason)
             return
         name = hello["name"]
+        if name in self._on_hold:
+            self._on_hold[name] = identity, hello
+            return
         if name in self.peers and self.peers[name].identity != identity:
             self.send(name, "refused", reason=f"another node has joined as '{name}'")
         self.forget(name)

@@ -49,13 +49,18 @@ class _Timekeeper:
             while upheavals and upheavals[0][0] <= now:
                 _, comes_up, node = upheavals.popleft()
                 if comes_up:
-                    self._stage.crew.start(node, self._board.endpoint)
+                    self._board.release(node)
                 else:
                     self._finish(node, now, crashed=True)
                     self._stage.dismiss(node)
-            self._attend(upheavals[0][0] if upheavals else close)
+                    if any(later == node for _, _, later in upheavals):
+                        self._board.hold(node)  # a process is slow to start, so it starts now
+                        self._stage.crew.start(node, self._board.endpoint)
             self._take_back()
+            self._attend(upheavals[0][0] if upheavals else close)
             progress(min(max(now, 0), self._end))
+        for _, _, node in upheavals:  # which a busy launcher may not have reached
+            self._board.release(node)
         for node in sorted(self._stage.nodes, key=self._stage.wiring.ranks.__getitem__):
             self._finish(node, self._end, crashed=False)
         return [

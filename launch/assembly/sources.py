@@ -50,7 +50,8 @@ def build_bias(plan: Plan, name: str, batch: Batch) -> Bias:
 def _playback(plan: Plan, name: str, batch: Batch) -> Playback:
     samples, origin = plan.data.measurements(name), plan.spec.time_origin_ns or 0
     numbers = np.zeros(len(samples.time), np.int64)
-    if samples.labels is not None and plan.spec.sensors[name].labelled:
+    table = plan.spec.sensors[name]
+    if samples.labels and table.labelled and "target" in table.columns:
         known = {label: number for number, label in enumerate(target_labels(plan))}
         numbers = np.array([known[label] for label in samples.labels], np.int64)
     order = np.lexsort([numbers, samples.time])

@@ -39,18 +39,20 @@ def read_times(table: Table) -> Times:
 
 
 def _convert(table: Table, parse: Callable[[str], int]) -> Ints:
-    known: dict[str, int] = {}
+    """The rows of one scan repeat their time, which is then parsed once."""
+    times, last, value = [], None, 0
     for row, cell in enumerate(table.cells["time"]):
-        if cell not in known:
+        if cell != last:
             try:
                 if not cell:
                     raise _Unreadable("the time is missing; fill it in, or remove the row")
-                known[cell] = parse(cell)
-                if abs(known[cell]) >= 2**62:
+                last, value = cell, parse(cell)
+                if abs(value) >= 2**62:
                     raise _Unreadable(f"'{cell}' is out of range; check it, and its unit")
             except _Unreadable as problem:
                 table.fail(row, "time", str(problem))
-    return np.array([known[cell] for cell in table.cells["time"]], np.int64)
+        times.append(value)
+    return np.array(times, np.int64)
 
 
 def _decimal(text: str) -> Decimal | None:
@@ -84,8 +86,8 @@ def _numeric(table: Table) -> Times:
         return round(value * factor)
 
     ns = _convert(table, parse)
-    steps = np.diff(np.unique(ns))
-    if unit is None and _SERIAL_FROM < first < _SERIAL_TO and len(steps) and steps.min() < 10**6:
+    serial = unit is None and _SERIAL_FROM < first < _SERIAL_TO
+    if serial and (np.diff(np.unique(ns)) < 10**6).any():
         problem = "these may be a spreadsheet's days"
         table.fail(0, "time", f'{problem}; state units = {{ time = "d" }}, or "s" if they are not')
     return Times(

@@ -32,7 +32,7 @@ def figure(key: str, value: float | None) -> str:
     """Errors get four significant digits, and never an exponent."""
     if value is None:
         return "-"
-    return _COLUMNS[key][1].format(value, max(0, 3 - math.floor(math.log10(value or 1))))
+    return _COLUMNS[key][1].format(value, max(0, 3 - math.floor(math.log10(abs(value) or 1))))
 
 
 def figure_keys(estimators: Iterable[dict[str, Any]]) -> list[str]:

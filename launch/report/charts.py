@@ -49,7 +49,11 @@ def curves(result: Result, palette: Palette) -> list[dict[str, Any]]:
         band = [_nees_band(result)] if key == "nees" else []
         values = np.concatenate(list(shown.values()))
         wide = key != "age" and np.nanmax(values) > 8 * np.nanmedian(values)
-        axis = {"type": "log"} if wide else {"rangemode": "tozero" if key == "age" else "normal"}
+        axis = (
+            {"type": "log", "dtick": "D2" if np.nanmax(values) < 1e3 * np.nanmin(values) else 1}
+            if wide
+            else {"rangemode": "tozero" if key == "age" else "normal"}
+        )
         charts.append(chart(title, "time (s)", unit, data, shapes=shapes + band, yaxis=axis))
     if (count := max(m["mode_probabilities"].shape[1] for m in metrics.values())) > 1:
         views = {

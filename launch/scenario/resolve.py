@@ -60,10 +60,7 @@ def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
 def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> None:
     """A file has labels if it has a `target` column, or never two rows in a scan and one target."""
     targets = [label for name in spec.targets for label in data.labels(name)]
-    for kind, read in (("targets", data.truth), ("sensors", data.measurements)):
-        for name, table in document[kind].items():
-            if "file" in table and len(set(read(name).labels or ())) > 1:
-                table["columns"].setdefault("target", "target")  # shows that it holds several
+    _mark_several_targets(spec, document, data, targets)
     for name, table in spec.sensors.items():
         labelled = not (table.clutter or table.merge_within)
         if table.file:
@@ -86,3 +83,23 @@ def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> Non
             document["sensors"][name]["labelled"] for name in spec.behind(table["sensors"])
         )
         table.setdefault("association", "labels" if labelled else "gnn")
+
+
+def _mark_several_targets(
+    spec: Spec, document: dict[str, Any], data: DataFiles, targets: list[str]
+) -> None:
+    """Name the `target` column wherever labels matter. With one target in all, they do not."""
+    files = {("targets", n): data.truth(n) for n, table in spec.targets.items() if table.file}
+    files |= {
+        ("sensors", n): data.measurements(n) for n, table in spec.sensors.items() if table.file
+    }
+    several = len(targets) > 1 or len({x for f in files.values() for x in f.labels or ()}) > 1
+    for (kind, name), file in files.items():
+        table = document[kind][name]
+        if file.labels and several:
+            table["columns"].setdefault("target", "target")
+        by_label = file.labels and "target" in table["columns"] and table.get("labelled", True)
+        if by_label and targets and not set(targets) & set(file.labels or ()):
+            known = ", ".join(dict.fromkeys(targets))
+            problem = f"no label in {file.path} names a target ({known}); rename them, or state"
+            raise Mistake(f"{kind}.{name}", f"{problem} labelled = false")

@@ -49,6 +49,8 @@ def _objection(plan: Plan, setup: Setup, truths: set[Any], centre: str | None) -
         return unmet.text
     if truths != {setup.model} or setup.model.switching.ages > 1:
         return "the targets are drawn from the trackers' own Markov model"
+    if any(target.start or target.end for target in plan.spec.targets.values()):
+        return "the targets are there from start to end"
     asking = any(plan.spec.trackers[tracker.name].revisit_sigma for tracker in setup.trackers)
     if not setup.shared_history or asking or (centre and plan.spec.centres[centre].event_triggered):
         return "scans and reports do not depend on the data"

@@ -28,6 +28,20 @@ def gained(new: Gaussian, old: Gaussian) -> Increment:
     return Increment(old.mean, times(information, new.mean - old.mean), matrix)
 
 
+def shrinkage(new: Gaussian, old: Gaussian) -> tuple[Floats, Floats]:
+    """The new variances as shares of the old, (rows, k), and the axes along which they are so."""
+    root = np.linalg.cholesky(old.cov)
+    unroot = np.linalg.inv(root)
+    shares, axes = np.linalg.eigh(unroot @ new.cov @ unroot.mT)
+    return shares, root @ axes
+
+
+def gained_at_least_nothing(new: Gaussian, old: Gaussian) -> Increment:
+    """For an `old` that is only nearly right, so that `new` may seem wider in some direction."""
+    shares, axes = shrinkage(new, old)
+    return gained(Gaussian(new.mean, axes * np.minimum(shares, 1)[:, None] @ axes.mT), old)
+
+
 def whole(track: Gaussian) -> Increment:
     """All that a track knows, as if none of it had been heard before."""
     return Increment(track.mean, np.zeros_like(track.mean), symmetric(np.linalg.inv(track.cov)))

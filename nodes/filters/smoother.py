@@ -56,10 +56,4 @@ def _future(smoothed: Mixture, predicted: Mixture) -> increments.Increment:
     new, old = (
         Gaussian(m.mean.reshape(-1, n), m.cov.reshape(-1, n, n)) for m in (smoothed, predicted)
     )
-    root = np.linalg.cholesky(old.cov)
-    unroot = np.linalg.inv(root)
-    shrinkage, axes = np.linalg.eigh(unroot @ new.cov @ unroot.mT)
-    axes = root @ axes
-    return increments.gained(
-        Gaussian(new.mean, axes * np.minimum(shrinkage, 1)[:, None] @ axes.mT), old
-    )
+    return increments.gained_at_least_nothing(new, old)

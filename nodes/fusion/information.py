@@ -24,6 +24,9 @@ from .setup import Setup
 
 # A gap is short while the earlier report still holds this share of the later one's information.
 _SHORT_GAP = 0.5
+# A nonlinear tracker's path across a gap is not known. If its variance comes out this many times
+# the prediction's, the prediction was not the tracker's.
+_LOST_THREAD = 1.2
 
 
 def information(fused: Gaussian, new: list[Gaussian], old: list[Gaussian]) -> Gaussian:
@@ -91,9 +94,8 @@ class Information(Rule):
             return True
         if before is None or self.setup.trackers[local.tracker].model.modes > 1:
             return False
-        new, old = self._pair(before, local, max(time, local.time))
-        share = np.einsum("rii->r", np.linalg.solve(old.cov, new.cov)) / new.mean.shape[1]
-        return bool(share.mean() >= _SHORT_GAP)
+        shares, _ = increments.shrinkage(*self._pair(before, local, max(time, local.time)))
+        return bool(shares.mean() >= _SHORT_GAP and shares.max() <= _LOST_THREAD)
 
     def _advance(self, state: Estimate, time: int) -> Estimate:
         if time <= state.time:
@@ -123,7 +125,9 @@ class Information(Rule):
     def _increment(self, item: News, time: int) -> Increment:
         before, local = item
         if before is not None:
-            return increments.gained(*self._pair(before, local, time))
+            exact = item.follows or self.setup.trackers[local.tracker].model.linear
+            difference = increments.gained if exact else increments.gained_at_least_nothing
+            return difference(*self._pair(before, local, time))
         tracker = self.setup.trackers[local.tracker]
         if item.follows and local.time == time:
             track, d = combine(local.mixture), tracker.model.layout.dims

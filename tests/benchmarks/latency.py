@@ -5,7 +5,7 @@ from measure import Line, trackbus
 
 
 def default_case():
-    result = trackbus("bench", "--brief").output
+    result = trackbus("bench").output
     for key, goal in (("p50", 2.5), ("p99", 4)):
         ours, floor = result["latency_us"][key], result["floor_us"][key]
         yield Line(

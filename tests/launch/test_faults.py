@@ -183,3 +183,12 @@ def test_under_any_mix_the_books_balance_and_estimates_are_sound(mix):
 def test_under_any_mix_both_transports_agree(mix):
     apart, together = (summary_of(changes=SHORT | mix, transport=t) for t in ("zmq", "inproc"))
     assert (apart["digest"], apart["links"]) == (together["digest"], together["links"])
+
+
+def test_on_the_wall_clock_a_crashed_tracker_comes_back():
+    crash = {"faults.power-cut.crash": 5, "faults.power-cut.restart": 10, "duration": 60, "runs": 2}
+    lean = {"trackers.centralized": None, "centres.fc.rules": "inside"}
+    summary = summary_of("tracker-crash", crash | lean, transport="zmq", clock="wall", speed=15)
+    assert len(set(summary["nodes"]["t1"]["pids"])) == 2
+    assert summary["nodes"]["fc"]["counters"]["restarts_noticed"] == 1
+    assert all(map(balanced, summary["links"].values()))

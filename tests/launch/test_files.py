@@ -123,3 +123,18 @@ def test_files_with_different_kinds_of_time_are_not_forced_together():
     changes = {"targets.aircraft": {"file": "t.csv"}, "sensors.s1.file": "s.csv"}
     with pytest.raises(BadInput, match="share no origin"):
         load("imm-inside", changes)
+
+
+def test_labels_matter_only_where_there_are_several_targets():
+    def scenario(first, second):
+        changes = {"targets.aircraft": {"file": "truth.csv"}, "duration": None, "settle": 1}
+        Path("truth.csv").write_text(CLEAN)
+        for name, label in (("s1", first), ("s2", second)):
+            text = CLEAN.replace("\n", f",{label}\n").replace(f"y,{label}", "y,target")
+            Path(f"{name}.csv").write_text(text)
+            changes[f"sensors.{name}.file"] = f"{name}.csv"
+        return load("imm-inside", changes | {"runs": 1})
+
+    assert run(scenario("A", "A")).summary["estimators"]["fc.inside"]["position_rmse"] is not None
+    with pytest.raises(BadInput, match=r"no label in .*s2\.csv names a target \(aircraft\)"):
+        scenario("aircraft", "B")

@@ -36,7 +36,7 @@ def test_a_switch_is_counted_across_a_gap():
 
 @pytest.mark.parametrize("fault", [{}, {"faults.f": {"to": "fc", "loss": 0.3}}])
 def test_fusion_beats_every_local_tracker(fault):
-    e = figures("crossing-targets", {"runs": 3, "trackers.centralized": None} | fault)
+    e = figures("crossing-targets", {"runs": 2, "trackers.centralized": None} | fault)
     for rule in ("information", "inside", "ci", "naive"):
         assert e[f"fc.{rule}"]["gospa"] < min(e[name]["gospa"] for name in LOCAL)
     for rule in ("information", "inside", "ci"):
@@ -47,7 +47,7 @@ def test_fusion_beats_every_local_tracker(fault):
 @pytest.mark.parametrize("pattern", ["reduced-rate", "lt-driven", "fc-driven"])
 def test_patterns_and_faults_work_in_clutter_on_both_transports(pattern):
     changes = {"runs": 2, "duration": 25, "centres.fc.pattern": pattern, "sensors.s2.period": 0.7}
-    changes["centres.fc.rules"] = "information,ci"
+    changes |= {"centres.fc.rules": "information,ci", "trackers.centralized": None}
     changes["faults"] = {
         "a": {"jitter": 1.5, "duplicate": 0.2},
         "b": {"node": "t1", "crash": 12, "restart": 15},

@@ -74,3 +74,11 @@ def test_cross_covariance_in_3d_across_real_processes():
 def test_a_rule_for_one_state_space_is_refused_with_those_that_fit():
     with pytest.raises(BadInput, match=r"not angles alone.*fit: information, cross-covariance"):
         load("radar-eo-imf", {"centres.fc.rules": "ci"})
+
+
+@pytest.mark.parametrize("every", [3, 5])
+def test_information_stays_sound_across_a_turning_trackers_gaps(every):
+    changes = {"centres.fc.pattern": "reduced-rate", "centres.fc.every": every, "duration": 100}
+    summary = summary_of("radar-eo-t2tf", T2TF | changes | {"centres.fc.rules": "information"})
+    assert summary["notes"] == []
+    assert summary["estimators"]["fc.information"]["nees"] < 1.3
