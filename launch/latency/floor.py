@@ -43,7 +43,13 @@ class Forwarder:
 
 
 def build_forwarder(plan: Plan, name: str, batch: Batch) -> Node:
-    real = build_node(plan, name, batch)
-    if name in plan.spec.centres:
-        return Forwarder(real, 1, len(plan.spec.centres[name].trackers))
-    return Forwarder(real, _REAL_REPORTS, 1) if name in plan.spec.trackers else real
+    """A centre waits for all its trackers only if they scan together, as a real one does."""
+    real, spec = build_node(plan, name, batch), plan.spec
+    if name in spec.centres:
+        trackers = spec.centres[name].trackers
+        sensors = spec.behind([s for tracker in trackers for s in spec.trackers[tracker].sensors])
+        together = len({(sensor.period, sensor.offset) for sensor in sensors.values()}) == 1
+        return Forwarder(real, 1, len(trackers) if together else 1)
+    if name in spec.registrations:
+        return Forwarder(real, 1, len(spec.registrations[name].sensors))
+    return Forwarder(real, _REAL_REPORTS, 1) if name in spec.trackers else real
