@@ -77,10 +77,14 @@ def _trigger(plan: Plan, tracker: str, centre: str) -> patterns.Trigger:
         case "fc-driven":
             return patterns.OnlyWhenAsked()
         case "lt-driven" if table.threshold is not None:
-            silence = to_ns(table.max_silence or 0) or _SILENT_INTERVALS * spec.interval
+            silence = _longest_silence(plan, centre, spec.interval)
             return patterns.OnNews(spec.model, table.threshold, silence)
         case "lt-driven":
             return patterns.Every(plan.spec.trackers[tracker].report_every)
+
+
+def _longest_silence(plan: Plan, centre: str, interval: int) -> int:
+    return to_ns(plan.spec.centres[centre].max_silence or 0) or _SILENT_INTERVALS * interval
 
 
 def _centre(plan: Plan, name: str, batch: Batch) -> Centre:
@@ -97,10 +101,10 @@ def _grouper(plan: Plan, name: str, batch: Batch) -> Grouper:
         "full-rate": interval,
         "reduced-rate": interval * table.every,
         "lt-driven": interval * max(plan.spec.trackers[t].report_every for t in table.trackers),
-        "fc-driven": max(interval, to_ns(table.period or 0)),
+        "fc-driven": max(interval, plan.poll_period(name)),
     }[table.pattern]
     if table.event_triggered:
-        between_reports = to_ns(table.max_silence or 0) or _SILENT_INTERVALS * interval
+        between_reports = _longest_silence(plan, name, interval)
     forget_after = to_ns(table.forget_after or 0) or _MISSED_REPORTS * between_reports
     return ByState(batch.indices, table.association_sigma, forget_after)
 
@@ -115,4 +119,4 @@ def _schedule(plan: Plan, name: str) -> patterns.Schedule:
         case "lt-driven":
             return patterns.OnArrival()
         case "fc-driven":
-            return patterns.Poll(patience, to_ns(table.period or 0) or interval)
+            return patterns.Poll(patience, plan.poll_period(name))

@@ -97,6 +97,9 @@ class Plan:
         """The slowest tracker's interval."""
         return max(tracker.interval for tracker in self.setups[centre].trackers)
 
+    def poll_period(self, centre: str) -> int:
+        return to_ns(self.spec.centres[centre].period or 0) or self.interval(centre)
+
     def _rules(self, centre: str) -> dict[str, type[Rule]]:
         return {name: find_rule(name, self.folder) for name in self.spec.centres[centre].rules}
 

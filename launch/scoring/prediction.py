@@ -83,7 +83,7 @@ def _reports(plan: Plan, setup: Setup, j: int, centre: str | None) -> list[tuple
     ]
     updates = sent = sorted(set().union(*scans))
     if table := plan.spec.centres.get(centre or ""):
-        polls = range(0, plan.end + 1, to_ns(table.period or 0) or plan.interval(centre or ""))
+        polls = range(0, plan.end + 1, plan.poll_period(centre or ""))
         sent = {
             "full-rate": updates,
             "reduced-rate": updates[:: table.every],
