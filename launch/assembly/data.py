@@ -10,6 +10,7 @@ from ..scenario.spec import Spec
 class DataFiles:
     def __init__(self, spec: Spec) -> None:
         self._spec, self._dims = spec, spec.dims or 2
+        self.notes: list[str] = []  # on what was left out of the files read so far
         self.truth = functools.cache(self._truth)
         self.measurements = functools.cache(self._measurements)
 

@@ -54,7 +54,7 @@ def summarise(
         "nodes": {
             name: _node(pids.get(name, []), ledger.counters.get(name, {})) for name in spec.nodes
         },
-        "notes": _notes(plan, scores, links, ledger),
+        "notes": [*plan.data.notes, *_notes(plan, scores, links, ledger)],
     }
 
 
