@@ -45,7 +45,7 @@ def results_folder(out: Path | None, name: str, overwrite: bool = False) -> Iter
         made = out is None or not out.exists()
         path = out or numbered_folder(name)
         path.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=path))
+        draft = path / Path(tempfile.mkdtemp(prefix=".draft-", dir=path)).name
     except OSError as error:
         raise BadInput(f"cannot write to {out or RESULTS}: {error.strerror}") from None
     try:
