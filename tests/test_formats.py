@@ -69,6 +69,17 @@ def test_version_1_gives_its_stored_summary(again):
         assert books.items() <= summary["links"][name].items()
 
 
+def test_a_recording_of_version_2_is_verified_and_gives_its_stored_summary():
+    folder = ROOT / "tests/formats/2"
+    stored, summary = read_summary(folder), replay(folder, {}, lambda share: None).summary
+    assert not any("verified" in note for note in summary["notes"])
+    for name, figures in stored["estimators"].items():
+        now = summary["estimators"][name]
+        assert now["position_rmse"] == pytest.approx(figures["position_rmse"])
+    for name, books in stored["links"].items():
+        assert books.items() <= summary["links"][name].items()
+
+
 def test_a_newer_summary_is_refused():
     Path("summary.json").write_text(json.dumps(read_summary(STORED) | {"format": 2}))
     with pytest.raises(BadInput, match="version 2 is newer than 1; upgrade trackbus"):

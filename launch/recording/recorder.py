@@ -29,10 +29,12 @@ class Recorder:
             "scenario": plan.spec.plain(),
             "fields": fields,
             "feedback": feedback,
+            "notes": plan.data.notes,
         }
-        self._writer.write(RUN, 0, run)
+        self._writer.write(RUN, 0, _in_utf8(run))
 
     def begin(self, batch: Batch) -> None:
+        self._writer.restart_clock()
         self._writer.write(BATCH, 0, batch._asdict())
         self._world, self._instants = build_world(self._plan, batch), deque(self._plan.grid)
 
@@ -58,12 +60,20 @@ class Recorder:
         self._writer.write(BOOKS, self._plan.end, {"statements": plain})
 
     def finish(self) -> None:
-        self._writer.write(END, self._plan.end, {})
+        self._writer.write(END, self._plan.end, _in_utf8({"notes": self._plan.data.notes}))
         self._writer.finish()
 
     def _truth_until(self, time: int) -> None:
         while self._instants and self._instants[0] <= time:
             truth = self._world.at(instant := self._instants.popleft())._asdict()
-            self._writer.write(
-                TRUTH, instant, {k: f.pack(truth[k]) for k, f in TRUTH_FIELDS.items()}
-            )
+            arrays = {key: field.pack(truth[key]) for key, field in TRUTH_FIELDS.items()}
+            self._writer.write(TRUTH, instant, {"at": instant} | arrays)
+
+
+def _in_utf8(value: Any) -> Any:
+    """msgpack's text is UTF-8, and a file's name need not be. A replay only shows such names."""
+    if isinstance(value, dict):
+        return {key: _in_utf8(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_in_utf8(item) for item in value]
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value

@@ -15,7 +15,7 @@ from ...bus.fields import Rejected
 from ...bus.host import Host, Shift
 from ...bus.inproc import blamed_on
 from ...bus.node import OBSERVER, Batch
-from ...bus.recording import Record, Unreadable, read_records
+from ...bus.recording import Record, RecordReader, Unreadable
 from ...bus.wire import Frame
 from ...nodes.models.world import Truth
 from ..assembly.nodes import build_node
@@ -28,6 +28,11 @@ from ..scoring.summary import summarise
 from . import recorder
 from .changes import replayed_scenario
 
+_UNVERIFIED = (
+    "The recording has no checksums, so it could not be verified: damage to it may go unseen. "
+    "Compare the figures with those of its run, or record it again."
+)
+
 
 def replay(path: Path, changes: dict[str, Any], progress: Callable[[float], None]) -> Result:
     """`path` is a recording, or the folder of a recorded run."""
@@ -38,14 +43,15 @@ def replay(path: Path, changes: dict[str, Any], progress: Callable[[float], None
         raise BadInput(f"cannot read {path}: {error.strerror}") from None
     try:
         with file, threadpool_limits(1):
-            records, size = read_records(file), path.stat().st_size
+            reader, size = RecordReader(file), path.stat().st_size
+            records = iter(reader)
             if (first := next(records, None)) is None or first.channel != recorder.RUN:
                 raise Unreadable("not a recording, or cut off before anything was recorded")
             player = _Player(replayed_scenario(first.values, changes, str(path)), first.values)
             for record in records:
                 player.play(record)
                 progress(file.tell() / size)
-            return player.result()
+            return player.result(reader.verified)
     except Unreadable as error:
         raise BadInput(f"{path}: {error}") from None
     except (LookupError, TypeError, AttributeError, Rejected) as error:
@@ -61,6 +67,7 @@ class _Player:
         self._passages: list[Passage] = []
         self._batch: Batch | None = None
         self._finished, self._seconds, self._now = False, 0.0, 0
+        self._data_notes: list[str] = run.get("notes", [])
 
     def play(self, record: Record) -> None:
         match record.channel:
@@ -72,7 +79,8 @@ class _Player:
                     f.unpack(_tuples(record.values[k]), sizes)
                     for k, f in recorder.TRUTH_FIELDS.items()
                 )
-                self._truth[record.time] = Truth(*parts)
+                instant = record.values.get("at", record.time)  # format 1 has only the log's
+                self._truth[instant] = Truth(*parts)
             case recorder.TURN:
                 self._turn(Turn(**record.values))
             case recorder.BOOKS:
@@ -81,11 +89,12 @@ class _Player:
                 self._end(NEVER)
             case recorder.END:
                 self._finished = True
+                self._data_notes = record.values.get("notes", [])
             case _:
                 passage = Passage(**record.values)
                 self._pass(passage, Frame(*record.values["frame"]))
 
-    def result(self) -> Result:
+    def result(self, verified: bool) -> Result:
         notes = []
         if batch := self._batch:
             for (source, to), books in self._books.items():
@@ -98,13 +107,15 @@ class _Player:
                 else "between batches"
             )
             notes.append(f"The recording is cut off {where}; the figures cover what came before.")
+        if not verified:
+            notes.append(_UNVERIFIED)
         about = self._run["about"] | {"transport": "replay", "complete": self._finished}
         summary = summarise(self._plan, self._scores, self._ledger, {}, about, self._seconds)
         for name, figures in summary["estimators"].items():
             centre = self._run["scenario"]["centres"].get(self._plan.estimators()[name][0])
             if centre and figures["rule"] not in centre["rules"]:
                 figures["bytes_per_second"] = None  # the trackers never worked it out for this rule
-        summary["notes"][:0] = notes
+        summary["notes"][:0] = notes + [n for n in self._data_notes if n not in summary["notes"]]
         return Result(self._scenario, summary, self._scores, self._passages)
 
     def _begin(self, batch: Batch) -> None:

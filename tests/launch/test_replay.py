@@ -127,9 +127,9 @@ def test_a_cut_anywhere_is_survived(rng):
 
 def test_other_files_and_newer_versions_are_refused(monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr(recording, "FORMAT", 2)
+        newer.setattr(recording, "FORMAT", 3)
         record()
-    with pytest.raises(BadInput, match="version 2 is newer than 1"):
+    with pytest.raises(BadInput, match="version 3 is newer than 2"):
         again()
     for content in (b"", b"time,x,y\n1,2,3\n"):
         Path("bus.mcap").write_bytes(content)
