@@ -16,6 +16,7 @@ from ...bus.node import OBSERVER, Batch, Node
 from ...bus.virtual import conduct
 from ..assembly.nodes import build_node
 from ..assembly.truth import build_world
+from ..assembly.user_code import code_in
 from ..assembly.wiring import batch_count, batches, build_wiring
 from ..errors import BadInput
 from ..scenario.loading import Scenario, plan_of
@@ -73,6 +74,7 @@ class Runner:
 
     def run(self, progress: Progress | None = None, recording: BinaryIO | None = None) -> Result:
         self._progress = progress
+        code_in(self._plan.folder).activate()
         if recording:
             from ..recording.recorder import Recorder
 
