@@ -153,6 +153,9 @@ def sweep(
         int | None, Option(min=1, help="Local processes.", show_default="all cores")
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    wait: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="How long a scheduler may have no workers.")
+    ] = 30.0,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Where results go, and are resumed from.")
     ] = None,
@@ -167,7 +170,7 @@ def sweep(
     with contextlib.redirect_stdout(sys.stderr):
         grid = Grid(scenario, changes_from(scenario, sets, faults, runs, seed), axes_from(vary))
         with progress_bar(f"{len(grid.cells)} cells", shown=not json) as progress:
-            summary, folder = run_sweep(grid, out, overwrite, workers, scheduler, progress)
+            summary, folder = run_sweep(grid, out, overwrite, workers, scheduler, wait, progress)
     print(to_json(summary) if json else f"{describe_sweep(summary)}\n\nResults: {folder}")
     failed = [cell for cell in summary["cells"] if "error" in cell]
     for cell in failed:

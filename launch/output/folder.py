@@ -28,12 +28,12 @@ class Folder(NamedTuple):
         return (self.draft if (self.path / _LAST).exists() else self.path) / _RECORDING
 
 
-def numbered_folder(name: str) -> Path:
-    """A new `results/NAME-N`. Making it claims it, so two runs at once cannot share one."""
+def numbered_folder(name: str, parent: Path = RESULTS) -> Path:
+    """A new `NAME-N` in `parent`. Making it claims it, so two runs at once cannot share one."""
     stem = re.sub(r"[^\w.-]+", "-", name)
     for number in itertools.count(1):
         with contextlib.suppress(FileExistsError):
-            (path := RESULTS / f"{stem}-{number}").mkdir(parents=True)
+            (path := parent / f"{stem}-{number}").mkdir(parents=True)
             return path
     raise AssertionError
 

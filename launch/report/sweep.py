@@ -30,7 +30,7 @@ def sweep_report(sweep: dict[str, Any]) -> str:
             mode="markers",
             x=[figures["bytes_per_second"] for _, _, figures in own],
             y=[figures[key] for _, _, figures in own],
-            text=[text(_described(values)) for values, _, _ in own],
+            text=[text(described(values)) for values, _, _ in own],
         )
         for name in palette.colours
         if (own := [point for point in fused if point[1] == name])
@@ -63,7 +63,7 @@ def _against(
     series: dict[str, dict[str, list[tuple[Any, dict[str, Any]]]]] = defaultdict(dict)
     for values, name, figures in points:
         if figures[key] is not None:
-            others = _described({k: v for k, v in values.items() if k != axis})
+            others = described({k: v for k, v in values.items() if k != axis})
             x = values[axis] if numeric else text(label(values[axis]))
             series[others].setdefault(name, []).append((x, figures))
 
@@ -88,12 +88,17 @@ def _against(
 
 
 def _findings(sweep: dict[str, Any], fused: list[Point], key: str, words: str) -> list[str]:
-    found = [
-        f"Failed: {_described(c['values'])}: {c['error']}" for c in sweep["cells"] if "error" in c
-    ]
+    cells = sweep["cells"]
+    found = [f"Warning: {warning}" for warning in sweep.get("warnings", [])]
+    found += [f"Failed: {described(c['values'])}: {c['error']}" for c in cells if "error" in c]
+    found += sweep.get("notes", [])
+    doubted = {described(c["values"]) for c in cells if c.get("summary", {}).get("warnings")}
+    fused = [point for point in fused if described(point[0]) not in doubted]
+    if doubted:
+        found.append(f"Cells with a warning, {len(doubted)} of {len(cells)}, are not ranked.")
     by_cell = defaultdict(list)
     for point in fused:
-        by_cell[_described(point[0])].append(point)
+        by_cell[described(point[0])].append(point)
     winners = [min(points, key=lambda point: point[2][key]) for points in by_cell.values()]
     if winners:
         names = [name for _, name, _ in winners]
@@ -103,7 +108,7 @@ def _findings(sweep: dict[str, Any], fused: list[Point], key: str, words: str) -
             f"{usual} is the most accurate rule in {names.count(usual)} of {len(names)} cells."
         )
         found.append(
-            f"The lowest {words} is {figures[key]:.4g} m: {name} with {_described(values)}."
+            f"The lowest {words} is {figures[key]:.4g} m: {name} with {described(values)}."
         )
     bold = [name for _, name, figures in fused if verdict(figures) == "over-confident"]
     return found + [
@@ -112,5 +117,6 @@ def _findings(sweep: dict[str, Any], fused: list[Point], key: str, words: str) -
     ]
 
 
-def _described(values: dict[str, Any]) -> str:
+def described(values: dict[str, Any]) -> str:
+    """A cell, by its values."""
     return ", ".join(f"{key} = {label(value)}" for key, value in values.items())

@@ -1,4 +1,4 @@
-"""The cells of a sweep, each known by a hash of everything that its figures depend on."""
+"""The cells of a sweep, each known by a hash of its scenario and of the files that it names."""
 
 import functools
 import hashlib
@@ -8,9 +8,12 @@ import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..assembly.user_code import file_digest
 from ..errors import BadInput, NodeFailure
 from ..running.runner import run
 from ..scenario.loading import Scenario, plan_of, read_document, with_changes
+from ..scenario.spec import Spec
+from .origins import origins_of
 
 MAX_CELLS = 10_000
 
@@ -21,6 +24,7 @@ class Cell(NamedTuple):
     source: str
     folder: Path
     key: str
+    extent: dict[str, Any]  # its runs, seed and duration
     error: str | None = None  # found before running
 
 
@@ -30,10 +34,8 @@ class Grid:
         if (count := math.prod(map(len, axes.values()))) > MAX_CELLS:
             raise BadInput(f"{count:,} cells are over the limit of {MAX_CELLS:,}")
         document, folder = read_document(source)
-        self.name, self.axes = Path(source).stem, axes
-        self._digest_of = functools.cache(
-            lambda path: hashlib.sha256(path.read_bytes()).hexdigest()
-        )
+        self.name, self.axes, self.folder = Path(source).stem, axes, folder
+        self._digest_of = functools.cache(file_digest)
         self.cells = [
             self._cell(
                 dict(zip(axes, values, strict=True)),
@@ -46,6 +48,7 @@ class Grid:
         if all(cell.error for cell in self.cells):
             raise BadInput(self.cells[0].error)
         self.key = _hash([axes, [cell.key for cell in self.cells]])
+        self.command_key = _hash([axes, [cell.document for cell in self.cells]])
 
     def _cell(
         self, values: dict[str, Any], document: dict[str, Any], source: str, folder: Path
@@ -54,20 +57,28 @@ class Grid:
         try:
             spec = plan_of(Scenario(document, source, folder)).spec
         except BadInput as error:
-            return Cell(values, document, source, folder, _hash(document), str(error))
-        files = [Path(t.file) for t in (*spec.targets.values(), *spec.sensors.values()) if t.file]
+            return Cell(values, document, source, folder, _hash(document), {}, str(error))
+        files = _data_files(spec)
         rules = [rule for centre in spec.centres.values() for rule in centre.rules]
         files += [folder / f"{rule.partition(':')[0]}.py" for rule in rules if ":" in rule]
         contents = [self._digest_of(file) for file in files if file.exists()]
-        return Cell(values, document, source, folder, _hash([spec.plain(), contents]))
+        extent = {"runs": spec.runs, "seed": spec.seed, "duration": spec.duration}
+        return Cell(values, document, source, folder, _hash([spec.plain(), contents]), extent)
 
 
 def run_cell(cell: Cell) -> dict[str, Any]:
-    """The cell's summary, or its error."""
+    """The cell's summary and what it came from, or its error."""
     try:
-        return {"summary": run(Scenario(cell.document, cell.source, cell.folder)).summary}
+        scenario = Scenario(cell.document, cell.source, cell.folder)
+        data = {path: file_digest(path) for path in _data_files(plan_of(scenario).spec)}
+        summary = run(scenario).summary
+        return {"summary": summary, "origins": origins_of(cell.folder, data)}
     except (BadInput, NodeFailure, MemoryError) as error:
         return {"error": str(error) or type(error).__name__}
+
+
+def _data_files(spec: Spec) -> list[Path]:
+    return [Path(t.file) for t in (*spec.targets.values(), *spec.sensors.values()) if t.file]
 
 
 def _hash(value: Any) -> str:

@@ -10,15 +10,15 @@ from ..report.sweep import sweep_report
 
 
 def write_sweep(summary: dict[str, Any], folder: Path) -> None:
-    write_csv(folder / "sweep.csv", _rows(summary))
-    (folder / "report.html").write_text(sweep_report(summary), "utf-8")
+    write_csv(folder / "sweep.csv", ([_printable(v) for v in row] for row in _rows(summary)))
+    (folder / "report.html").write_text(_printable(sweep_report(summary)), "utf-8")
     (folder / "sweep.json").write_text(to_json(summary) + "\n", "utf-8")
 
 
 def describe_sweep(summary: dict[str, Any]) -> str:
     rows = [row for row in _estimators(summary) if row[1]]
     headings, cells = figure_columns([figures for _, _, figures in rows])
-    return table(
+    body = table(
         [*summary["vary"], "estimator", *headings],
         (
             [*map(label, cell["values"].values()), name, *row]
@@ -26,6 +26,13 @@ def describe_sweep(summary: dict[str, Any]) -> str:
         ),
         text_columns=len(summary["vary"]) + 1,
     )
+    warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
+    return "\n\n".join([*warnings, body, *summary["notes"]])
+
+
+def _printable(value: Any) -> Any:
+    """A file's name need not be UTF-8."""
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
 
 
 def _estimators(summary: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, dict[str, Any]]]:
@@ -38,11 +45,12 @@ def _estimators(summary: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, 
 def _rows(summary: dict[str, Any]) -> Iterator[Sequence[Any]]:
     flat = [(cell, name, _flat(figures)) for cell, name, figures in _estimators(summary)]
     keys = list(dict.fromkeys(key for _, _, figures in flat for key in figures))
-    yield [*summary["vary"], "estimator", *keys, "digest", "error"]
+    yield [*summary["vary"], "estimator", *keys, "digest", "error", "warnings"]
     for cell, name, figures in flat:
         values = [v if type(v) in (int, float) else label(v) for v in cell["values"].values()]
         digest = cell.get("summary", {}).get("digest")
-        yield [*values, name, *map(figures.get, keys), digest, cell.get("error")]
+        warnings = " ".join(cell.get("summary", {}).get("warnings", []))
+        yield [*values, name, *map(figures.get, keys), digest, cell.get("error"), warnings]
 
 
 def _flat(figures: dict[str, Any]) -> dict[str, Any]:

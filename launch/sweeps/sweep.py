@@ -1,17 +1,18 @@
 """Run the cells that are not done yet, keeping each as it finishes."""
 
 import contextlib
-import json
-import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput
 from ..output.folder import RESULTS, results_folder
+from .cluster import on_cluster
 from .grid import Grid
+from .notes import notes_of, warnings_of
 from .output import write_sweep
-from .workers import on_cluster, on_this_machine
+from .store import Store, holds
+from .workers import on_this_machine
 
 FORMAT = 1
 
@@ -22,38 +23,38 @@ def run_sweep(
     overwrite: bool,
     workers: int | None,
     scheduler: str | None,
+    wait: float,
     progress: Callable[[float], None],
 ) -> tuple[dict[str, Any], Path]:
+    """What `sweep.json` holds, and the folder that it is in."""
     if workers and scheduler:
         raise BadInput("give --workers or --scheduler, not both")
     folder = out or RESULTS / f"{grid.name}-sweep-{grid.key[:8]}"
-    store = folder / "cells" / grid.key
-    with results_folder(folder, grid.name, overwrite or store.is_dir()) as (_, draft):
-        if overwrite:
-            shutil.rmtree(store, ignore_errors=True)
-        store.mkdir(parents=True, exist_ok=True)
-        outcomes = {cell.key: {"error": cell.error} for cell in grid.cells if cell.error}
-        for cell in grid.cells:
-            with contextlib.suppress(OSError, ValueError):
-                outcomes[cell.key] = json.loads((store / f"{cell.key}.json").read_text("utf-8"))
-        resumed = sum("summary" in outcome for outcome in outcomes.values())
-        pending = list({cell.key: cell for cell in grid.cells if cell.key not in outcomes}.values())
+    with results_folder(folder, grid.name, overwrite or holds(folder, grid)) as (_, draft):
+        store = Store(folder, draft, grid, overwrite)
+        resumed = len(store.outcomes)
+        runnable = {cell.key: cell for cell in grid.cells if not cell.error}
+        pending = [cell for key, cell in runnable.items() if key not in store.outcomes]
         finishing = (
-            on_cluster(pending, scheduler) if scheduler else on_this_machine(pending, workers)
+            on_cluster(pending, scheduler, wait) if scheduler else on_this_machine(pending, workers)
         )
         with contextlib.closing(finishing):
             for done, (cell, outcome) in enumerate(finishing, 1):
-                outcomes[cell.key] = outcome
-                if "summary" in outcome:  # a failed cell is tried again next time
-                    (draft / "cell").write_text(json.dumps(outcome), "utf-8")
-                    (draft / "cell").replace(store / f"{cell.key}.json")
+                store.add(cell.key, outcome)
                 progress(done / len(pending))
+        cells = [
+            {"values": cell.values}
+            | ({"error": cell.error} if cell.error else store.outcomes[cell.key])
+            for cell in grid.cells
+        ]
         summary = {
             "format": FORMAT,
             "scenario": grid.name,
             "vary": grid.axes,
             "resumed": resumed,
-            "cells": [{"values": cell.values} | outcomes[cell.key] for cell in grid.cells],
+            "warnings": [*store.warnings(), *warnings_of(cells)],
+            "notes": [*store.notes(), *notes_of(cells, list(grid.axes))],
+            "cells": cells,
         }
         write_sweep(summary, draft)
     return summary, folder
