@@ -1,29 +1,63 @@
 PYTHON ?= python3
-BIN := .venv/bin
 
-.PHONY: demo test lint bench
+# A PYTHON that is named, and is not the one behind .venv, gets an environment of its own.
+VENV := .venv
+ifneq ($(origin PYTHON),file)
+identity = $(shell $(1) -c 'import os, platform, sys, zlib; print(platform.python_version(), \
+	zlib.crc32(os.fsencode(os.path.realpath(sys.base_prefix))), sep="-")')
+WANTED := $(or $(call identity,"$(PYTHON)"),$(error PYTHON=$(PYTHON) does not run))
+ifneq ($(wildcard .venv/bin/python),)
+ifneq ($(call identity,.venv/bin/python),$(WANTED))
+VENV := .venv-$(WANTED)
+endif
+endif
+endif
+BIN := $(VENV)/bin
+LOWEST := $(VENV)-lowest
 
-demo: .venv/installed
+# Between them these use every runtime dependency.
+SHORT_SET := tests/test_formats.py tests/test_release.py tests/bus/test_security.py \
+	tests/launch/test_cli.py tests/launch/test_files.py tests/launch/test_scenario.py \
+	tests/launch/test_recording_damage.py tests/launch/test_sweep_trust.py
+
+.PHONY: demo test test-lowest properties lint bench
+
+demo: $(VENV)/installed
 	$(BIN)/trackbus run imm-inside
 
-test: .venv/installed-dev
+test: $(VENV)/installed-dev
+	@$(BIN)/python --version
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-lint: .venv/installed-dev
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(SHORT_SET)
+
+properties: $(VENV)/installed-dev
+	$(BIN)/python tests/properties
+
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pyright
+	$(BIN)/pyright --pythonpath $(BIN)/python
 
-bench: .venv/installed-dev
+bench: $(VENV)/installed-dev
 	$(BIN)/python tests/benchmarks $(ONLY)
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	@"$(PYTHON)" -c 'import sys; sys.version_info >= (3, 11) or sys.exit("trackbus needs Python 3.11 or later; name one with PYTHON=")'
+	"$(PYTHON)" -m venv $(VENV)
 
-.venv/installed: pyproject.toml | $(BIN)/python
+$(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[dev]"
-	touch $@ .venv/installed
+	touch $@ $(VENV)/installed
+
+$(LOWEST)/installed: pyproject.toml .ci/lower_bounds.py | $(BIN)/python
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(BIN)/python .ci/lower_bounds.py > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install -q -c $(LOWEST)/bounds.txt -e ".[cluster]" \
+		hypothesis psutil pytest pytest-xdist
+	touch $@

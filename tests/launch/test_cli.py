@@ -57,3 +57,10 @@ def test_bad_input_gets_one_line_and_status_2(words):
     done = command("run", "imm-inside", *words)
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
     assert not Path("results").exists()
+
+
+@pytest.mark.parametrize("name", ["run", "sweep", "replay", "node"])
+def test_help_and_a_missing_argument_give_no_traceback(name):
+    shown, bare = command(name, "--help"), command(name)
+    assert (shown.returncode, "--overwrite" in shown.stdout) == (0, True)
+    assert (bare.returncode, "Missing argument" in bare.stderr) == (2, True)
