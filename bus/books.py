@@ -99,7 +99,10 @@ class Statement:
             {to: (int(n), int(size)) for to, (n, size) in plain.get("published", {}).items()},
             {source: restore(books) for source, books in plain.get("links", {}).items()},
             {name: int(count) for name, count in plain.get("counters", {}).items()},
-            plain.get("fault_state", {}),
+            {
+                source: [(int(count), *rest) for count, *rest in stages]
+                for source, stages in (plain.get("fault_state") or {}).items()
+            },
         )
 
 
@@ -113,12 +116,17 @@ class Ledger:
         self._heard = {link: Books() for link in links}
         self._published = {link: Books() for link in links}
         self.counters: dict[str, Counter[str]] = {}
+        self.met: dict[tuple[str, str], set[int]] = {}  # which of a link's faults met a message
 
     def enter(self, node: str, statement: Statement) -> None:
         for source, books in statement.links.items():
             self._heard.get((source, node), Books()).add(books)
         for to, (messages, size) in statement.published.items():
             self._published.get((node, to), Books()).add(Books(sent=messages, bytes=size))
+        for source, stages in statement.fault_state.items():
+            if stages:
+                met = self.met.setdefault((source, node), set())
+                met.update(index for index, stage in enumerate(stages) if stage[0])
         self.counters.setdefault(node, Counter()).update(statement.counters)
 
     def links(self) -> dict[tuple[str, str], Books]:

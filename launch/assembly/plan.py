@@ -17,8 +17,8 @@ from .rules import find_rule
 # A first point's velocity sigma, in sigmas of position per scan, that stands in for infinity.
 # It gives two-point differencing to a few parts in a million, and costs six digits of sixteen.
 _DIFFUSE = 1000.0
-_GOSPA_CUTOFF = 100.0
 
+USUAL_CUTOFF = 100.0  # metres; `cutoff.py` says where it serves
 SMOOTHED = ".smoothed"
 
 
@@ -80,11 +80,15 @@ class Plan:
             and all(map(whole, spec.behind(table.sensors)))
         )
 
-    @functools.cached_property
+    @property
     def gospa_cutoff(self) -> float | None:
-        """None where GOSPA is not wanted: no target can be missed or made up, and nobody asked."""
-        plain = all(map(self.sees_all, self.trackers))
-        return self.spec.gospa_cutoff or (None if plain else _GOSPA_CUTOFF)
+        """None where GOSPA is not wanted: no target can be missed or made up, and nobody asked.
+
+        Loading states the default in the scenario. A recording that has none used the usual one.
+        """
+        if self.spec.gospa_cutoff:
+            return self.spec.gospa_cutoff
+        return None if all(map(self.sees_all, self.trackers)) else USUAL_CUTOFF
 
     def bias_names(self, registration: str) -> list[str]:
         """Of what a registration node estimates, in order."""

@@ -53,7 +53,8 @@ def label(value: Any) -> str:
 
 def headline(summary: dict[str, Any]) -> str:
     runs = f"{summary['runs']:,} run{'s' * (summary['runs'] != 1)}"
-    return f"{runs} of {summary['duration']:g} s, seed {summary['seed']}"
+    cutoff = f", GOSPA cut-off {metres:g} m" if (metres := summary.get("gospa_cutoff")) else ""
+    return f"{runs} of {summary['duration']:g} s, seed {summary['seed']}{cutoff}"
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
@@ -94,14 +95,21 @@ def _rounded(value: float | None) -> str:
 
 
 def describe(summary: dict[str, Any]) -> str:
-    parts = [f"{summary['scenario']}: {headline(summary)}", estimator_table(summary["estimators"])]
+    """Warnings come first, and the other notes last."""
+    warnings = summary.get("warnings", [])
+    parts = [f"Warning: {warning}" for warning in warnings]
+    parts += [f"{summary['scenario']}: {headline(summary)}", estimator_table(summary["estimators"])]
+    if warnings:
+        parts.append(
+            f"Do not rely on these figures: see the warning{'s' * (len(warnings) > 1)} above."
+        )
     if biases := summary["biases"]:
         parts += [table(["bias", "RMSE", "bound"], bias_rows(biases)), bias_verdict(biases)]
     links = summary["links"]
     if any(link["sent"] != link["delivered"] or link["duplicated"] for link in links.values()):
         rows = ([name, *(f"{link[key]:,}" for key in BOOKS)] for name, link in links.items())
         parts.append(table(["link", *(key.replace("_", " ") for key in BOOKS)], rows))
-    return "\n\n".join([*parts, *summary["notes"]])
+    return "\n\n".join([*parts, *(note for note in summary["notes"] if note not in warnings)])
 
 
 @contextlib.contextmanager

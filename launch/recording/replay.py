@@ -115,7 +115,9 @@ class _Player:
             centre = self._run["scenario"]["centres"].get(self._plan.estimators()[name][0])
             if centre and figures["rule"] not in centre["rules"]:
                 figures["bytes_per_second"] = None  # the trackers never worked it out for this rule
-        summary["notes"][:0] = notes + [n for n in self._data_notes if n not in summary["notes"]]
+        notes += [note for note in self._data_notes if note not in summary["notes"]]
+        after_warnings = len(summary["warnings"])
+        summary["notes"][after_warnings:after_warnings] = notes
         return Result(self._scenario, summary, self._scores, self._passages)
 
     def _begin(self, batch: Batch) -> None:

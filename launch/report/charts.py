@@ -9,13 +9,12 @@ import numpy as np
 from ...bus.books import DROPS
 from ...bus.clock import to_seconds
 from ...nodes.arrays import Floats
-from ..running.result import Result, passages_of
+from ..running.result import MOST_PASSAGES, Result, history_of, passages_of
 from ..scenario.loading import plan_of
 from ..scoring.statistics import chi_square_band
 from .page import Palette, Trace, chart, numbers, text
 
 _MOST_POINTS = 1000
-_MOST_MAP_ROWS = 20_000
 _MOST_LINKS = 24
 _CURVES = {
     "gospa": ("GOSPA", "m"),
@@ -147,7 +146,7 @@ def fault_windows(result: Result) -> list[dict[str, Any]]:
 def timeline(result: Result) -> dict[str, Any]:
     links = list(result.summary["links"])[-_MOST_LINKS:]
     points: dict[str, list[tuple[float, str, str]]] = defaultdict(list)
-    for passage in passages_of(result):
+    for passage in passages_of(result)[:MOST_PASSAGES]:
         if (link := f"{passage.source}->{passage.to}") in links:
             took = to_seconds(passage.at - passage.sent)
             if passage.fate == "delivered":
@@ -181,44 +180,19 @@ def timeline(result: Result) -> dict[str, Any]:
     )
 
 
-def track_map(result: Result, palette: Palette) -> dict[str, Any]:
-    """The first run seen from above, as columns that the page's slider picks from."""
-    plan = plan_of(result.scenario)
-    layers = {
-        n: result.tracks(n) for n, (_, model) in plan.estimators().items() if not model.angular
-    }
-    truth = result.truth()
-    most = max(len(tracks["time"]) for tracks in (truth, *layers.values()))
-    times = result.times[
-        :: math.ceil(max(len(result.times) / _MOST_POINTS, min(most / _MOST_MAP_ROWS, 10), 1))
-    ]
-
-    def columns(tracks: dict[str, Any]) -> dict[str, Any]:
-        rows = np.flatnonzero(np.isin(tracks["time"], times))
-        rows = rows[np.argsort(tracks["track"][rows], kind="stable")][:_MOST_MAP_ROWS]
-        parts = {"x": tracks["mean"][rows, 0], "y": tracks["mean"][rows, 1]}
-        if "cov" in tracks:
-            parts |= {
-                key: tracks["cov"][rows, i, j]
-                for key, i, j in (("xx", 0, 0), ("xy", 0, 1), ("yy", 1, 1))
-            }
-        return {key: numbers(values) for key, values in parts.items()} | {
-            "instant": np.searchsorted(times, tracks["time"][rows]).tolist(),
-            "track": tracks["track"][rows].tolist(),
-        }
-
-    style = {"name": "truth", "mode": "lines", "line": {"color": "#c9ced4", "width": 6}}
-    shown = [
-        columns(truth)
-        | {"style": style | {"marker": {"color": "#000", "symbol": "cross-thin-open"}}}
-    ]
-    shown += [columns(tracks) | {"style": palette.trace(name)} for name, tracks in layers.items()]
-    return {"times": numbers(times), "layers": [layer for layer in shown if layer["x"]]}
+def thinning(result: Result) -> dict[str, str]:
+    """What the curves and the timeline leave out, in words; nothing if they are whole."""
+    stride = math.ceil(len(plan_of(result.scenario).grid) / _MOST_POINTS)
+    curves = f"Thinned to one scored instant in {stride:,}; metrics.csv has them all."
+    limits = [f"the first {MOST_PASSAGES:,} messages"] * (len(passages_of(result)) >= MOST_PASSAGES)
+    limits += [f"the last {_MOST_LINKS} links"] * (len(result.summary["links"]) > _MOST_LINKS)
+    timeline = f"Thinned to {' and '.join(limits)}; the table counts them all."
+    return {"curves": curves if stride > 1 else "", "timeline": timeline if limits else ""}
 
 
 def _nees_band(result: Result) -> dict[str, Any]:
     """For the mean over runs and targets at one instant."""
-    targets = max(1, round(len(result.truth()["time"]) / len(result.times)))
+    targets = max(1, round(history_of(result).rows / len(result.times)))
     low, high = chi_square_band(
         2 * plan_of(result.scenario).dims * result.summary["runs"] * targets
     )

@@ -27,14 +27,17 @@ def accuracy_key(estimators: dict[str, Any]) -> tuple[str, str]:
 
 
 def findings(summary: dict[str, Any]) -> list[str]:
+    """The notes, and then what the figures say. A run with a warning ranks and praises nothing."""
     estimators, rules = summary["estimators"], rules_of(summary)
-    found = [*summary["notes"], *_accuracy(estimators, rules)]
+    believed = not summary.get("warnings")
+    found = [*summary["notes"], *(_accuracy(estimators, rules) if believed else ())]
     scored = [name for name, figures in estimators.items() if figures["nees"] is not None]
     for kind, meaning in (("over-confident", "larger"), ("cautious", "smaller")):
         if names := [name for name in scored if verdict(estimators[name]) == kind]:
             listed = ", ".join(f"{name} (NEES {estimators[name]['nees']:.2f})" for name in names)
             found.append(f"{kind.capitalize()}, with errors {meaning} than claimed: {listed}.")
-    if scored and not any(verdict(estimators[name]) == "over-confident" for name in scored):
+    bold = any(verdict(estimators[name]) == "over-confident" for name in scored)
+    if believed and scored and not bold:
         found.append("No estimator is clearly over-confident.")
     sizes = sorted((size, name) for name in rules if (size := estimators[name]["bytes_per_second"]))
     if sizes and sizes[0][0] < 0.99 * sizes[-1][0]:

@@ -12,6 +12,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from ..readable import readable
+
 Trace = dict[str, Any]
 
 _HERE = Path(__file__).parent
@@ -74,8 +76,9 @@ def render(template: str, data: dict[str, Any], **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    return environment.get_template(template).render(
+    page = environment.get_template(template).render(
         plotly=library.read_text("utf-8"),
         data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c"),
-        **values,
+        **{"warnings": []} | values,
     )
+    return readable(page)

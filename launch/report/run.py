@@ -3,12 +3,14 @@
 import tomli_w
 
 from ..output.terminal import BOOKS, figure, figure_keys, heading, headline
+from ..readable import readable
 from ..running.result import Result
 from ..scenario.loading import plan_of
 from . import charts
 from .findings import findings, rules_of, verdict
 from .page import Palette, render
 from .topology import topology
+from .track_map import track_map
 
 
 def run_report(result: Result) -> str:
@@ -30,13 +32,14 @@ def run_report(result: Result) -> str:
         }
         for name, figures in estimators.items()
     ]
+    tracks, map_thinned = track_map(result, palette)
     data = {
         "charts": {
             "curves": charts.curves(result, palette),
             "timeline": [charts.timeline(result)],
             "biases": charts.biases(result),
         },
-        "map": charts.track_map(result, palette),
+        "map": tracks,
     }
     return render(
         "run.html",
@@ -45,10 +48,12 @@ def run_report(result: Result) -> str:
         subtitle=plan.spec.description,
         headline=headline(summary),
         summary=summary,
+        warnings=summary["warnings"],
         findings=findings(summary),
+        thinned=charts.thinning(result) | {"map": map_thinned},
         headings=[heading(key).replace("\n", " ") for key in keys],
         rows=rows,
         books=BOOKS,
         topology=topology(plan, summary["links"]),
-        scenario=tomli_w.dumps(result.scenario.resolved()),
+        scenario=tomli_w.dumps(readable(result.scenario.resolved())),
     )

@@ -11,9 +11,10 @@ from ...bus.books import Passage
 from ...bus.clock import SECOND
 from ...nodes.arrays import Floats
 from ..scenario.loading import Scenario, plan_of
+from ..scoring.history import History
 from ..scoring.observer import Scores
 from ..scoring.statistics import ratio
-from ..scoring.tally import ERRORS, Snapshot
+from ..scoring.tally import ERRORS
 
 MOST_PASSAGES = 20_000  # of the first batch, kept for the report's timeline
 
@@ -50,14 +51,11 @@ class Result:
 
     def tracks(self, estimator: str) -> dict[str, Floats]:
         """The first run's `time`, `track`, `mean` and `cov`: a row for each track and instant."""
-        snapshots = self._scores.tallies[estimator].first_run
-        n = 2 * plan_of(self.scenario).estimators()[estimator][1].layout.dims
-        covs = [snapshot.cov for snapshot in snapshots if snapshot.cov is not None]
-        return _rows(snapshots, n) | {"cov": np.concatenate([np.empty((0, n, n)), *covs])}
+        return _in_seconds(history_of(self, estimator))
 
     def truth(self) -> dict[str, Floats]:
         """The first run's true `time`, `track` and `mean`, in the form of `tracks`."""
-        return _rows(self._scores.truth, 2 * plan_of(self.scenario).dims)
+        return _in_seconds(history_of(self))
 
     def biases(self, registration: str) -> dict[str, Any]:
         """A registration node's `names`, and its figures with a row for each of `times`."""
@@ -80,10 +78,12 @@ def passages_of(result: Result) -> list[Passage]:
     return result._passages
 
 
-def _rows(snapshots: list[Snapshot], n: int) -> dict[str, Any]:
-    counts = np.array([len(s.numbers) for s in snapshots], int)
-    return {
-        "time": np.repeat([s.time / SECOND for s in snapshots], counts),
-        "track": np.concatenate([np.empty(0, int), *(s.numbers for s in snapshots)]),
-        "mean": np.concatenate([np.empty((0, n)), *(s.mean for s in snapshots)]),
-    }
+def history_of(result: Result, estimator: str | None = None) -> History:
+    """The first run of an estimator, or else of the truth, to be read a block at a time."""
+    scores = result._scores
+    return scores.truth if estimator is None else scores.tallies[estimator].first_run
+
+
+def _in_seconds(history: History) -> dict[str, Any]:
+    columns = history.whole()
+    return columns | {"time": columns["time"] / SECOND}

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ..assembly.checks import check_plan
+from ..assembly.cutoff import state_cutoff
 from ..assembly.plan import Plan
 from ..errors import BadInput, choices
 from ..files.text import read_text
@@ -43,6 +44,8 @@ class Scenario:
                 raise first_mistake(error) from None
             self._plan = Plan(spec, folder, data)
             check_plan(self._plan)
+            if not resolved:
+                state_cutoff(self._plan)
         except Mistake as mistake:
             raise BadInput(": ".join(filter(None, (source, mistake.key, str(mistake))))) from None
 

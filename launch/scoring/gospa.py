@@ -41,6 +41,22 @@ def compare(
     return Comparison(pairs, localisation, missed, false, covered, targets, gospa)
 
 
+def just_beyond(
+    truth: Floats, truth_ids: Ints, tracks: Floats, track_ids: Ints, reach: Floats, pairs: Edges
+) -> Floats:
+    """The squared distances from unassigned tracks to unassigned targets within their `reach`.
+
+    Each track takes its nearest such target, and each target counts once.
+    """
+    if len(pairs.i) in (len(truth), len(tracks)):
+        return np.empty(0)
+    i, j = np.delete(np.arange(len(truth)), pairs.i), np.delete(np.arange(len(tracks)), pairs.j)
+    spare, missed = near(tracks[j], track_ids[j], truth[i], truth_ids[i], reach[j], most=1)
+    square = np.square(tracks[j[spare]] - truth[i[missed]]).sum(axis=1)
+    order = np.argsort(square)
+    return square[order[np.unique(missed[order], return_index=True)[1]]]
+
+
 class Identities:
     """Remembers which track last stood for each target."""
 

@@ -1,15 +1,21 @@
 """One estimator's errors at one instant."""
 
+import contextlib
+
 import numpy as np
 
 from ...bus.node import Batch
-from ...nodes.arrays import RUN_SHIFT, Ints, locate, squared_distance, take
+from ...nodes.arrays import RUN_SHIFT, Floats, Ints, locate, squared_distance, take
 from ...nodes.filters.mixture import Gaussian
 from ...nodes.models.motion import ConstantVelocity, Layout
 from ...nodes.models.world import Truth
 from ..assembly.plan import Plan
 from . import gospa
 from .tally import Tally
+
+# A track lies near a target within this many cut-offs, or this many of its own RMS errors.
+_NEAR = 3.0
+ABSURD = 1e100  # beyond it a value counts as not finite, since sums of its squares may not be
 
 
 class Judge:
@@ -25,6 +31,7 @@ class Judge:
         self._instants = len(plan.grid)
 
     def judge(self, instant: int, ids: Ints, estimate: Gaussian, truth: Truth) -> None:
+        self._tally.targets += len(truth.ids)
         if self._cutoff is not None:
             pairs = self._many_targets(instant, ids, estimate, truth, self._cutoff)
             if not self._labelled:
@@ -42,19 +49,28 @@ class Judge:
             error = self._sightline.difference(estimate.mean, image[:, :n])
         else:
             error = estimate.mean - truth.state
+        nees = _squared_distances(error, estimate.cov) / n
+        if not (sound := np.abs(nees) < ABSURD).all():
+            self._tally.non_finite += int((~sound).sum())
+            runs, error, nees = runs[sound], error[sound], nees[sound]
+        self._tally.matched += len(runs)
+        self._tally.add("nees", instant, runs, nees)
+        if not self._sightline:
             square = error**2
             self._tally.axes += square.sum(axis=0)
             self._tally.add("position_rmse", instant, runs, square[:, :d].sum(axis=1))
             self._tally.add("velocity_rmse", instant, runs, square[:, d:].sum(axis=1))
-        self._tally.add("nees", instant, runs, squared_distance(error, estimate.cov) / n)
 
     def _many_targets(
         self, instant: int, ids: Ints, estimate: Gaussian, truth: Truth, cutoff: float
     ) -> gospa.Edges:
         d, runs = self._dims, np.array(self._runs)
-        found = gospa.compare(
-            truth.state[:, :d], truth.ids, estimate.mean[:, :d], ids, cutoff, self._runs
-        )
+        points = truth.state[:, :d], truth.ids, estimate.mean[:, :d], ids
+        found = gospa.compare(*points, cutoff, self._runs)
+        claimed = np.sqrt(np.abs(np.einsum("rii->r", estimate.cov[:, :d, :d])))
+        beyond = gospa.just_beyond(*points, _NEAR * np.maximum(cutoff, claimed), found.pairs)
+        self._tally.trimmed += len(beyond)
+        self._tally.trimmed_square += float(beyond.sum())
         switched = self._identities.switches(truth.ids[found.pairs.i], ids[found.pairs.j])
         switches = np.bincount((switched >> RUN_SHIFT) - self._runs.start, minlength=len(runs))
         for figure, values in (
@@ -68,3 +84,14 @@ class Judge:
             self._tally.add(figure, instant, runs, values)
         self._tally.add("coverage", instant, runs, found.covered, found.targets)
         return found.pairs
+
+
+def _squared_distances(error: Floats, cov: Floats) -> Floats:
+    """NaN for a row whose covariance is singular."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        return squared_distance(error, cov)
+    distances = np.full(len(error), np.nan)
+    for row in range(len(error)):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            distances[row] = squared_distance(error[row], cov[row])
+    return distances

@@ -12,27 +12,31 @@ import numpy as np
 from ...bus.clock import NEVER, to_seconds
 from ...bus.messages import Biases, Measurements, Message, Tracks
 from ...bus.node import Batch, Step
-from ...nodes.arrays import RUN_SHIFT
+from ...nodes.arrays import RUN_SHIFT, Ints, take
 from ...nodes.filters import imm
 from ...nodes.filters.mixture import Gaussian, Mixture, combine, per_mode
 from ...nodes.models.world import Truth
 from ..assembly.plan import SMOOTHED, Plan
 from .biases import BiasFollower, BiasTally
 from .hindsight import Past
-from .judge import Judge
-from .tally import Snapshot, Tally
+from .history import History, Spool
+from .judge import ABSURD, Judge
+from .scene import Scene
+from .tally import Tally
 
 
 class Scores:
     """The tallies of a whole run."""
 
     def __init__(self, plan: Plan) -> None:
+        spool, sizes = Spool(), (len(plan.grid), plan.spec.runs, plan.dims)
         self.tallies = {
-            name: Tally(len(plan.grid), plan.spec.runs, plan.dims, model.modes)
+            name: Tally(*sizes, model.modes, History(spool, 2 * model.layout.dims, with_cov=True))
             for name, (_, model) in plan.estimators().items()
         }
         self.biases = {name: BiasTally(plan, name) for name in plan.spec.registrations}
-        self.truth: list[Snapshot] = []
+        self.truth = History(spool, 2 * plan.dims, with_cov=False)
+        self.scene = Scene(plan)
 
 
 class Observer:
@@ -58,8 +62,15 @@ class Observer:
         self._registrars = {n: BiasFollower(plan, batch, n, t) for n, t in scores.biases.items()}
         self._models = {name: tracker.model for name, tracker in plan.trackers.items()}
         self._pasts = {name: Past() for name, table in plan.spec.trackers.items() if table.smooth}
+        smoothed = {(name, name + SMOOTHED) for name in self._pasts}
+        self._live = [follower for key, follower in self._followers.items() if key not in smoothed]
+        # In virtual time nothing that was sent earlier is still to come. But a registration's
+        # scans may be of earlier instants, and need their truth.
+        self._in_order = not (real_time or self._registrars)
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
+        if inbox and self._in_order:
+            self._score_together(self._live, min(message.sent for message in inbox))
         for message in inbox:
             body = message.body
             if isinstance(body, Biases):
@@ -73,9 +84,7 @@ class Observer:
                         self._pasts[message.source].add(message.incarnation, body)
                 else:
                     self.counters["unknown_estimator"] += 1
-        passed = min(follower.next for follower in self._followers.values())
-        while self._truths and (oldest := next(iter(self._truths))) < passed:
-            del self._truths[oldest]
+        self._forget_truth()
         return Step()
 
     def close(self, end: int = NEVER) -> None:
@@ -83,10 +92,23 @@ class Observer:
         for name, past in self._pasts.items():
             for tracks in past.smoothed(self._models[name], self._grid):
                 self._followers[name, name + SMOOTHED].hear(tracks.time, tracks)
-        for follower in self._followers.values():
-            follower.score_before(end + 1)
+        self._score_together(list(self._followers.values()), end + 1)
         for registrar in self._registrars.values():
             registrar.close(end)
+
+    def _score_together(self, followers: Sequence["_Follower"], horizon: int) -> None:
+        """Instant by instant, so that a long silence does not pile up the truth."""
+        for time in self._grid[min(follower.next for follower in followers) :]:
+            if time >= horizon:
+                break
+            for follower in followers:
+                follower.score_before(time + 1)
+            self._forget_truth()
+
+    def _forget_truth(self) -> None:
+        passed = min(follower.next for follower in self._followers.values())
+        while self._truths and (oldest := next(iter(self._truths))) < passed:
+            del self._truths[oldest]
 
     def _truth_if_kept(self, instant: int) -> Truth | None:
         return self._truth_at(instant) if instant >= self._known else self._truths.get(instant)
@@ -96,7 +118,8 @@ class Observer:
         while self._known <= instant:
             time = self._grid[self._known]
             truth = self._truths[self._known] = self._truth(time)
-            self._scores.truth += Snapshot(time, *truth).of_first_run()
+            self._scores.truth.add(time, *truth)
+            self._scores.scene.add(self._known, truth)
             self._known += 1
         return self._truths[instant]
 
@@ -123,6 +146,7 @@ class _Follower:
     def hear(self, sent: int, tracks: Tracks) -> None:
         self.score_before(min(sent, max(sent - self._grace, tracks.time)))
         self._held, self._coasted = tracks, None
+        self._tally.messages += 1
 
     def score_before(self, horizon: int) -> None:
         n = 2 * self._model.layout.dims
@@ -131,14 +155,14 @@ class _Follower:
             if self._held is None:
                 ids, estimate = truth.ids[:0], Gaussian(np.empty((0, n)), np.empty((0, n, n)))
             else:
-                ids, estimate = self._held.ids, self._estimate(time, self._held, n)
+                ids, estimate = self._estimate(time, self._held, n)
             if self._judge:
                 self._judge.judge(self.next, ids, estimate, truth)
             self._tally.asked[self.next] += self._runs
             self.next += 1
 
-    def _estimate(self, time: int, held: Tracks, n: int) -> Gaussian:
-        """The positions and velocities of the held tracks at `time`, entered in the tally."""
+    def _estimate(self, time: int, held: Tracks, n: int) -> tuple[Ints, Gaussian]:
+        """The held tracks' ids, and positions and velocities at `time`, entered in the tally."""
         since, mixture = self._coasted or (held.time, Mixture(held.mean, held.cov, held.log_prob))
         if since != time:
             mixture = imm.coast(self._model, per_mode(mixture), to_seconds(time - since))
@@ -147,9 +171,14 @@ class _Follower:
         mean, cov = combine(mixture)
         estimate = Gaussian(mean[:, :n], cov[:, :n, :n])
         tally, age = self._tally, to_seconds(time - held.time)
-        tally.note(self.next, time, held.ids, estimate, np.exp(mixture.log_prob))
-        runs = self._always_available or len(np.unique(held.ids >> RUN_SHIFT))
+        ids, modes = held.ids, np.exp(mixture.log_prob)
+        sound = np.abs(mean).sum(axis=1) + np.abs(cov).sum(axis=(1, 2)) < ABSURD
+        if not sound.all():
+            tally.non_finite += int((~sound).sum())
+            ids, estimate, modes = ids[sound], take(estimate, sound), modes[sound]
+        tally.note(self.next, time, ids, estimate, modes)
+        runs = self._always_available or len(np.unique(ids >> RUN_SHIFT))
         tally.available[self.next] += runs
         tally.age[self.next] += runs * age
         tally.oldest = max(tally.oldest, age)
-        return estimate
+        return ids, estimate

@@ -7,6 +7,7 @@ import numpy as np
 from ...nodes.arrays import Floats
 
 _Z = 1.959963984540054
+Z_999 = 3.090232306167813  # one in a thousand lies beyond, on each side
 
 
 def student_975(dof: int) -> float:
@@ -26,10 +27,10 @@ def student_975(dof: int) -> float:
     return sum(term / dof**power for power, term in enumerate(terms))
 
 
-def chi_square_band(dof: float) -> tuple[float, float]:
-    """Where 95% of chi-square over its degrees of freedom falls (Wilson and Hilferty)."""
+def chi_square_band(dof: float, z: float = _Z) -> tuple[float, float]:
+    """Where chi-square over its degrees of freedom falls: by default 95% (Wilson and Hilferty)."""
     k = 2 / (9 * dof)
-    return max(0.0, 1 - k - _Z * math.sqrt(k)) ** 3, (1 - k + _Z * math.sqrt(k)) ** 3
+    return max(0.0, 1 - k - z * math.sqrt(k)) ** 3, (1 - k + z * math.sqrt(k)) ** 3
 
 
 def mean_with_interval(sums: Floats, counts: Floats) -> tuple[float | None, list[float] | None]:

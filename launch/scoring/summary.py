@@ -12,7 +12,10 @@ from ...bus.node import OBSERVER
 from ...nodes.reports import SPARE_BYTES
 from ..assembly.plan import Plan
 from ..assembly.wiring import batch_count, batches, has_random_faults
+from ..readable import readable
 from .biases import summarise_biases
+from .notes import notes_of
+from .notes.nodes import OF_RULES
 from .observer import Scores
 from .statistics import mean_with_interval
 from .tally import ERRORS, OF_MANY_TARGETS, Tally
@@ -36,13 +39,15 @@ def summarise(
         figures["rule"] = None if size is None else name[len(plan.estimators()[name][0]) + 1 :]
         figures["bytes_per_second"] = None if size is None else size / seconds
     digest = hashlib.sha256(b"".join(tally.digest.digest() for tally in scores.tallies.values()))
+    notes = notes_of(plan, scores, ledger, estimators)
     return {
         "format": FORMAT,
-        **about,
+        **readable(about),
         "seed": spec.seed,
         "runs": spec.runs,
         "batches": batch_count(plan),
         "duration": spec.duration,
+        "gospa_cutoff": plan.gospa_cutoff if spec.targets else None,
         "digest": digest.hexdigest(),
         "estimators": estimators,
         "biases": summarise_biases(scores.biases),
@@ -54,7 +59,8 @@ def summarise(
         "nodes": {
             name: _node(pids.get(name, []), ledger.counters.get(name, {})) for name in spec.nodes
         },
-        "notes": [*plan.data.notes, *_notes(plan, scores, links, ledger)],
+        "warnings": [readable(note.text) for note in notes if note.warns],
+        "notes": [readable(note.text) for note in notes],
     }
 
 
@@ -111,32 +117,6 @@ def _link(books: Books, seconds: float) -> dict[str, Any]:
 
 
 def _node(pids: list[int], counters: Mapping[str, int]) -> dict[str, Any]:
-    shown = {key: counters[key] for key in sorted(counters) if not key.startswith(SPARE_BYTES)}
+    hidden = (SPARE_BYTES, *OF_RULES)
+    shown = {key: counters[key] for key in sorted(counters) if not key.startswith(hidden)}
     return {"pid": pids[-1] if pids else None, "pids": pids, "counters": shown}
-
-
-def _notes(
-    plan: Plan, scores: Scores, links: Mapping[tuple[str, str], Books], ledger: Ledger
-) -> list[str]:
-    """What a reader of the figures must know."""
-    notes = [
-        f"The biases of '{name}' cannot be observed: {tally.doubt}."
-        for name, tally in scores.biases.items()
-        if tally.doubt
-    ]
-    for name in plan.spec.nodes:
-        inbound = [books for (_, to), books in links.items() if to == name]
-        counters = ledger.counters.get(name, {})
-        if counters.get("vanished"):
-            notes.append(f"'{name}' vanished during the run.")
-        if name not in plan.spec.sensors and not any(books.delivered for books in inbound):
-            kind = "centre" if name in plan.spec.centres else "node"
-            notes.append(f"The {kind} '{name}' heard nothing, so it has no estimates.")
-        if count := counters.get("too_late"):
-            notes.append(f"'{name}' left out {count} scans that came after its late_window.")
-    if not plan.spec.targets:
-        notes.append("There is no truth, so there are tracks but no error figures.")
-    for (source, to), books in links.items():
-        for reason, count in (books.rejected + books.dropped).items() if to == OBSERVER else ():
-            notes.append(f"{count} estimates of '{source}' could not be scored: {reason}.")
-    return notes

@@ -2,12 +2,12 @@
 
 import hashlib
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 
-from ...nodes.arrays import RUN_SHIFT, Floats, Ints, take
+from ...nodes.arrays import RUN_SHIFT, Floats, Ints
 from ...nodes.filters.mixture import Gaussian
+from .history import History
 
 # The figures that are means, in the order of the summary. Those of many targets need a cut-off.
 ERRORS = ("position_rmse", "velocity_rmse", "nees")
@@ -22,23 +22,10 @@ OF_MANY_TARGETS = (
 )
 
 
-class Snapshot(NamedTuple):
-    """Estimates, or the truth, at one scored instant."""
-
-    time: int
-    numbers: Ints
-    mean: Floats
-    cov: Floats | None = None
-
-    def of_first_run(self) -> list["Snapshot"]:
-        count = np.searchsorted(self.numbers, 1 << RUN_SHIFT)
-        return [take(self, np.arange(count))] if count else []
-
-
 class Tally:
     """Each figure has sums and counts: by instant, for its curve, and by run, for its interval."""
 
-    def __init__(self, instants: int, runs: int, dims: int, modes: int) -> None:
+    def __init__(self, instants: int, runs: int, dims: int, modes: int, history: History) -> None:
         self.by_instant: dict[str, Floats] = defaultdict(lambda: np.zeros((2, instants)))
         self.by_run: dict[str, Floats] = defaultdict(lambda: np.zeros((2, runs)))
         self.axes = np.zeros(2 * dims)
@@ -48,7 +35,13 @@ class Tally:
         self.oldest = 0.0
         self.modes = np.zeros((instants, modes))
         self.first_modes = np.full((instants, modes), np.nan)  # of the first run's first track
-        self.first_run: list[Snapshot] = []
+        self.first_run = history
+        self.messages = 0  # that were heard
+        # These count rows, over all runs and instants.
+        self.tracks = self.targets = self.matched = 0
+        self.non_finite = 0  # left out of every figure
+        self.trimmed = 0  # targets left unassigned, with a spare track just beyond the cut-off
+        self.trimmed_square = 0.0  # their summed squared distances
         self.digest = hashlib.sha256()
 
     def add(
@@ -70,4 +63,5 @@ class Tally:
         self.modes[instant] += modes.sum(axis=0)
         if len(ids) and not ids[0] >> RUN_SHIFT:
             self.first_modes[instant] = modes[0]
-        self.first_run += Snapshot(time, ids, *estimate).of_first_run()
+        self.tracks += len(ids)
+        self.first_run.add(time, ids, *estimate)

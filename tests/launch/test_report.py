@@ -108,3 +108,13 @@ def test_bias_estimates_are_plotted_within_their_bounds(visit):
     assert {"95% bound", "estimate", "truth"} <= set(
         page.locator("#biases .legendtext").all_text_contents()
     )
+
+
+def test_warnings_lead_the_report_and_no_rule_is_ranked(visit):
+    result = run(load("imm-inside", {"runs": 5, "sensors.s1.bias": [120, 0]}))
+    result.save("out")
+    page = visit("out")
+    assert page.locator(".warnings li").all_text_contents() == result.summary["warnings"]
+    assert page.inner_text("section").startswith("Do not rely on these figures")
+    assert "most accurate" not in page.inner_text("body")
+    assert page.locator(".thinned").count() == 0

@@ -1,0 +1,109 @@
+"""How accurate a node's tracks should be, judged from the scenario before anything is tracked.
+
+The answer is a scale, good to a small factor: that of a Kalman filter of nearly constant velocity
+on each axis, with the sensor's noise at the targets' range and the model's liveliest mode.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...bus.clock import to_seconds
+from ...nodes.arrays import Floats
+from ..scenario.nodes import Sensor
+from ..scenario.world import Model
+from .models import build_legs
+from .plan import Plan
+
+_SCANS = 20  # a track's age: settled, but not so old that a still target has no error at all
+
+
+def sensor_at(plan: Plan, name: str, time: float) -> Floats:
+    """Where the scenario puts a sensor at `time` seconds."""
+    table, start = plan.spec.sensors[name], plan.sensors[name].position
+    if not table.velocity:
+        return start
+    return build_legs(table.legs, np.append(start, table.velocity)[None]).at(time)[0, : plan.dims]
+
+
+def expected_error(plan: Plan, node: str, ranges: Mapping[str, float], delay: float = 0.0) -> float:
+    """The RMS position error of a tracker or a centre, in metres; 0 for a tracker of angles.
+
+    `ranges` are those of the targets from each sensor, and `delay` adds to the age of the tracks.
+    """
+    if node in plan.trackers:
+        return _of_tracker(plan, node, ranges, 0.0, delay)
+    centre = plan.spec.centres[node]
+    errors = [
+        _of_tracker(plan, name, ranges, _between_reports(plan, node, name), delay)
+        for name in centre.trackers
+    ]
+    return math.hypot(max(errors), (centre.threshold or 0.0) if centre.event_triggered else 0.0)
+
+
+def _between_reports(plan: Plan, centre: str, tracker: str) -> float:
+    table, interval = plan.spec.centres[centre], plan.trackers[tracker].interval
+    between = {
+        "reduced-rate": interval * table.every,
+        "lt-driven": interval * plan.spec.trackers[tracker].report_every,
+        "fc-driven": plan.poll_period(centre),
+    }
+    return to_seconds(between.get(table.pattern, interval))
+
+
+def _of_tracker(
+    plan: Plan, name: str, ranges: Mapping[str, float], between_reports: float, delay: float
+) -> float:
+    """As good as its best sensor that looks everywhere, or else as bad as its worst."""
+    table = plan.spec.trackers[name]
+    model = plan.spec.models[table.model]
+    if model.angular:
+        return 0.0
+    sensors = plan.spec.behind(table.sensors)
+    locating = [sensor for sensor in sensors if plan.sensors[sensor].measure.locates]
+    errors, everywhere = [], []
+    for key in locating or sensors:
+        sensor = sensors[key]
+        period = (sensor.period or 1.0) / sensor.detection_probability
+        age = max(period, between_reports) / 2 + delay
+        q = _white_acceleration(model, max(period, age))
+        sigmas = _sigmas(sensor, plan.dims, min(ranges[key], sensor.max_range or math.inf))
+        errors.append(math.sqrt(sum(_variance(sigma, q, period, age) for sigma in sigmas)))
+        if not (sensor.max_range or sensor.field_of_view):
+            everywhere.append(errors[-1])
+    return math.hypot(min(everywhere, default=max(errors)), table.revisit_sigma or 0.0)
+
+
+def _sigmas(sensor: Sensor, dims: int, distance: float) -> list[float]:
+    """In metres, along each direction that is measured."""
+    return [
+        sigma * distance if quantity in ("bearing", "elevation") else sigma
+        for quantity, sigma in zip(sensor.quantities(dims), sensor.sigma, strict=True)
+        if quantity != "range_rate"
+    ]
+
+
+def _white_acceleration(model: Model, interval: float) -> float:
+    """White jerk moves a target over an interval about as white acceleration of q T² does."""
+    return max(mode.q * (interval**2 if mode.motion == "ca" else 1.0) for mode in model.modes)
+
+
+def _variance(sigma: float, q: float, period: float, age: float) -> float:
+    """Of the position on one axis, `age` seconds after the last scan, from a two-point start."""
+
+    def predict(xx: float, xv: float, vv: float, dt: float) -> tuple[float, float, float]:
+        return (
+            xx + 2 * dt * xv + dt**2 * vv + q * dt**3 / 3,
+            xv + dt * vv + q * dt**2 / 2,
+            vv + q * dt,
+        )
+
+    noise = sigma**2
+    cov = noise, noise / period, 2 * noise / period**2
+    for _ in range(_SCANS - 2):
+        xx, xv, vv = predict(*cov, period)
+        if not (innovation := xx + noise):
+            return 0.0
+        cov = xx * noise / innovation, xv * noise / innovation, vv - xv**2 / innovation
+    return max(0.0, predict(*cov, age)[0])

@@ -1,0 +1,224 @@
+"""Notes on estimators whose figures are far from what they claim, or from what they should be."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ....bus.clock import to_seconds
+from ....nodes.arrays import Floats
+from ...assembly.accuracy import expected_error
+from ..statistics import Z_999, chi_square_band, ratio
+from . import causes
+from .facts import Facts, Note, amount, listed, named, percent
+from .nodes import is_deaf
+
+# A NEES of 3 puts about half of all errors outside their 95% region. Counting the errors of two
+# trackers as independent can do no more than double it.
+_FAR = 3.0
+_MEMORY = 20  # scans, after which a filter's error is taken to be independent of what it was
+_LOST_NEES = 25.0  # five sigmas on every axis, as the mean of a run of at least _MEMORY instants
+_USELESS = 20.0  # expected errors: twice the derived cut-off, so no track of its target any more
+_APART = 10.0  # times the median run's error, which no Gaussian error reaches by chance
+_STRETCHES = 10  # into which the run is cut, to find trouble that the mean of the whole hides
+_LITTLE = 0.1  # of the targets' time
+_NOTABLE = 0.02  # of the targets' time; a cut-off of 2.5 RMS errors trims about 1%
+_MOST_CAUSES = 3
+
+
+class _Trouble(NamedTuple):
+    """`headline` has a {} for the estimators that share it, each with its `detail`."""
+
+    headline: str
+    detail: str
+    causes: Callable[[Facts, str], Iterator[str]] | None = None
+    warns: bool = True
+
+
+def of_estimators(facts: Facts) -> Iterator[Note]:
+    """Each estimator's worst trouble. Those with the same trouble and causes share a note."""
+    shared: dict[tuple[str, str, bool], list[str]] = {}
+    scored = any(tally.targets for tally in facts.scores.tallies.values())
+    for name in facts.figures:
+        if is_deaf(facts, facts.node_of(name)):
+            continue
+        checks = (_coverage, _nees, _accuracy, _lost_at_the_end) if scored else ()
+        worst = next(filter(None, (check(facts, name) for check in checks)), None)
+        for trouble in filter(None, (_numbers(facts, name), worst)):
+            likely = dict.fromkeys(trouble.causes(facts, name) if trouble.causes else ())
+            key = trouble.headline, "; or ".join(islice(likely, _MOST_CAUSES)), trouble.warns
+            shared.setdefault(key, []).append(f"'{name}' ({trouble.detail})")
+    for (headline, cause, warns), entries in shared.items():
+        why = f"Likely cause: {cause}." if cause else "Nothing in the scenario explains it."
+        yield Note(f"{headline.format(listed(entries))} {why}", warns)
+    if facts.plan.spec.targets and not scored:
+        yield Note(
+            "No estimator matched a target, since none exists at a scored instant. Check the "
+            "targets' times against settle, score_every and duration.",
+            warns=True,
+        )
+    yield from _trimming(facts)
+    yield from _availability(facts)
+
+
+def _numbers(facts: Facts, name: str) -> _Trouble | None:
+    if count := facts.scores.tallies[name].non_finite:
+        headline = "Diverged, with estimates or errors that are not finite and were left out: {}."
+        return _Trouble(headline, f"{count:,} of them", causes.of_useless_tracks)
+    if not (facts.plan.spec.targets or facts.scores.tallies[name].tracks):
+        return _Trouble("No track at any scored instant: {}.", "0 tracks", causes.of_no_coverage)
+    return None
+
+
+def _coverage(facts: Facts, name: str) -> _Trouble | None:
+    tally, coverage = facts.scores.tallies[name], facts.figures[name]["coverage"]
+    if not tally.targets:
+        return None
+    if not tally.matched:
+        return _Trouble("Matched no target: {}.", "coverage 0%", causes.of_no_coverage)
+    share = min(tally.matched / tally.targets, 1.0 if coverage is None else coverage)
+    if share < _LITTLE:
+        headline = "Almost no coverage, so the errors say little: {}."
+        return _Trouble(headline, f"coverage {percent(share)}", causes.of_no_coverage)
+    return None
+
+
+def _nees(facts: Facts, name: str) -> _Trouble | None:
+    if (nees := facts.figures[name]["nees"]) is None:
+        return None
+    tally, detail = facts.scores.tallies[name], f"NEES {amount(nees)}"
+    low, high = _limits(facts, name, 1.0)
+    sums, counts = tally.by_run["nees"]
+    lost = sums > _LOST_NEES * np.maximum(counts, _MEMORY)
+    if lost.any() and sums[~lost].sum() < high * counts[~lost].sum() and lost.mean() < 1 / 2:
+        worst = amount(float(np.nanmax(ratio(sums, counts))))
+        detail += f", and up to {worst} in {lost.sum():,} of {len(lost):,} runs"
+        return _Trouble("Diverged in some runs: {}.", detail, causes.of_large_errors)
+    if nees > high and _is_baseline(facts, name):
+        headline = "Over-confident, as a baseline without registration should be: {}."
+        return _Trouble(headline, detail, causes.of_large_errors, warns=False)
+    if nees > high:
+        headline = "Errors are far larger than claimed, with NEES far above 1: {}."
+        return _Trouble(headline, detail, causes.of_large_errors)
+    if nees < low:
+        headline = "Errors are far smaller than claimed, with NEES far below 1: {}."
+        return _Trouble(headline, detail, causes.of_small_errors)
+    stretches = _stretches(facts, tally.by_instant["nees"])
+    worst, when = max(stretches, key=lambda stretch: stretch[0])
+    if worst > _FAR * _limits(facts, name, 1 / _STRETCHES)[1]:  # one of several, so more is asked
+        detail = f"NEES {amount(worst)} {when}"
+        return _Trouble("Diverged for part of the run: {}.", detail, causes.of_large_errors)
+    return None
+
+
+def _limits(facts: Facts, name: str, part: float) -> tuple[float, float]:
+    """Outside these, the mean NEES over a `part` of the run is far out, and not by chance.
+
+    Caution is the lesser fault, and the intersection of N tracks has it by up to N by design.
+    """
+    plan, tally = facts.plan, facts.scores.tallies[name]
+    node, model = plan.estimators()[name]
+    trackers = facts.trackers_of(node)
+    interval = max(plan.trackers[tracker].interval for tracker in trackers)
+    runs = int(np.count_nonzero(tally.by_run["nees"][1]))
+    samples = max(runs, part * tally.matched * min(1.0, plan.grid.step / (_MEMORY * interval)))
+    low, high = chi_square_band(2 * model.layout.dims * samples, Z_999)
+    return min(low, 1 / (_FAR * max(_FAR, len(trackers)))), max(high, _FAR)
+
+
+def _is_baseline(facts: Facts, name: str) -> bool:
+    """Whether a tracker that no centre hears takes, raw, sensors that a registration corrects."""
+    spec = facts.plan.spec
+    if name not in spec.trackers or any(name in c.trackers for c in spec.centres.values()):
+        return False
+    corrected = {s for table in spec.registrations.values() if table.correct for s in table.sensors}
+    inputs = spec.trackers[name].sensors
+    raw = [s for s in inputs if s in spec.sensors or not spec.registrations[s].correct]
+    return any(table.biased and sensor in corrected for sensor, table in spec.behind(raw).items())
+
+
+def _stretches(facts: Facts, by_instant: Floats) -> list[tuple[float, str]]:
+    """A figure's mean in each stretch of the run that has one, and words for when that was."""
+    grid, found = facts.plan.grid, []
+    for part in np.array_split(np.arange(len(grid)), min(_STRETCHES, len(grid))):
+        total, count = by_instant[:, part].sum(axis=1)
+        if count:
+            first, last = to_seconds(grid[part[0]]), to_seconds(grid[part[-1]])
+            found.append((total / count, f"from {first:g} to {last:g} s"))
+    return found
+
+
+def _accuracy(facts: Facts, name: str) -> _Trouble | None:
+    """An honest covariance is no comfort if the track is nowhere near its target."""
+    if (rmse := facts.figures[name]["position_rmse"]) is None:
+        return None
+    plan, tally = facts.plan, facts.scores.tallies[name]
+    delay = sum((fault.delay or 0) + (fault.jitter or 0) for fault in plan.spec.faults.values())
+    expected = expected_error(plan, facts.node_of(name), facts.scores.scene.ranges, delay)
+    square, when = _stretches(facts, tally.by_instant["position_rmse"])[-1]
+    runs = np.sqrt(ratio(*tally.by_run["position_rmse"]))
+    lost = runs > max(_USELESS * expected, _APART * np.nanmedian(runs))
+    if lost.any():
+        detail = f"up to {amount(np.nanmax(runs))} m in {lost.sum():,} of {len(runs):,} runs"
+    elif math.sqrt(square) > _USELESS * expected:
+        detail = f"{amount(math.sqrt(square))} m {when}"
+    elif rmse > _USELESS * expected:
+        detail = f"{amount(rmse)} m"
+    else:
+        return None
+    headline = "Diverged, with errors far beyond what the sensors allow: {}."
+    return _Trouble(headline, f"{detail}, for about {amount(expected)} m", causes.of_useless_tracks)
+
+
+def _lost_at_the_end(facts: Facts, name: str) -> _Trouble | None:
+    """Without labels, a track that drifts off leaves the errors, and shows only in the coverage."""
+    if facts.figures[name]["coverage"] is None:
+        return None
+    by_instant = facts.scores.tallies[name].by_instant
+    coverage, when = _stretches(facts, by_instant["coverage"])[-1]
+    if coverage >= _LITTLE:
+        return None
+    astray = _stretches(facts, by_instant["false_tracks"])[-1][0] > 1 / 2
+    detail = f"coverage {percent(coverage)} {when}"
+    return _Trouble(
+        "Lost its targets before the end: {}.", detail, causes.of_useless_tracks, astray
+    )
+
+
+def _trimming(facts: Facts) -> Iterator[Note]:
+    entries, most = [], 0.0
+    for name, tally in facts.scores.tallies.items():
+        if (share := tally.trimmed / max(1, tally.targets)) < _NOTABLE:
+            continue
+        most, detail = max(most, share), percent(share)
+        if not facts.plan.labelled(facts.node_of(name)):
+            square = tally.by_instant["position_rmse"][0].sum() + tally.trimmed_square
+            whole = math.sqrt(square / (tally.matched + tally.trimmed))
+            detail += f"; position RMSE {amount(whole)} m with them"
+        entries.append(f"'{name}' ({detail})")
+    if entries:
+        yield Note(
+            f"The cut-off of {facts.plan.gospa_cutoff:g} m trims the error: targets count as "
+            f"missed while a track lies just beyond it, for {listed(entries)}. To see the whole "
+            f"error, {causes.wider_cutoff(facts)}.",
+            warns=most >= _LITTLE,
+        )
+
+
+def _availability(facts: Facts) -> Iterator[Note]:
+    shares = {
+        name: figures["availability"]
+        for name, figures in facts.figures.items()
+        if figures["rule"] and figures["position_rmse"] is not None
+    }
+    most = max(shares.values(), default=0.0)
+    if fewer := [name for name in shares if shares[name] < (1 - _NOTABLE) * most]:
+        entries = listed(f"'{name}' ({percent(shares[name])})" for name in fewer)
+        best = named(name for name in shares if shares[name] == most)
+        yield Note(
+            f"The rules are not scored on the same instants: the availability of {entries} is "
+            f"below that of {best} ({percent(most)}).",
+            warns=min(shares.values()) < (1 - _LITTLE) * most,
+        )

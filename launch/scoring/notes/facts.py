@@ -1,0 +1,78 @@
+"""What notes are drawn from, and the wording that they share."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from ....bus.books import Books, Ledger
+from ...assembly.plan import Plan
+from ..observer import Scores
+
+Figures = Mapping[str, Mapping[str, Any]]  # by estimator, as in the summary
+
+_MOST_LISTED = 8
+
+
+class Note(NamedTuple):
+    """A note that `warns` means that the figures are not to be believed."""
+
+    text: str
+    warns: bool = False
+
+
+class Facts(NamedTuple):
+    """A finished run. Notes read no data file, since a replay has none."""
+
+    plan: Plan
+    scores: Scores
+    ledger: Ledger
+    links: Mapping[tuple[str, str], Books]
+    figures: Figures
+
+    def counters(self, node: str) -> Counter[str]:
+        """Over all batches."""
+        return self.ledger.counters.get(node, Counter())
+
+    def heard(self, node: str) -> int:
+        """The messages that were delivered to a node."""
+        return sum(books.delivered for (_, to), books in self.links.items() if to == node)
+
+    def node_of(self, estimator: str) -> str:
+        """The tracker or centre that publishes it."""
+        return self.plan.estimators()[estimator][0]
+
+    def trackers_of(self, node: str) -> list[str]:
+        """Those of a centre, or the tracker itself."""
+        centres = self.plan.spec.centres
+        return centres[node].trackers if node in centres else [node]
+
+    def upstream(self, node: str) -> list[str]:
+        """A tracker or centre, and every node whose messages lead to it."""
+        spec, trackers = self.plan.spec, self.trackers_of(node)
+        inputs = [name for tracker in trackers for name in spec.trackers[tracker].sensors]
+        return list(dict.fromkeys([node, *trackers, *inputs, *spec.behind(inputs)]))
+
+
+def listed(items: Iterable[str]) -> str:
+    """As "a, b and c", cut short if there are many."""
+    items = list(dict.fromkeys(items))
+    if len(items) > _MOST_LISTED:
+        items[_MOST_LISTED - 1 :] = [f"{len(items) - _MOST_LISTED + 1} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def named(names: Iterable[str]) -> str:
+    """As "'a', 'b' and 'c'"."""
+    return listed(f"'{name}'" for name in names)
+
+
+def amount(value: float) -> str:
+    """Three digits, with an exponent only for the absurd."""
+    return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Never 0% for some, nor 100% for nearly all."""
+    if 0 < share < 0.01:
+        return "under 1%"
+    return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"

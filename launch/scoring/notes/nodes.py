@@ -1,0 +1,108 @@
+"""Notes on what the nodes counted, and on messages that were rejected."""
+
+from collections.abc import Iterator
+
+from ....bus.node import OBSERVER
+from .facts import Facts, Note, named, percent
+
+# A counter is `KIND` or `KIND/SUBJECT`. Each kind's sentence, and whether it is a warning.
+_SENTENCES = {
+    "vanished": Note("'{node}' vanished during the run.", warns=True),
+    "faults_not_applied": Note(
+        "The faults stated for '{node}' had no effect, since it is a foreign program that does not "
+        "apply them. Its figures cannot be compared with those of nodes that suffered them.",
+        warns=True,
+    ),
+    "too_late": Note("'{node}' left out {count} scans that came after its late_window."),
+    "clock_ahead": Note(
+        "The clock of '{subject}' is ahead: {count:,} of its messages were stamped later than the "
+        "time at which '{node}' received them."
+    ),
+    "jumps": Note(
+        "'{node}' started a track afresh after an impossible jump, {count:,} times in all. Look "
+        "for wild measurements, a label that is used twice, or a sigma or q that is too small."
+    ),
+    "left_out": Note(
+        "'{subject}' left {count:,} local tracks out of its fusions, by a gate or at a close pass."
+    ),
+    "unknown_estimator": Note(
+        "{count:,} messages of tracks were not scored, since they name no estimator of their node."
+    ),
+}
+OF_RULES = ("fused/", "fallback/", "left_out/")  # counters that only the notes show
+
+_NUMERICAL = ("non-finite", "not-positive-definite", "probabilities")  # reasons for a rejection
+_MANY_REJECTED = 0.1  # of a link's messages: as much loss as a scenario would state as a fault
+
+
+def of_nodes(facts: Facts) -> Iterator[Note]:
+    """Of all nodes, the observer among them."""
+    spec = facts.plan.spec
+    for name, tally in facts.scores.biases.items():
+        if tally.doubt:
+            yield Note(f"The biases of '{name}' cannot be observed: {tally.doubt}.", warns=True)
+    for name in (*spec.nodes, OBSERVER):
+        yield from _counted(facts, name)
+        if is_deaf(facts, name):
+            kind = "centre" if name in spec.centres else "node"
+            yield Note(f"The {kind} '{name}' heard nothing, so it has no estimates.", warns=True)
+    for source, to in facts.links:
+        yield from _unscored(facts, source) if to == OBSERVER else _rejected(facts, source, to)
+
+
+def is_deaf(facts: Facts, node: str) -> bool:
+    """Whether a node that needs messages got none, and published no estimate."""
+    if node == OBSERVER or node in facts.plan.spec.sensors or facts.heard(node):
+        return False
+    tallies = facts.scores.tallies.items()
+    return not any(tally.messages for name, tally in tallies if facts.node_of(name) == node)
+
+
+def _counted(facts: Facts, node: str) -> Iterator[Note]:
+    counters = facts.counters(node)
+    for key, count in sorted((+counters).items()):
+        kind, _, subject = key.partition("/")
+        if note := _SENTENCES.get(kind):
+            yield note._replace(text=note.text.format(node=node, subject=subject, count=count))
+        elif kind == "fallback":
+            estimator, _, other = subject.rpartition("/")
+            fused = max(count, counters[f"fused/{estimator}"])
+            yield Note(
+                f"'{estimator}' fell back to the rule '{other}' in {percent(count / fused)} of its "
+                f"track fusions ({count:,} of {fused:,}).",
+                warns=count > fused / 2,  # the figures are then more the other rule's than its own
+            )
+
+
+def _rejected(facts: Facts, source: str, to: str) -> Iterator[Note]:
+    books, faults = facts.links[source, to], facts.plan.spec.faults.values()
+    corrupted = any(fault.corrupt and fault.matches(source, to) for fault in faults)
+    total = books.sent + books.duplicated
+    for reason, count in sorted((+books.rejected).items()):
+        if reason == "checksum" and corrupted:
+            continue
+        why = f"'{source}' has diverged" if reason in _NUMERICAL else "no stated fault does that"
+        yield Note(
+            f"'{to}' rejected {count:,} of {total:,} messages from '{source}' ({reason}): {why}.",
+            warns=reason in _NUMERICAL or count >= _MANY_REJECTED * total,
+        )
+
+
+def _unscored(facts: Facts, source: str) -> Iterator[Note]:
+    books = facts.links[source, OBSERVER]
+    for reason, count in (books.rejected + books.dropped).items():
+        text = f"{count} estimates of '{source}' could not be scored: {reason}."
+        if reason in _NUMERICAL:
+            text = (
+                f"{named(_least_heard(facts, source))} diverged. {text} In their place the last "
+                "good estimate, if any, was predicted and scored."
+            )
+        yield Note(text, warns=reason in _NUMERICAL or count >= _MANY_REJECTED * books.sent)
+
+
+def _least_heard(facts: Facts, node: str) -> list[str]:
+    """A rejected message names no estimator, but a centre's rules publish equally often."""
+    if node not in facts.plan.spec.centres:
+        return [node]
+    heard = {n: t.messages for n, t in facts.scores.tallies.items() if facts.node_of(n) == node}
+    return [name for name in heard if heard[name] < max(heard.values())] or list(heard)

@@ -1,0 +1,39 @@
+"""Where the targets were, as far as notes on the run need to know."""
+
+import numpy as np
+
+from ...bus.clock import to_seconds
+from ...nodes.models.world import Truth
+from ..assembly.accuracy import sensor_at
+from ..assembly.plan import Plan
+
+_INSTANTS = 32  # that are looked at in a batch, spread over the run
+
+
+class Scene:
+    """For each sensor, the range of the farthest target, and how many were in view."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._stride = plan, len(plan.grid) // _INSTANTS + 1
+        self.ranges = dict.fromkeys(plan.spec.sensors, 0.0)
+        self._in_view, self._targets = dict.fromkeys(plan.spec.sensors, 0), 0
+
+    def add(self, instant: int, truth: Truth) -> None:
+        """Takes the truth of each scored instant."""
+        if instant % self._stride and self._targets:
+            return
+        plan = self._plan
+        time, positions = to_seconds(plan.grid[instant]), truth.state[:, : plan.dims]
+        self._targets += len(positions)
+        for name, table in plan.spec.sensors.items():
+            offsets = positions - sensor_at(plan, name, time)
+            farthest = float(np.linalg.norm(offsets, axis=1).max(initial=0.0))
+            self.ranges[name] = max(self.ranges[name], farthest)
+            seen = plan.sensors[name].view.contains(offsets)
+            for zone in table.exclude:
+                seen &= np.linalg.norm(positions - zone.position, axis=1) > zone.radius
+            self._in_view[name] += int(seen.sum())
+
+    def mostly_outside(self, sensor: str) -> bool:
+        """Whether the targets were outside a sensor's view for most of the time."""
+        return self._in_view[sensor] < self._targets / 2
