@@ -14,13 +14,39 @@ class DataFiles:
         self.truth = functools.cache(self._truth)
         self.measurements = functools.cache(self._measurements)
 
+    def note(self, *sentences: str) -> None:
+        """Add notes, once each, since several tables may name one file."""
+        self.notes += [sentence for sentence in sentences if sentence not in self.notes]
+
     def _truth(self, name: str) -> Samples:
         target = self._spec.targets[name]
-        return read_truth(Path(target.file or ""), target, self._dims)
+        samples = read_truth(Path(target.file or ""), target, self._dims)
+        self.note(*samples.notes)
+        return samples
 
     def _measurements(self, name: str) -> Samples:
         sensor, dims = self._spec.sensors[name], self._dims
-        return read_measurements(Path(sensor.file or ""), sensor, sensor.quantities(dims), dims)
+        samples = read_measurements(
+            Path(sensor.file or ""),
+            sensor,
+            sensor.quantities(dims),
+            dims,
+            sensor.sigma,
+            labelled=False if sensor.clutter or sensor.merge_within else sensor.labelled,
+            one_target=self._sees_one_target(name),
+        )
+        self.note(*samples.notes)
+        return samples
+
+    def _sees_one_target(self, name: str) -> bool:
+        """Whether a sensor's rows, if they have no labels, may be taken for those of one target."""
+        spec = self._spec
+        if sum(len(self.labels(target)) for target in spec.targets) > 1:
+            return False
+        users = [tracker for tracker in spec.trackers.values() if name in tracker.sensors]
+        associated = bool(users) and all(t.association not in (None, "labels") for t in users)
+        registered = any(name in table.sensors for table in spec.registrations.values())
+        return bool(spec.sensors[name].labelled) or registered or not associated
 
     def labels(self, target: str) -> list[str]:
         """One for each target that this table stands for."""

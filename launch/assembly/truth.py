@@ -10,8 +10,11 @@ from ...nodes.arrays import RUN_SHIFT, Floats, Ints
 from ...nodes.models import paths
 from ...nodes.models.noise import Noise
 from ...nodes.models.world import Target, World
+from ..files.rows import by_target
 from .models import build_legs
 from .plan import Plan
+
+_JUMP_TAKES = 100  # ns: the least that seconds as floats still tell apart in the longest run
 
 
 def build_world(plan: Plan, batch: Batch) -> World:
@@ -54,16 +57,33 @@ def _simulated(plan: Plan, name: str, batch: Batch, number: int) -> Target:
 def _recorded(plan: Plan, name: str) -> Iterator[tuple[Ints, Floats]]:
     samples = plan.data.truth(name)
     positions = samples.local(plan.spec.geodetic_origin)
-    labels = np.array(samples.labels or [""] * len(positions))
-    for label in np.unique(labels):
-        rows = np.flatnonzero(labels == label)
-        times, first = np.unique(samples.time[rows], return_index=True)
-        rows, times = rows[first], times - (plan.spec.time_origin_ns or 0)
-        if samples.velocities is None:
-            velocities = np.gradient(positions[rows], times / SECOND, axis=0)
-        else:
-            velocities = samples.velocities[rows]
-        yield times, np.hstack([positions[rows], velocities])
+    stated = np.full_like(positions, np.nan) if samples.velocities is None else samples.velocities
+    jumped = np.zeros(len(positions), bool)
+    jumped[[] if samples.jumps is None else samples.jumps] = True
+    for rows in by_target(np.array(samples.labels or [""] * len(positions))):
+        times = samples.time[rows] - (plan.spec.time_origin_ns or 0)
+        jumps = np.flatnonzero(jumped[rows])
+        stretches = zip(np.split(times, jumps), np.split(positions[rows], jumps), strict=True)
+        derived = np.vstack([_velocities(*stretch) for stretch in stretches])
+        states = np.hstack(
+            [positions[rows], np.where(np.isnan(stated[rows]), derived, stated[rows])]
+        )
+        yield _with_sudden_jumps(times, states, jumps)
+
+
+def _velocities(times: Ints, positions: Floats) -> Floats:
+    if len(times) < 2:
+        return np.zeros_like(positions)
+    return np.gradient(positions, times / SECOND, axis=0)
+
+
+def _with_sudden_jumps(times: Ints, states: Floats, jumps: Ints) -> tuple[Ints, Floats]:
+    """The target keeps its course until just before each jump, and does not sweep across it."""
+    gaps, dims = times[jumps] - times[jumps - 1], states.shape[1] // 2
+    early = np.minimum(gaps // 2, _JUMP_TAKES)
+    held = states[jumps - 1]
+    held[:, :dims] += held[:, dims:] * ((gaps - early) / SECOND)[:, None]
+    return np.insert(times, jumps, times[jumps] - early), np.insert(states, jumps, held, axis=0)
 
 
 def target_labels(plan: Plan) -> list[str]:
@@ -72,4 +92,6 @@ def target_labels(plan: Plan) -> list[str]:
     files = [
         plan.data.measurements(name) for name, table in plan.spec.sensors.items() if table.file
     ]
-    return labels + sorted({label for file in files for label in file.labels or ()} - set(labels))
+    return labels + sorted(
+        {label for file in files for label in file.labels or () if label} - set(labels)
+    )

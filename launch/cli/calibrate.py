@@ -44,10 +44,11 @@ def calibrate(path: Path, dialect: dict[str, Any]) -> dict[str, Any]:
     try:
         return summary | {
             "autocorrelation": by_autocorrelation(seconds, errors, exact.bias_time)._asdict(),
-            "notes": [],
+            "notes": list(samples.notes),
         }
     except Unobservable as reason:
-        return summary | {"autocorrelation": None, "notes": [f"No second opinion: {reason}."]}
+        notes = [*samples.notes, f"No second opinion: {reason}."]
+        return summary | {"autocorrelation": None, "notes": notes}
 
 
 def describe_calibration(summary: dict[str, Any]) -> str:

@@ -33,6 +33,38 @@ _SPELLINGS = {
     "seconds": "s",
     "μs": "us",
     "utc": "",
+    "degree": "deg",
+    "degrees_north": "deg",
+    "degrees_east": "deg",
+    "metre": "m",
+    "meter": "m",
+    "kts": "kn",
+    "m/sec": "m/s",
+    "m s-1": "m/s",
+    "kph": "km/h",
+    "second": "s",
+    "msec": "ms",
+}
+# How programs and people write that there is no value.
+_MISSING = {
+    *(
+        "",
+        "-",
+        "--",
+        "---",
+        "\u2013",
+        "\u2014",
+        "?",
+        ".",
+        "na",
+        "n/a",
+        "n.a.",
+        "<na>",
+        "#n/a",
+        "#na",
+    ),
+    *("nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind", "nat", "\\n"),
+    *("null", "(null)", "none", "nil", "missing", "undefined", "#value!", "#div/0!", "#num!"),
 }
 
 
@@ -68,6 +100,11 @@ def tidy(heading: str) -> str:
     """A heading without its letter case, stray spaces and invisible characters."""
     visible = re.sub("[\u200b\ufeff]", "", heading).strip().strip("#\"'").strip()
     return re.sub(r"[\s_-]+", "_", visible.casefold())
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or says that it has no value."""
+    return cell.casefold() in _MISSING
 
 
 def unit_named(text: str) -> str:

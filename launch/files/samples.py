@@ -8,8 +8,11 @@ import numpy as np
 
 from ...nodes.arrays import Floats, Ints
 from ..errors import BadInput
+from . import cleaning
+from .geometry import Geometry
+from .rows import NO_LABEL, Rows, read_rows
 from .table import Dialect, Table
-from .times import Kind, read_times
+from .times import Times, read_times
 
 _AXES = ("x", "y", "z")
 _GEODETIC = ("latitude", "longitude", "altitude")
@@ -19,14 +22,17 @@ class Samples(NamedTuple):
     """Rows with values. `instants` also has the times of empty scans."""
 
     path: Path
-    kind: Kind
+    kind: str  # of times, in words
     instants: Ints
     time: Ints
     values: Floats
     geodetic: bool = False  # `values` are latitude, longitude and perhaps altitude
     labels: list[str] | None = None
-    velocities: Floats | None = None
+    velocities: Floats | None = None  # NaN where the file gives none
     origins: Floats | None = None  # of a moving sensor, one for each of `instants`
+    labelled: bool = True  # each row is of a known target, which has no other row at that time
+    jumps: Ints | None = None  # the rows at which a target has jumped, and stays
+    notes: Sequence[str] = ()
 
     def local(self, origin: Sequence[float] | None) -> Floats:
         """`values`, with geodetic positions turned into east, north and up from `origin`."""
@@ -43,53 +49,77 @@ class Samples(NamedTuple):
 
 
 def read_truth(path: Path, dialect: Dialect, dims: int) -> Samples:
+    """The path of each target."""
     rates = [f"v{axis}" for axis in _AXES[:dims]]
     table = Table(path, ["time", *_AXES[:dims], *_GEODETIC[:dims], *rates, "target"], dialect)
-    samples, rows = _read(table, _position_columns(table, dims), blanks=False)
+    geometry = Geometry(_position_columns(table, dims))
+    table.require(*geometry.names)
+    times = read_times(table)
+    rows = cleaning.with_labels(read_rows(table, times, geometry.names))
+    if not cleaning.are_paths(rows):
+        first, second = sorted(rows.index[cleaning.clashes(rows)[0]])
+        table.fail(
+            second,
+            "time",
+            f"line {table.lines[first]} has another position at this time, and many times are "
+            "like it; write finer times, or tell the targets apart in a `target` column",
+        )
+    rows, jumps = cleaning.without_wild(cleaning.one_at_a_time(rows, geometry), geometry)
+    if not len(rows := cleaning.without_lone(rows)):
+        raise BadInput(f"{path}: a path needs rows at two different times at least")
+    velocities = None
     if any(map(table.has, rates)):
-        samples = samples._replace(velocities=table.numbers(rates, rows))
-    counts = dict.fromkeys(samples.labels or [""], 0)
-    first: dict[tuple[str, int], int] = {}
-    for i, key in enumerate(
-        zip(samples.labels or [""] * len(rows), samples.time.tolist(), strict=True)
-    ):
-        if (j := first.setdefault(key, i)) == i:
-            counts[key[0]] += 1
-        elif (samples.values[i] != samples.values[j]).any():
-            table.fail(
-                rows[i],
-                "time",
-                f"line {table.lines[rows[j]]} has another position at this time; remove one, "
-                "or add a `target` column if they are different targets",
-            )
-    for label in (label for label, count in counts.items() if count < 2):
-        whose = f"target '{label}'" if label else "a path"
-        raise BadInput(f"{path}: {whose} needs rows at two different times at least")
-    return samples
+        velocities = cleaning.checked_velocities(rows, geometry, table.numbers(rates, rows.index))
+    samples = _samples(rows, geometry, times.kind, np.unique(rows.time))
+    return samples._replace(velocities=velocities, jumps=np.flatnonzero(np.isin(rows.index, jumps)))
 
 
-def read_measurements(path: Path, dialect: Dialect, names: Sequence[str], dims: int) -> Samples:
-    """`names` are the measured columns. Positions may come as latitude and longitude instead."""
+def read_measurements(
+    path: Path,
+    dialect: Dialect,
+    names: Sequence[str],
+    dims: int,
+    sigma: Sequence[float] = (),
+    labelled: bool | None = None,
+    one_target: bool = True,
+) -> Samples:
+    """`names` are the measured columns. Positions may come as latitude and longitude instead.
+
+    `labelled` is what the scenario states. `one_target` is whether rows without labels may all be
+    of one target. Unlabelled rows are not judged as paths: the odd ones are a tracker's clutter.
+    """
     place = [f"sensor_{axis}" for axis in _AXES[:dims]]
     cartesian = names[0] == "x"
     others = _GEODETIC[:dims] if cartesian else ()
     table = Table(path, ["time", *names, *others, *place, "target"], dialect)
-    samples, _ = _read(table, _position_columns(table, dims) if cartesian else names, blanks=True)
+    geometry = Geometry(_position_columns(table, dims) if cartesian else names, sigma)
+    table.require(*geometry.names)
+    times, origins = read_times(table), None
     if any(map(table.has, place)):
-        first = np.unique(read_times(table).ns, return_index=True)[1]
-        samples = samples._replace(origins=table.numbers(place, first.tolist()))
-    return samples
+        times, origins = _read_origins(table, times, place)
+    instants = np.unique(times.ns)
+    rows = read_rows(table, times, geometry.names, scans=True)
+    if labelled is not False:
+        labelled = _is_labelled(rows, bool(labelled), one_target)
+    if labelled:
+        rows = cleaning.one_at_a_time(cleaning.with_labels(rows), geometry)
+        stood = None if origins is None else origins[np.searchsorted(instants, rows.time)]
+        rows, _ = cleaning.without_wild(rows, geometry, stood)
+    samples = _samples(rows, geometry, times.kind, instants)
+    return samples._replace(origins=origins, labelled=labelled)
 
 
 def read_errors(path: Path, dialect: Dialect) -> Samples:
     """A calibration: one sensor's measurements less the truth."""
     table = Table(path, ["time", "error"], dialect)
-    samples, rows = _read(table, ["error"], blanks=True)
-    if not rows:
-        raise BadInput(f"{path}: every error is blank")
-    for i in np.flatnonzero(np.diff(samples.time) == 0)[:1]:
-        table.fail(rows[i], "time", f"line {table.lines[rows[i + 1]]} has this time too; keep one")
-    return samples
+    table.require("error")
+    times, geometry = read_times(table), Geometry(["x"])
+    rows = read_rows(table, times, ["error"])
+    if not cleaning.are_paths(rows):
+        first, second = sorted(rows.index[cleaning.clashes(rows)[0]])
+        table.fail(second, "time", f"line {table.lines[first]} has this time too; keep one")
+    rows, _ = cleaning.without_wild(cleaning.one_at_a_time(rows, geometry), geometry)
+    return _samples(rows, geometry, times.kind, rows.time)
 
 
 def _position_columns(table: Table, dims: int) -> Sequence[str]:
@@ -97,25 +127,40 @@ def _position_columns(table: Table, dims: int) -> Sequence[str]:
     return (_GEODETIC if geodetic else _AXES)[:dims]
 
 
-def _read(table: Table, names: Sequence[str], blanks: bool) -> tuple[Samples, list[int]]:
-    """The samples, and the table's row for each. Their order never depends on the file's."""
-    table.require(*names)
-    times = read_times(table)
-    columns = zip(*(table.cells[name] for name in names), strict=True)
-    filled = np.array([row for row, cells in enumerate(columns) if any(cells) or not blanks], int)
-    values = table.numbers(names, filled.tolist())
-    geodetic = names[0] == "latitude"
-    for column, limit in enumerate((90, 360) if geodetic else ()):
-        for i in np.flatnonzero(np.abs(values[:, column]) > limit)[:1]:
-            table.fail(int(filled[i]), names[column], f"beyond ±{limit} degrees; check the column")
-    order = np.lexsort([*values.T[::-1], times.ns[filled]])
-    rows = filled[order].tolist()
-    labels = None
-    if table.has("target"):
-        labels = [table.cells["target"][row] for row in rows]
-        if "" in labels:
-            table.fail(rows[labels.index("")], "target", "the target is missing; fill it in")
-    found = Samples(
-        table.path, times.kind, np.unique(times.ns), times.ns[rows], values[order], geodetic, labels
+def _read_origins(table: Table, times: Times, place: Sequence[str]) -> tuple[Times, Floats]:
+    """Where the sensor stood in each scan, which any one of its rows may say."""
+    stood = table.numbers(place, times.rows)
+    known = np.isfinite(stood).all(axis=1)
+    if not known.any():
+        problem = "the sensor's position is missing in every row; check its columns"
+        table.fail(times.rows[0], place[0], problem)
+    instants, first = np.unique(times.ns[known], return_index=True)
+    kept = np.isin(times.ns, instants)
+    table.note("left out {} of scans with no position of the sensor", times.rows[~kept])
+    return Times(times.rows[kept], times.ns[kept], times.kind), stood[known][first]
+
+
+def _is_labelled(rows: Rows, stated: bool, one_target: bool) -> bool:
+    if not rows.labels:
+        return one_target and cleaning.are_paths(rows)
+    if stated or (cleaning.are_paths(rows) and 2 * (rows.target == NO_LABEL).sum() <= len(rows)):
+        return True
+    rows.table.notes.say(
+        "ignored the labels, since many are missing or come twice in a scan; state "
+        "labelled = true to keep one row for each label in a scan"
     )
-    return found, rows
+    return False
+
+
+def _samples(rows: Rows, geometry: Geometry, kind: str, instants: Ints) -> Samples:
+    names = [*rows.labels, ""]  # the last is for NO_LABEL
+    return Samples(
+        rows.table.path,
+        kind,
+        instants,
+        rows.time,
+        rows.values,
+        geodetic=geometry.names[0] == "latitude",
+        labels=[names[target] for target in rows.target.tolist()] if rows.labels else None,
+        notes=rows.table.notes.sentences,
+    )

@@ -1,21 +1,24 @@
-"""The one reader of users' CSV files. No row with anything in it is passed over."""
+"""The one reader of users' CSV files. No row is passed over without a note."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NoReturn, Protocol
 
 import numpy as np
 
-from ...nodes.arrays import Floats
+from ...nodes.arrays import Floats, Ints
 from ..errors import BadInput, choices
-from .columns import COLUMNS, match, tidy, unit_named
+from .columns import COLUMNS, is_missing, match, tidy, unit_named
+from .notes import Notes
 from .text import read_text
 
 _DELIMITERS = ",;\t| "
 _LINES_ABOVE_HEADER = 100
+_WITNESSES = 20  # rows that show a fixed count of decimals
+_LARGEST = 1e20  # beyond it a number is a logger's mark for no value, as 3.4e38 is
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' \xa0\u202f]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' \xa0\u202f]\d{3})+(,\d*)?"),
@@ -44,17 +47,16 @@ class Table:
 
     def __init__(self, path: Path, wanted: Sequence[str], dialect: Dialect) -> None:
         self.path, self.dialect = path, dialect
+        self.notes = Notes(path)
         self._places: dict[str, int] = {}
         self._units: dict[str, str] = {}
         # A wrong guess at a legacy code page can garble a label, but never a number.
-        stream = io.StringIO(read_text(path, dialect.encoding, fallback="cp1252"))
+        text = read_text(path, dialect.encoding, fallback="cp1252").rstrip("\0")
+        stream = io.StringIO(text)
         self._find_header(stream, wanted)
         self.lines: list[int] = []
         self.cells: dict[str, list[str]] = {name: [] for name in self._places}
-        for line, row in self._rows(stream):
-            self.lines.append(line)
-            for name, place in self._places.items():
-                self.cells[name].append(row[place].strip())
+        self._read_cells(stream, ended=text.rstrip(_DELIMITERS).endswith("\n"))
         if not self.lines:
             raise BadInput(f"{path}: there are no rows under the header")
         self._decimal = dialect.decimal or self._find_decimal_mark()
@@ -77,9 +79,17 @@ class Table:
             f"('{self._headings[place]}'): {problem}"
         )
 
+    def note(self, text: str, rows: Iterable[int]) -> None:
+        """Say something of these rows, if there are any. `{}` stands for their count."""
+        self.notes.rows(text, (self.lines[row] for row in rows))
+
+    def stated_unit(self, name: str) -> str:
+        """The unit that the scenario or else the file states, whether known or not."""
+        return unit_named(self.dialect.units.get(name, "")) or self._units[name]
+
     def unit(self, name: str) -> str | None:
-        """The unit that the scenario or else the heading states."""
-        unit = unit_named(self.dialect.units.get(name, "")) or self._units[name]
+        """The stated unit, which must be one that the column can have."""
+        unit = self.stated_unit(name)
         if unit and COLUMNS[name].units and unit not in COLUMNS[name].units:
             raise BadInput(
                 f"{self.path}, line {self._header_line}: '{unit}' is no unit for {name}. State one "
@@ -90,31 +100,38 @@ class Table:
     def plain(self, cell: str) -> str:
         """A number as Python writes it."""
         cell = cell.replace("\u2212", "-")
+        if self._decimal == "." and cell.replace(".", "").isdecimal():
+            return cell
         if _GROUPED[self._decimal].fullmatch(cell):
             cell = re.sub(rf"[^-+\d{self._decimal}]", "", cell)
         elif self._decimal == "," and "." in cell:
             return f"({cell})"  # not a number in this file
         return cell.replace(",", ".") if self._decimal == "," else cell
 
-    def numbers(self, names: Sequence[str], rows: Sequence[int]) -> Floats:
-        """(rows, names), in SI units."""
+    def numbers(self, names: Sequence[str], rows: Ints) -> Floats:
+        """(rows, names), in SI units. A missing value is NaN, and an absurd one infinite."""
         self.require(*names)
-        return np.column_stack([self._numbers(name, rows) for name in names])
+        return np.column_stack([self._numbers(name, rows.tolist()) for name in names])
 
-    def _numbers(self, name: str, rows: Sequence[int]) -> Floats:
+    def _numbers(self, name: str, rows: list[int]) -> Floats:
         cells = self.cells[name]
         values = np.empty(len(rows))
         for i, row in enumerate(rows):
             try:
                 values[i] = float(cells[row] if self._decimal == "." else self.plain(cells[row]))
             except ValueError:
-                values[i] = _number_or_nan(self.plain(cells[row]))
-        for i in np.flatnonzero(~(np.abs(values) < 1e20))[:1]:
-            cell = cells[rows[i]]
-            problem = f"'{cell}' is not a usable number" if cell else "the value is missing"
-            mark = f" (this file's decimal mark is '{self._decimal}')" if cell else ""
-            self.fail(rows[i], name, f"{problem}{mark}; correct it, or remove the row")
+                values[i] = self._unusual_number(name, row)
+        values[np.abs(values) >= _LARGEST] = np.inf
         return values * COLUMNS[name].units.get(self.unit(name) or "", 1.0)
+
+    def _unusual_number(self, name: str, row: int) -> float:
+        cell = self.cells[name][row]
+        try:
+            return np.nan if is_missing(cell) else float(self.plain(cell))
+        except ValueError:
+            mark = f"this file's decimal mark is '{self._decimal}'"
+            problem = f"'{cell}' is not a usable number ({mark}); correct it, or remove the row"
+            self.fail(row, name, problem)
 
     def _find_header(self, stream: io.StringIO, wanted: Sequence[str]) -> None:
         """The header is the first line that names a time column and another wanted one."""
@@ -145,7 +162,10 @@ class Table:
         position = stream.tell()
         below = next((line for line in stream if line.strip(_DELIMITERS + '\n"')), "0")
         stream.seek(position)
-        return bool(re.search(r"\d", below)) or self._delimiter != " "
+        units = {unit for column in COLUMNS.values() for unit in column.units}
+        has_units = any(_unit_in(word) in units for word in below.split()[1:])
+        titled = "time" in map(tidy, below.split())
+        return bool(re.search(r"\d", below)) or (has_units and not titled) or self._delimiter != " "
 
     def _places_of(self, name: str) -> list[tuple[int, str]]:
         column = COLUMNS[name]
@@ -191,10 +211,71 @@ class Table:
                 if reader.line_num + self._header_line > line and not self._quotes_close(row):
                     raise BadInput(f"{self.path}, line {line}: a quote is opened and not closed")
                 if "".join(row).strip():
-                    yield line, row + [""] * (width - len(row))
+                    yield line, row
                 line = self._header_line + reader.line_num + 1
         except csv.Error as error:
             raise BadInput(f"{self.path}, line {line}: {error}; look for a stray quote") from None
+
+    def _read_cells(self, stream: io.StringIO, ended: bool) -> None:
+        """`ended` is whether the last line has a line end."""
+        columns = [(self.cells[name].append, place) for name, place in self._places.items()]
+        width, clock = max(self._places.values()) + 1, self._places["time"]
+        headings = [tidy(heading) for heading in self._headings]
+        repeats, units, length, before = [], None, 0, 0
+        for line, row in self._rows(stream):
+            before, length = length, len(row)
+            if length < width:
+                row += [""] * (width - length)
+            if not row[clock][:1].isdecimal():
+                if row == units or all(tidy(row[i]) == headings[i] for _, i in columns):
+                    repeats.append(line)
+                    continue
+                if not self.lines and units is None and self._adopt_units(line, row):
+                    units = row
+                    continue
+            self.lines.append(line)
+            for append, place in columns:
+                append(row[place].strip())
+        self.notes.rows("left out {} repeating the header", repeats)
+        if not ended and len(self.lines) > 1 and self._is_cut_off(length, before):
+            self.notes.rows("left out {} cut off by the end of the file", [self.lines.pop()])
+            for cells in self.cells.values():
+                cells.pop()
+
+    def _adopt_units(self, line: int, row: list[str]) -> bool:
+        """Take the units from the row under the header, if that is what it holds."""
+        units = {n: _unit_in(row[place]) for n, place in self._places.items() if COLUMNS[n].units}
+        numeric = any(re.match(r"[-+.,\u2212]*\d", unit) for unit in units.values())
+        if numeric or not any(unit in COLUMNS[name].units for name, unit in units.items()):
+            return False
+        for name, unit in units.items():
+            if unit and self._units[name] not in ("", unit) and name not in self.dialect.units:
+                raise BadInput(
+                    f"{self.path}, line {line}: {name} is in '{unit}' here and in "
+                    f"'{self._units[name]}' above. State which with units = {{ {name} = \"...\" }}"
+                )
+            self._units[name] = unit or self._units[name]
+        used = ", ".join(f"{name} in {self.stated_unit(name)}" for name in units if units[name])
+        self.notes.say(f"read line {line} as units ({used})")
+        return True
+
+    def _is_cut_off(self, length: int, before: int) -> bool:
+        """Whether the last row, of `length` cells, stops short in or before a column that is read.
+
+        A number is known to be cut only if those above it all have one greater count of decimals.
+        """
+        name = max(self._places, key=self._places.__getitem__)
+        if length > self._places[name] + 1:
+            return False
+        *above, last = self.cells[name][-_WITNESSES - 1 :]
+        if length < before or not COLUMNS[name].units:
+            return length < before
+        if re.fullmatch(r"[-+]?[\d.,]+[eE][-+]?", last):
+            return True
+        counts = {_decimals(cell) for cell in above}
+        fixed = len(above) == _WITNESSES and len(counts) == 1
+        fixed = fixed and any(cell.endswith("0") for cell in above)  # so zeros are not trimmed
+        return fixed and not is_missing(last) and _decimals(last) < min(counts)
 
     def _quotes_close(self, row: list[str]) -> bool:
         """A note may span lines, but a stray quote swallows whole rows into one cell."""
@@ -202,33 +283,38 @@ class Table:
         return all(line.count(self._delimiter) < len(self._headings) - 1 for line in lines)
 
     def _find_decimal_mark(self) -> str:
-        """Decided by the first number that can be read only one way."""
-        doubtful = None
-        for name, cells in self.cells.items():
-            if name == "target" or "," not in "".join(cells):
-                continue
-            for row, cell in enumerate(cells):
+        """Decided by most of the numbers that can be read only one way."""
+        doubtful, commas = None, 0
+        columns = {name: cells for name, cells in self.cells.items() if name != "target"}
+        for name, cells in columns.items():
+            for row, cell in enumerate(cells if "," in "".join(cells) else ()):
                 if "," in cell and re.fullmatch(r"[-+\u2212\d.,' \xa0\u202feE]+", cell):
                     if not _GROUPED["."].fullmatch(cell.replace("\u2212", "-")):
-                        return ","
-                    if "." in cell or cell.count(",") > 1:
-                        return "."
-                    doubtful = doubtful or (row, name, cell)
-        if doubtful is None or any(
-            re.fullmatch(r"[-+]?\d*\.(\d{1,2}|\d{4,})", cell)
-            for name, cells in self.cells.items()
-            if name != "target"
-            for cell in cells
-        ):
+                        commas += 1
+                    elif "." not in cell and cell.count(",") == 1:
+                        doubtful = doubtful or (row, name, cell)
+                if commas > _WITNESSES:
+                    return ","
+        if not commas and doubtful is None:
             return "."
+        points = sum(
+            bool(re.fullmatch(r"[-+]?(\d*\.(\d{1,2}|\d{4,})|\d+(,\d{3})+(,\d{3}|\.\d*))", cell))
+            for cells in columns.values()
+            for cell in cells
+        )
+        if commas or points or doubtful is None:
+            return "," if commas >= points else "."
         if self._delimiter != ";":
             row, name, cell = doubtful
             self.fail(row, name, f'"{cell}" is ambiguous; state decimal = "," or decimal = "."')
         return ","
 
 
-def _number_or_nan(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return np.nan
+def _unit_in(cell: str) -> str:
+    """A cell of a row of units, such as `[km]`."""
+    text = cell.strip("#()[] ")
+    return "" if is_missing(text) else unit_named(text)
+
+
+def _decimals(cell: str) -> int:
+    return len(found[1]) if (found := re.fullmatch(r"[-+]?\d*[.,](\d*)", cell)) else 0

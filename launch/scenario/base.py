@@ -114,7 +114,7 @@ class FileTable(Table):
                 if name not in COLUMNS:
                     raise Mistake(f"{key}.{name}", f"unknown column; {choices(name, COLUMNS)}")
         if self.timezone is not None:
-            from ..files.times import zone_named
+            from ..files.zones import zone_named
 
             try:
                 zone_named(self.timezone)

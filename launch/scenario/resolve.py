@@ -1,6 +1,5 @@
 """Fill in what a scenario leaves to its data files, so that every process agrees on it."""
 
-import itertools
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +8,16 @@ import numpy as np
 from ...bus.clock import to_seconds
 from ..assembly.data import DataFiles
 from ..errors import BadInput
+from ..files.notes import counted, first_few
+from ..files.rows import by_target
 from ..files.samples import Samples
-from .base import MIN_PERIOD, Mistake
+from .base import MAX_SECONDS, MIN_PERIOD, Mistake
 from .references import find_dims
 from .spec import Spec
 
-_KINDS = {"elapsed": "elapsed seconds", "absolute": "absolute times", "local": "dates with no zone"}
+# A recorded label's track outlasts the longest silence that any label came back from, by half as
+# much again for a schedule that wavers, and in any case two reports in a row lost on a link.
+_LONGEST_GAPS, _USUAL_GAPS = 1.5, 3.0
 
 
 def resolve(spec: Spec, folder: Path) -> tuple[Spec, DataFiles]:
@@ -31,6 +34,7 @@ def resolve(spec: Spec, folder: Path) -> tuple[Spec, DataFiles]:
         period = max(to_seconds(int(np.median(gaps))), MIN_PERIOD) if len(gaps) else 1.0
         document["sensors"][name].setdefault("period", period)
     _set_labelling(spec, document, data)
+    _set_track_ends(spec, document, scans)
     if files := [*truths, *scans.values()]:
         _set_origins(document, files)
     if "duration" not in document:
@@ -42,8 +46,8 @@ def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
     for other in files[1:]:
         if other.kind != files[0].kind:
             raise BadInput(
-                f"{files[0].path} has {_KINDS[files[0].kind]} and {other.path} has "
-                f"{_KINDS[other.kind]}, so they share no origin. Write both the same way, or give "
+                f"{files[0].path} has {files[0].kind} and {other.path} has "
+                f"{other.kind}, so they share no origin. Write both the same way, or give "
                 "dates a `timezone`"
             )
     origin = document.setdefault("time_origin_ns", min(int(file.instants[0]) for file in files))
@@ -51,6 +55,13 @@ def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
         if file.instants[0] < origin:
             raise Mistake("time_origin_ns", f"is after the first row of {file.path}")
     span = to_seconds(max(int(file.instants[-1]) for file in files) - origin)
+    if span > MAX_SECONDS and "duration" not in document:
+        first = min(files, key=lambda file: file.instants[0]).path
+        last = max(files, key=lambda file: file.instants[-1]).path
+        raise BadInput(
+            f"{span:,.0f} s pass from the first time in {first} to the last in {last}, over the "
+            f"limit of {MAX_SECONDS:,.0f}. Check the times and their `units`, or state a `duration`"
+        )
     document.setdefault("duration", max(span, MIN_PERIOD))
     for file in files:
         if file.geodetic and len(file.values):
@@ -58,23 +69,17 @@ def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
 
 
 def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> None:
-    """A file has labels if it has a `target` column, or never two rows in a scan and one target."""
+    """Which sensors have labels, and so which trackers go by them."""
     targets = [label for name in spec.targets for label in data.labels(name)]
     _mark_several_targets(spec, document, data, targets)
     for name, table in spec.sensors.items():
         labelled = not (table.clutter or table.merge_within)
         if table.file:
             samples = data.measurements(name)
-            rows = list(
-                zip(samples.time.tolist(), samples.labels or itertools.repeat(""), strict=False)
-            )
-            clear = len(set(rows)) == len(rows) and (
-                samples.labels is not None or len(targets) <= 1
-            )
-            if table.labelled and not clear:
-                problem = "needs a `target` column, with each target at most once in a scan"
+            if table.labelled and not samples.labelled:
+                problem = "needs a `target` column, or one target and as a rule one row in a scan"
                 raise Mistake(f"sensors.{name}.labelled", f"{samples.path} {problem}")
-            labelled &= clear
+            labelled &= samples.labelled
             if samples.origins is not None:
                 document["sensors"][name]["columns"].setdefault("sensor_x", "sensor_x")  # it moves
         document["sensors"][name].setdefault("labelled", labelled)
@@ -98,8 +103,44 @@ def _mark_several_targets(
         table = document[kind][name]
         if file.labels and several:
             table["columns"].setdefault("target", "target")
-        by_label = file.labels and "target" in table["columns"] and table.get("labelled", True)
-        if by_label and targets and not set(targets) & set(file.labels or ()):
+        if not (file.labels and file.labelled and "target" in table["columns"] and targets):
+            continue
+        if not set(targets) & set(file.labels):
             known = ", ".join(dict.fromkeys(targets))
             problem = f"no label in {file.path} names a target ({known}); rename them, or state"
             raise Mistake(f"{kind}.{name}", f"{problem} labelled = false")
+        if unknown := sorted(set(file.labels) - set(targets)):
+            data.note(
+                f"{file.path.name}: the truth lacks {counted(len(unknown), 'label')} "
+                f"({first_few(unknown)}), whose tracks count as false."
+            )
+
+
+def _set_track_ends(spec: Spec, document: dict[str, Any], scans: dict[str, Samples]) -> None:
+    """Default `delete_after` where a label leaves a tracker's files for good."""
+    for table in document["trackers"].values():
+        names = spec.behind(table["sensors"])
+        several = all(n in scans and "target" in document["sensors"][n]["columns"] for n in names)
+        if table["association"] == "labels" and several and "delete_after" not in table:
+            silence = _final_silence([scans[name] for name in names])
+            table |= {"delete_after": silence} if silence else {}
+
+
+def _final_silence(files: list[Samples]) -> float | None:
+    """The seconds of silence after which a label is gone, if any label is silent for so long."""
+    files = [file for file in files if file.labels]
+    if not files:
+        return None
+    labels = np.concatenate([file.labels or [] for file in files])
+    times = np.concatenate([file.time for file in files])
+    lives = [np.unique(times[rows]) for rows in by_target(labels)]
+    # Each file counts alone too, so that a track lives on when the other sensors' links fail.
+    alone = [file.time[rows] for file in files for rows in by_target(np.array(file.labels))]
+    gaps = np.concatenate([np.diff(life) for life in (*lives, *alone)])
+    if not len(gaps):
+        return None
+    silence = max(_LONGEST_GAPS * float(gaps.max()), _USUAL_GAPS * float(np.median(gaps)))
+    end = max(int(file.instants[-1]) for file in files)
+    if end - min(int(life[-1]) for life in lives) <= silence:
+        return None
+    return min(max(to_seconds(round(silence)), MIN_PERIOD), MAX_SECONDS)

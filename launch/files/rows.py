@@ -1,0 +1,96 @@
+"""A table's rows as numbers, less those that lack a time or a value, and less exact repeats."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...bus.clock import SECOND
+from ...nodes.arrays import Floats, Ints
+from .columns import is_missing
+from .table import Table
+from .times import Times
+
+NO_LABEL = -1
+_DEGREES = {"latitude": 90, "longitude": 360}
+
+
+@dataclasses.dataclass(frozen=True)
+class Rows:
+    """Sorted by time, then value, then label, so that their order never depends on the file's."""
+
+    table: Table
+    labels: list[str]  # sorted. With none, every row is of target 0
+    index: Ints  # of each row in `table`, from which any other column can be read
+    time: Ints
+    values: Floats
+    target: Ints  # a place in `labels`, or NO_LABEL
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def take(self, which: NDArray[Any]) -> "Rows":
+        """The rows that a mask or an index picks."""
+        fields: list[NDArray[Any]] = [self.index, self.time, self.values, self.target]
+        return Rows(self.table, self.labels, *(field[which] for field in fields))
+
+    def without(self, unwanted: NDArray[np.bool_], reason: str) -> "Rows":
+        """The other rows. A note names those left out, and ends with `reason`."""
+        self.table.note(f"left out {{}} {reason}", self.index[unwanted])
+        return self.take(~unwanted) if unwanted.any() else self
+
+    def paths(self) -> list[Ints]:
+        """The places of each target's rows, in order of time."""
+        return by_target(self.target)
+
+    def seconds(self, path: Ints) -> Floats:
+        """The times of some rows, from the first of them."""
+        return (self.time[path] - self.time[path[0]]) / SECOND
+
+
+def by_target(targets: NDArray[Any]) -> list[Ints]:
+    """The places of each distinct target, in the targets' sorted order."""
+    order = np.argsort(targets, kind="stable")
+    ordered = targets[order]
+    return np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1) if len(order) else []
+
+
+def read_rows(
+    table: Table, times: Times, names: Sequence[str], label: str = "target", scans: bool = False
+) -> Rows:
+    """The rows that have all of `names`. Among `scans`, one with none is an empty scan."""
+    labels, target = _read_labels(table, label)
+    values = table.numbers(names, times.rows)
+    rows = Rows(table, labels, times.rows, times.ns, values, target[times.rows])
+    if scans:
+        empty = np.isnan(values).sum(axis=1) == len(names)
+        worded = [row for row in rows.index[empty] if any(table.cells[n][row] for n in names)]
+        table.note("read {} with every value marked missing as no detection", worded)
+        rows = rows.take(~empty)
+    limits = np.array([_DEGREES.get(name, np.inf) for name in names])
+    missing, beyond = np.isnan(rows.values), np.abs(rows.values) >= np.nextafter(limits, np.inf)
+    for column, name in enumerate(names):
+        if len(rows) and missing[:, column].all():
+            table.fail(rows.index[0], name, "the value is missing in every row; check the column")
+        if 2 * beyond[:, column].sum() > len(rows):
+            problem = f"beyond ±{limits[column]:g} degrees" if name in _DEGREES else "too large"
+            table.fail(rows.index[beyond[:, column]][0], name, f"{problem}; check the column")
+    gaps = missing.sum(axis=1) > 0
+    rows = rows.without(gaps, "with a value missing")
+    rows = rows.without(beyond[~gaps].sum(axis=1) > 0, "with a value out of range")
+    rows = rows.take(np.lexsort([rows.target, *rows.values.T[::-1], rows.time]))
+    repeat = np.zeros(len(rows), bool)
+    repeat[1:] = (np.diff(rows.time) == 0) & (np.diff(rows.target) == 0)
+    repeat[1:] &= (rows.values[1:] == rows.values[:-1]).all(axis=1)
+    return rows.without(repeat, "repeating another")
+
+
+def _read_labels(table: Table, column: str) -> tuple[list[str], Ints]:
+    cells = table.cells.get(column, [])
+    labels = sorted(label for label in set(cells) if not is_missing(label))
+    if not labels:
+        return [], np.zeros(len(table.lines), np.int64)
+    places = {label: place for place, label in enumerate(labels)}
+    return labels, np.array([places.get(cell, NO_LABEL) for cell in cells], np.int64)
