@@ -9,6 +9,9 @@ from .wire import Frame
 
 DROPS = ("loss", "outage", "queue", "unreached")  # any other bad end is a rejection
 
+# A node's counter, 0 or 1: the scenario states faults for it to apply, and it did not.
+FAULTS_NOT_APPLIED = "faults_not_applied"
+
 
 @dataclass
 class Books:
@@ -86,24 +89,39 @@ class Statement:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Statement":
-        def restore(books: dict[str, Any]) -> Books:
-            values: dict[str, Any] = {
-                key: Counter({str(k): int(n) for k, n in value.items()})
-                if key in ("dropped", "rejected")
-                else int(value)
-                for key, value in books.items()
-            }
-            return Books(**values)
-
+        """Unknown keys are ignored, as are counts beyond the protocol that are no integers."""
+        published, links = plain.get("published") or {}, plain.get("links") or {}
         return cls(
-            {to: (int(n), int(size)) for to, (n, size) in plain.get("published", {}).items()},
-            {source: restore(books) for source, books in plain.get("links", {}).items()},
-            {name: int(count) for name, count in plain.get("counters", {}).items()},
+            {to: (int(n), int(size)) for to, (n, size) in published.items()},
+            {source: _books_from_plain(books) for source, books in links.items()},
+            _counts(plain.get("counters")),
             {
                 source: [(int(count), *rest) for count, *rest in stages]
                 for source, stages in (plain.get("fault_state") or {}).items()
             },
         )
+
+
+def _books_from_plain(plain: dict[str, Any]) -> Books:
+    counts = _counts(plain)
+    books = Books(
+        sent=int(plain.get("sent", 0)),
+        duplicated=counts.get("duplicated", 0),
+        delivered=int(plain.get("delivered", 0)),
+        in_flight=counts.get("in_flight", 0),
+        bytes=counts.get("bytes", 0),
+        dropped=Counter(_counts(plain.get("dropped"))),
+        rejected=Counter(_counts(plain.get("rejected"))),
+    )
+    ended = books.delivered + books.dropped.total() + books.rejected.total() + books.in_flight
+    if (unexplained := books.sent + books.duplicated - ended) > 0:
+        books.dropped["unreached"] += unexplained
+    return books
+
+
+def _counts(plain: Any) -> dict[str, int]:
+    pairs = plain.items() if isinstance(plain, dict) else ()
+    return {name: count for name, count in pairs if type(name) is str and type(count) is int}
 
 
 Statements = list[tuple[str, Statement]]
@@ -127,7 +145,10 @@ class Ledger:
             if stages:
                 met = self.met.setdefault((source, node), set())
                 met.update(index for index, stage in enumerate(stages) if stage[0])
-        self.counters.setdefault(node, Counter()).update(statement.counters)
+        counters = self.counters.setdefault(node, Counter())
+        counters.update(statement.counters)
+        if counters[FAULTS_NOT_APPLIED]:
+            counters[FAULTS_NOT_APPLIED] = 1  # in however many batches and lives
 
     def links(self) -> dict[tuple[str, str], Books]:
         """The books, with what was published but reached no live host counted as dropped."""

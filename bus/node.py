@@ -93,6 +93,11 @@ class Wiring:
     def links(self) -> list[tuple[str, str]]:
         return list(dict.fromkeys((t.source, to) for t in self.topics for to in t.subscribers))
 
+    def has_faults_for(self, node: str) -> bool:
+        """Whether there are faults that only `node` can apply: of its links in, or of its clock."""
+        on_links = any(faults for (_, to), faults in self.faults.items() if to == node)
+        return on_links or bool(self.clock_offsets.get(node))
+
     def upheavals(self) -> list[tuple[int, bool, str]]:
         """Crashes and restarts in order, each as (time, whether the node comes up, node)."""
         events = [(crash.at, False, crash.node) for crash in self.crashes]

@@ -1,6 +1,5 @@
 """Every node in a process of its own. Data goes node to node; only control comes through here."""
 
-import os
 import time
 from collections.abc import Callable, Collection
 from typing import Any, Protocol
@@ -12,7 +11,7 @@ from .host import NodeFailure, Shift
 from .node import OBSERVER, NodeFactory, Wiring
 from .sockets import PATIENCE_MS, DataSockets
 from .station import Station
-from .switchboard import Peer, Switchboard, Venue
+from .switchboard import Peer, Switchboard, Venue, new_marker
 from .virtual import Listener, Reply
 
 
@@ -41,12 +40,15 @@ class RemoteStage:
         self.wiring, self.crew, self.listener, self._wait = wiring, crew, listener, venue.wait
         self.nodes = [node for node in wiring.ranks if node != OBSERVER]
         self.board = Switchboard(context, venue, self.nodes.__contains__, listener)
-        sockets = DataSockets(context, venue.observer_endpoint, venue.keys, bounded=venue.real_time)
+        sockets = DataSockets(
+            context, venue.observer_endpoint, venue.keys, venue.real_time, venue.watched
+        )
         self.observer = Station(
             OBSERVER, wiring, make_observer, sockets, self.board.socket, self.check_health
         )
-        self._observer = Peer(b"", sockets.endpoint, None, f"~{os.getpid()}/")
+        self._observer = Peer(b"", sockets.endpoint, None, new_marker(OBSERVER))
         self._observer_joined = False
+        self._sockets = sockets
 
     @property
     def pids(self) -> dict[str, list[int]]:
@@ -140,9 +142,11 @@ class RemoteStage:
 
         def idle(awaited: str) -> None:
             self.check_health()
+            self._sockets.tend()
             if time.monotonic() > give_up:
                 raise NodeFailure(
-                    awaited, f"it did not join, or get ready, within {self._wait:g} s"
+                    awaited,
+                    f"it did not join, or get ready, within {self._wait:g} s (network.wait)",
                 )
 
         return idle

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 import zmq
 
+from . import ipc
+
 _DOMAIN = "trackbus"
+_MOST_SOCKETS = 2**14  # the default of 1,023 is too few for a node that watches 340 sources
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Keys:
 @contextlib.contextmanager
 def open_context(keys: Keys | None) -> Iterator[zmq.Context]:
     context = zmq.Context()
+    context.set(zmq.MAX_SOCKETS, _MOST_SOCKETS)
     context.setsockopt(zmq.LINGER, 0)
     context.setsockopt(zmq.RECONNECT_IVL, 20)
     with contextlib.ExitStack() as stack:
@@ -47,9 +51,12 @@ def bind(socket: zmq.Socket, endpoint: str, keys: Keys | None) -> str:
         socket.zap_domain = _DOMAIN.encode()
     socket.ipv6 = "[" in endpoint
     try:
+        if (descriptor := ipc.listen(endpoint)) is not None:
+            socket.setsockopt(zmq.USE_FD, descriptor)
         socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
-    except zmq.ZMQError as error:
-        raise OSError(error.errno, f"cannot listen on {endpoint}: {error.strerror}") from None
+    except (zmq.ZMQError, OSError) as error:
+        reason = error.strerror or error
+        raise OSError(error.errno, f"cannot listen on {endpoint}: {reason}") from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 

@@ -42,6 +42,11 @@ class Station:
             self._sockets.connect(source["name"], source["endpoint"], source["key"])
         self._sockets.await_subscribers(order["markers"], self._idle)
 
+    def leave(self) -> None:
+        """Stop, and forget the run."""
+        self.clock = None
+        self._sockets.leave()
+
     def begin(self, shift: Shift) -> None:
         self.host = Host(self._name, self._make(self._name, shift.batch), self._wiring, shift)
 
@@ -67,6 +72,7 @@ class Station:
             if not ready and 0 < milliseconds < 1:
                 time.sleep(clock.until(until))
         self._work(clock)
+        self._sockets.tend()
         return any(socket is self._control for socket, _ in ready)
 
     def finish(self, now: int, crashed: bool) -> Statement:

@@ -1,22 +1,29 @@
 """The launcher's side of the control channel: who has joined, and what they have said."""
 
-import itertools
+import math
+import secrets
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
-import msgpack
 import zmq
 
 from . import security, wire
-from .addresses import is_endpoint, is_local
+from .addresses import any_port_beside, is_endpoint, is_local
 from .books import entries_from_plain
+from .heartbeat import SILENCE, Monitor, keep_alive
 from .host import NodeFailure
+from .line import Control, Line, PlainLine
 from .node import escape
+from .rollcall import PING, RollCall
 from .security import Keys
 from .sockets import PATIENCE_MS
+from .unpacking import unpack_control
 from .virtual import Listener
+
+_ANSWERS = ("ready", "granted", "finished")
 
 
 @dataclass(frozen=True)
@@ -30,13 +37,26 @@ class Venue:
     insecure: bool = False
     fingerprint: str | None = None
     wait: float = 300.0  # real seconds for a node to join, or to get ready
+    watched: bool = False  # the run has external nodes, so connections may go dead
 
 
-class Peer(NamedTuple):
+@dataclass
+class Peer:
+    """One admission of a node. It lasts through the node's reconnections."""
+
     identity: bytes
     endpoint: str
     key: str | None
     marker: str
+    token: str | None = None  # of a node that says hello on every connection
+    hosted: bool = False  # it runs in a `Host`, so it applies faults and keeps a journal
+    line: Line = field(default_factory=Line)
+    lost: bool = False
+
+
+def new_marker(name: str) -> str:
+    """One that no earlier launcher gave out either, as a node may have outlived that."""
+    return f"~{escape(name)}/{secrets.token_hex(6)}/"
 
 
 class Switchboard:
@@ -51,11 +71,16 @@ class Switchboard:
         self.socket.sndhwm = self.socket.rcvhwm = 0
         self.socket.linger = 500
         self.socket.maxmsgsize = 2**30  # a journal may hold many whole messages
+        self.socket.router_mandatory = self.socket.router_handover = True
+        if venue.watched:
+            keep_alive(self.socket)
+        self._monitor = Monitor(self.socket, zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
+        self._roll_call = RollCall(context, any_port_beside(venue.control), venue.keys, self._send)
+        self._connections, self._last_drop, self._tend_at = 0, -math.inf, 0.0
         self.endpoint = security.bind(self.socket, venue.control, venue.keys)
         self._venue, self._may_join, self._listener = venue, may_join, listener
         self._names: dict[bytes, str] = {}
         self._mail: dict[str, deque[dict[str, Any]]] = defaultdict(deque)
-        self._tokens = itertools.count(1)
         self.peers: dict[str, Peer] = {}
         self.pids: dict[str, list[int]] = defaultdict(list)
         self.newcomers: list[str] = []
@@ -63,7 +88,9 @@ class Switchboard:
         self.interim: dict[str, dict[str, Any]] = {}
 
     def send(self, node: str, kind: str, **values: Any) -> None:
-        self._send(self.peers[node].identity, kind, **values)
+        peer = self.peers[node]
+        if not self._send(peer.identity, peer.line.say({"type": kind, **values})):
+            peer.lost = True
 
     def hold(self, node: str) -> None:
         """Leave the node's hello unanswered until `release`."""
@@ -75,7 +102,7 @@ class Switchboard:
 
     def forget(self, node: str) -> None:
         if peer := self.peers.pop(node, None):
-            del self._names[peer.identity]
+            self._names.pop(peer.identity, None)
         self._mail.pop(node, None)
 
     def take(self, node: str, kind: str) -> dict[str, Any] | None:
@@ -100,44 +127,104 @@ class Switchboard:
 
     def listen(self, milliseconds: int) -> bool:
         """Take in one message, if one comes in time. A stranger's nonsense is ignored."""
+        self.tend()
         if not self.socket.poll(milliseconds):
             return False
         identity, *parts = self.socket.recv_multipart()
-        try:
-            message = msgpack.unpackb(parts[-1])
-            kind, name = message["type"], self._names.get(identity)
-            journal = entries_from_plain(message.pop("journal", ())) if name else []
-        except (ValueError, TypeError, LookupError, msgpack.UnpackException):
-            return True
-        self._listener(journal)
+        message, name = unpack_control(parts[-1]), self._names.get(identity)
+        kind = message["type"]
         if kind == "hello":
             self._greet(identity, message)
         elif kind == "error" and (name or self._may_join(str(message.get("name")))):
             text, trace = str(message.get("error")), str(message.get("trace", ""))
             raise NodeFailure(name or message["name"], text, trace)
-        elif kind == "interim" and name:
-            self.interim[name] = message
-        elif name:
-            self._mail[name].append(message)
+        elif kind == "ready" and self._roll_call.takes_ready(identity):
+            pass
+        elif name and self.peers[name].line.hear(message):
+            self._file(name, message)
         return True
 
-    def _greet(self, identity: bytes, hello: dict[str, Any]) -> None:
-        if reason := self._objection(hello):
-            self._send(identity, "refused", reason=reason)
+    def tend(self) -> None:
+        """Look for the nodes that have lost their connection, and will not say hello again."""
+        if (now := time.monotonic()) < self._tend_at:
             return
-        name = hello["name"]
+        self._tend_at = now + PATIENCE_MS / 1000
+        for event in self._monitor.events():
+            if event == zmq.EVENT_DISCONNECTED:
+                self._last_drop = now
+            else:
+                self._connections += 1
+        for name, peer in self.peers.items():
+            # The ROUTER learns of a drop a little after its monitor.
+            if peer.token is None and (peer.lost or now < self._last_drop + SILENCE):
+                self._look_for(name, peer)
+
+    def _look_for(self, name: str, peer: Peer) -> None:
+        if self._send(peer.identity, PING):
+            if peer.lost:
+                self._reconnect(name, peer.identity)
+            return
+        peer.lost = True
+        self._roll_call.ask(peer.identity, self._connections, self._names)
+        if identity := self._roll_call.find(peer.marker):
+            self._reconnect(name, identity)
+
+    def _file(self, name: str, message: Control) -> None:
+        peer = self.peers[name]
+        if peer.hosted:
+            self._listener(entries_from_plain(message.pop("journal", ())))
+        if message["type"] == "interim":
+            self.interim[name] = message
+            if peer.token:  # so that it need not keep a whole batch's journal
+                self._send(peer.identity, PING | {"heard": peer.line.heard})
+        elif message["type"] in _ANSWERS:
+            self._mail[name].append(message)
+
+    def _greet(self, identity: bytes, hello: Control) -> None:
+        if reason := self._objection(hello):
+            self._send(identity, {"type": "refused", "reason": reason})
+            return
+        name, token = hello["name"], _text(hello, "resume_token")
+        if token:
+            self._roll_call.excuse(identity)
+        former = self.peers.get(name)
         if name in self._on_hold:
             self._on_hold[name] = identity, hello
+            if token:
+                self._send(identity, {"type": "hold"})
             return
-        if name in self.peers and self.peers[name].identity != identity:
-            self.send(name, "refused", reason=f"another node has joined as '{name}'")
+        if not (former and token and former.token == token):
+            if former and former.identity != identity:
+                self.send(name, "refused", reason=f"another node has joined as '{name}'")
+            self._admit(identity, hello)
+        self._reconnect(name, identity)
+
+    def _admit(self, identity: bytes, hello: Control) -> None:
+        name, token = hello["name"], _text(hello, "resume_token")
         self.forget(name)
-        marker = f"~{escape(name)}/{next(self._tokens)}/"
-        self.peers[name] = Peer(identity, hello["endpoint"], hello.get("key"), marker)
-        self._names[identity] = name
+        self.peers[name] = Peer(
+            identity,
+            hello["endpoint"],
+            _text(hello, "key"),
+            new_marker(name),
+            token,
+            hosted=hello.get("trackbus_host") is True or bool(_text(hello, "fingerprint")),
+            line=Line() if token else PlainLine(),
+        )
         if type(hello.get("pid")) is int:
             self.pids[name].append(hello["pid"])
         self.newcomers.append(name)
+
+    def _reconnect(self, name: str, identity: bytes) -> None:
+        """Go on over this connection, and repeat what may have been lost with the last."""
+        peer = self.peers[name]
+        self._names.pop(peer.identity, None)
+        self._names[identity] = name
+        peer.identity, peer.lost = identity, False
+        if peer.token:
+            self._send(identity, {"type": "welcome", "ticket": peer.marker})
+        for order in peer.line.unconfirmed:
+            self._send(identity, order)
 
     def _objection(self, hello: dict[str, Any]) -> str | None:
         venue, name, endpoint = self._venue, hello.get("name"), hello.get("endpoint")
@@ -145,7 +232,7 @@ class Switchboard:
             return f"this launcher speaks version {wire.VERSION}, not {hello.get('v')!r}"
         if not isinstance(name, str) or not self._may_join(name):
             return f"the run awaits no node named {name!r}"
-        if hello.get("fingerprint") not in (None, venue.fingerprint):
+        if _text(hello, "fingerprint") not in (None, venue.fingerprint):
             return "the node's scenario differs from the launcher's; give both the same options"
         if not isinstance(endpoint, str) or not is_endpoint(endpoint):
             return "`endpoint` must be tcp://HOST:PORT or ipc://PATH"
@@ -155,5 +242,16 @@ class Switchboard:
             return "`key` must be the node's public key"
         return None
 
-    def _send(self, identity: bytes, kind: str, **values: Any) -> None:
-        self.socket.send_multipart([identity, wire.pack({"type": kind, **values})])
+    def _send(self, identity: bytes, message: Control) -> bool:
+        """False if no connection has this identity."""
+        try:
+            self.socket.send_multipart([identity, wire.pack(message)], zmq.DONTWAIT)
+        except zmq.ZMQError as error:
+            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+                raise
+            return False
+        return True
+
+
+def _text(message: Control, key: str) -> str | None:
+    return value if type(value := message.get(key)) is str else None

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from .books import Statement, Statements
+from .books import FAULTS_NOT_APPLIED, Statement, Statements
 from .clock import SECOND, WallClock
 from .host import Shift
 from .node import OBSERVER
@@ -35,14 +35,15 @@ class _Timekeeper:
         self._stage, self._board = stage, stage.board
         self._statements: Statements = []
         self._shifts = dict.fromkeys(stage.nodes, shift)
-        self._running = set(stage.nodes)
+        self._running: set[str] = set()
+        self._foreign: set[str] = set()
         self._start = {"epoch": time.time_ns() + _HEAD_START, "speed": speed}
         self._clock = stage.observer.clock = WallClock(**self._start)
         self._speed, self._end = speed, stage.wiring.end
 
     def run(self, progress: Callable[[int], None]) -> Statements:
         for node in self._stage.nodes:
-            self._board.send(node, "start", **self._start, end=self._end)
+            self._set_going(node)
         upheavals = deque(self._stage.wiring.upheavals())
         close = self._end + round(_LAST_INSTANT * self._speed * SECOND)
         while (now := self._clock.now()) < close:
@@ -71,6 +72,7 @@ class _Timekeeper:
     def _attend(self, until: int) -> None:
         if self._stage.observer.pump(self._clock, until):
             self._board.listen(0)
+        self._board.tend()
         self._stage.listener(self._stage.observer.host.take_journal())
         for node in self._stage.deaths():
             self._write_off(node)
@@ -85,8 +87,15 @@ class _Timekeeper:
             self._write_off(node)
             start = min(max(self._clock.now(), 0), self._end)
             self._stage.order_to_begin(node, self._shifts[node]._replace(start=start))
-            self._board.send(node, "start", **self._start, end=self._end)
-            self._running.add(node)
+            self._set_going(node)
+
+    def _set_going(self, node: str) -> None:
+        self._board.send(node, "start", **self._start, end=self._end)
+        self._running.add(node)
+        if self._board.peers[node].hosted:
+            self._foreign.discard(node)
+        else:
+            self._foreign.add(node)
 
     def _finish(self, node: str, now: int, crashed: bool) -> None:
         if node not in self._running or node not in self._board.peers:
@@ -108,10 +117,14 @@ class _Timekeeper:
             self._statements[-1][1].counters["vanished"] = 1
 
     def _settle(self, node: str, plain: dict[str, Any]) -> None:
+        foreign = node in self._foreign
         try:
-            statement = Statement.from_plain(plain)
-        except (TypeError, ValueError, LookupError, AttributeError):  # a foreign node's slip
-            statement = Statement({}, {}, {"unreadable_statements": 1}, {})
+            statement = Statement.from_plain(self._sifted(node, plain) if foreign else plain)
+        except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
+            statement = Statement({}, {}, {"unreadable_statements": 1}, {})  # a foreign node's slip
+        statement.counters.pop(FAULTS_NOT_APPLIED, None)
+        if foreign and self._stage.wiring.has_faults_for(node):
+            statement.counters[FAULTS_NOT_APPLIED] = 1
         self._statements.append((node, statement))
         self._running.discard(node)
         self._board.interim.pop(node, None)
@@ -119,3 +132,13 @@ class _Timekeeper:
         self._shifts[node] = shift._replace(
             incarnation=shift.incarnation + 1, fault_state=statement.fault_state
         )
+
+    def _sifted(self, node: str, plain: dict[str, Any]) -> dict[str, Any]:
+        """A foreign node's statement, in which a key that names no neighbour may hold anything."""
+        ends = self._stage.wiring.links()
+        published, links = plain.get("published") or {}, plain.get("links") or {}
+        return {
+            "published": {to: sent for to, sent in published.items() if (node, to) in ends},
+            "links": {source: books for source, books in links.items() if (source, node) in ends},
+            "counters": plain.get("counters"),
+        }

@@ -11,6 +11,7 @@ import msgpack
 from . import fields
 from .fields import Array, Covariance, Integer, Plain, Rejected, Sizes
 from .messages import Biases, Body, Innovation, Measurements, Message, Report, Request, Tracks
+from .unpacking import unpack
 
 VERSION = 1
 MAX_PAYLOAD = 64 * 2**20
@@ -128,19 +129,6 @@ _KIND = {kind: kind.__name__.lower() for kind in _RECORDS}
 
 def pack(value: Any) -> bytes:
     return msgpack.packb(value)  # pyright: ignore[reportReturnType]
-
-
-def unpack(data: bytes) -> dict[str, Any]:
-    """One msgpack map from an untrusted peer."""
-    try:
-        raw = msgpack.unpackb(
-            data, use_list=False, max_array_len=fields.MAX_ITEMS, max_map_len=fields.MAX_ITEMS
-        )
-    except (ValueError, TypeError, msgpack.UnpackException) as error:
-        raise Rejected("malformed", f"not msgpack ({error})") from None
-    if type(raw) is not dict:
-        raise Rejected("malformed", "expected a map")
-    return raw
 
 
 def seal(topic: bytes, payload: bytes) -> Frame:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -55,6 +56,12 @@ def command_json(*words):
 def started(*words):
     pipe = subprocess.PIPE
     return subprocess.Popen([*TRACKBUS, *map(str, words)], stdout=pipe, stderr=pipe, text=True)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def eventually(condition, seconds=30):

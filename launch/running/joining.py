@@ -3,15 +3,19 @@
 import functools
 import hashlib
 import json
+import os
 from pathlib import Path
 
+from ...bus import ipc
 from ...bus.addresses import is_local
-from ...bus.member import Refused, Seat, serve
+from ...bus.member import Seat, serve
+from ...bus.uplink import Refused
 from ..assembly.nodes import build_node
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
 from ..errors import BadInput, choices
 from ..scenario.loading import Scenario, plan_of
+from .descriptors import need_of, reserve
 from .keys import read_keys
 
 
@@ -25,6 +29,17 @@ def fingerprint(plan: Plan) -> str:
             table.pop("file", None)
             table.pop("external", None)
     return hashlib.sha256(json.dumps(document).encode()).hexdigest()
+
+
+def check_endpoints(endpoints: dict[str, str]) -> None:
+    """Refuse to listen where that would destroy something. The keys are those of `[network]`."""
+    taken: dict[str, str] = {}
+    for key, endpoint in endpoints.items():
+        if reason := ipc.obstacle(endpoint):
+            raise BadInput(f"network.{key}: {reason}")
+        path = ipc.path_of(endpoint)
+        if path and (first := taken.setdefault(os.path.realpath(path), key)) != key:
+            raise BadInput(f"network.{key}: {path} is the path of network.{first}; choose another")
 
 
 def as_launcher(scenario: Scenario, name: str) -> Scenario | None:
@@ -63,8 +78,13 @@ def join(scenario: Scenario, name: str, key: Path | None) -> None:
         keys=read_keys(key, network, launcher=False),
         launcher_key=network.launcher_key,
         fingerprint=fingerprint(plan),
+        watched=True,
+        wait=network.wait,
     )
+    wiring = build_wiring(plan)
+    reserve(need_of(wiring, name, keys=bool(seat.keys), external=1))
+    check_endpoints({f"endpoints.{name}": seat.endpoint})
     try:
-        serve(seat, build_wiring(plan), functools.partial(build_node, plan))
+        serve(seat, wiring, functools.partial(build_node, plan))
     except Refused as refusal:
         raise BadInput(f"the launcher refused '{name}': {refusal}") from None

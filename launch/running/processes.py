@@ -12,11 +12,14 @@ import sys
 from collections.abc import Callable, Collection
 from typing import Any
 
-from ...bus import wire
+import msgpack
 
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+
+# A path that is not UTF-8 is text with lone surrogates, which a brief must carry as they are.
+ANY_TEXT = "surrogatepass"
 
 
 class Processes:
@@ -30,6 +33,7 @@ class Processes:
     def start(self, node: str, control: str) -> None:
         if node in self._awaited or node in self._running:
             return
+        brief: Any = msgpack.packb(self._brief(node, control), unicode_errors=ANY_TEXT)
         process = self._running[node] = subprocess.Popen(
             [sys.executable, "-P", "-m", f"{__package__}.worker", node],
             stdin=subprocess.PIPE,
@@ -39,7 +43,7 @@ class Processes:
         )
         assert process.stdin
         with contextlib.suppress(BrokenPipeError):  # it shows among the deaths
-            process.stdin.write(wire.pack(self._brief(node, control)))
+            process.stdin.write(brief)
             process.stdin.flush()
 
     def kill(self, node: str) -> None:

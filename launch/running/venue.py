@@ -11,7 +11,7 @@ from typing import Any, Literal
 import zmq
 
 from ...bus import security
-from ...bus.addresses import host_of
+from ...bus.addresses import any_port_beside, is_endpoint
 from ...bus.member import Seat
 from ...bus.node import NodeFactory
 from ...bus.remote import RemoteStage
@@ -19,7 +19,8 @@ from ...bus.switchboard import Venue
 from ...bus.virtual import Listener
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
-from .joining import fingerprint
+from .descriptors import need_of, reserve
+from .joining import check_endpoints, fingerprint
 from .keys import read_keys
 from .processes import Processes
 
@@ -40,6 +41,12 @@ def open_stage(
 ) -> Iterator[RemoteStage]:
     network = plan.spec.network
     keys = read_keys(key, network, launcher=True)
+    wiring, external = build_wiring(plan, purpose == "scores"), plan.spec.external
+    alternative = "" if real_time else ", or use --transport inproc"
+    reserve(need_of(wiring, None, bool(keys), len(external)), alternative)
+    if network:
+        ours = {f"endpoints.{n}": e for n, e in network.endpoints.items() if n not in external}
+        check_endpoints({"control": network.control} | ours)
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(
             tempfile.TemporaryDirectory(prefix="trackbus-", ignore_cleanup_errors=True)
@@ -50,14 +57,19 @@ def open_stage(
         )
         if network:
             venue = dataclasses.replace(
-                venue, control=network.control, insecure=network.insecure, wait=network.wait
+                venue,
+                control=network.control,
+                insecure=network.insecure,
+                wait=network.wait,
+                watched=bool(external),
             )
             if network.control.startswith("tcp://"):  # others must be able to reach these nodes
-                endpoints = itertools.repeat(f"tcp://{host_of(network.control)}:*")
+                endpoints = itertools.repeat(any_port_beside(network.control))
 
         def brief(node: str, control: str) -> dict[str, Any]:
             endpoint = (network and network.endpoints.get(node)) or next(endpoints)
-            seat = Seat(node, control, endpoint, real_time, keys, keys.public if keys else None)
+            public = keys.public if keys else None
+            seat = Seat(node, control, endpoint, real_time, keys, public, watched=venue.watched)
             return {
                 "scenario": plan.spec.plain(),
                 "folder": str(plan.folder),
@@ -66,10 +78,9 @@ def open_stage(
                 "seat": dataclasses.asdict(seat),
             }
 
-        crew = Processes(plan.spec.external, brief)
+        crew = Processes(external, brief)
         stack.callback(crew.close)
         context = stack.enter_context(security.open_context(keys))
-        wiring = build_wiring(plan, purpose == "scores")
         stage = RemoteStage(context, venue, wiring, observer, crew, listener)
         stack.callback(stage.close)
         yield stage
@@ -77,6 +88,8 @@ def open_stage(
 
 def _private_endpoints(folder: Path) -> Iterator[str]:
     """IPC in a folder that only this user can enter, or else free ports on loopback."""
-    if zmq.has("ipc") and len(bytes(folder)) + 8 < _LONGEST_SOCKET_PATH:
+    fits = len(bytes(folder)) + 8 < _LONGEST_SOCKET_PATH
+    nameable = is_endpoint(f"ipc://{folder}") and str(folder).encode() == bytes(folder)
+    if zmq.has("ipc") and fits and nameable:
         return (f"ipc://{folder}/{number}" for number in itertools.count())
     return itertools.repeat("tcp://127.0.0.1:*")

@@ -12,13 +12,15 @@ from typing import Any
 import msgpack
 
 from ...bus.host import NodeFailure
-from ...bus.member import Refused, Seat, serve
+from ...bus.member import Seat, serve
 from ...bus.security import Keys
+from ...bus.uplink import Refused
 from ..assembly.nodes import build_node
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
 from ..latency.floor import build_forwarder
 from ..scenario.spec import Spec
+from .processes import ANY_TEXT
 
 
 def main() -> None:
@@ -35,7 +37,7 @@ def main() -> None:
 
 
 def _read_brief() -> dict[str, Any]:
-    unpacker = msgpack.Unpacker()
+    unpacker = msgpack.Unpacker(unicode_errors=ANY_TEXT)
     while chunk := os.read(0, 65536):
         unpacker.feed(chunk)
         for brief in unpacker:

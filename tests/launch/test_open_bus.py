@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import socket
 import stat
 import subprocess
 import sys
@@ -12,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from support import ROOT, balanced, command, eventually, started
+from support import ROOT, balanced, command, eventually, free_port, started
 from trackbus.launch import BadInput, NodeFailure, load, run
 
 SCENARIO = ROOT / "docs/examples/foreign.toml"
@@ -20,9 +19,7 @@ SCENARIO = ROOT / "docs/examples/foreign.toml"
 
 @pytest.fixture
 def control():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    return f"tcp://127.0.0.1:{free_port()}"
 
 
 @pytest.fixture
