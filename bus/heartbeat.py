@@ -19,6 +19,8 @@ from .security import Keys
 SILENCE = 5.0
 _BEATS = 5  # in that time
 
+COMINGS_AND_GOINGS = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+
 _numbers = itertools.count()
 
 
@@ -57,9 +59,9 @@ class Sentinel:
     ) -> None:
         self._socket = context.socket(zmq.SUB)
         keep_alive(self._socket)
-        self._monitor = Monitor(self._socket, zmq.EVENT_HANDSHAKE_SUCCEEDED)
+        self._monitor = Monitor(self._socket, COMINGS_AND_GOINGS)
         security.connect(self._socket, endpoint, keys, key)
-        self._connections = 0
+        self._dropped = False
         self._back_since: float | None = None
 
     def reassure(self) -> None:
@@ -68,9 +70,10 @@ class Sentinel:
 
     def alarmed(self) -> bool:
         """Whether the source was lost, and has been back for a beat with no sign of the first."""
-        for _ in self._monitor.events():
-            self._connections += 1
-            if self._connections > 1:
+        for event in self._monitor.events():
+            if event == zmq.EVENT_DISCONNECTED:
+                self._dropped, self._back_since = True, None
+            elif self._dropped:
                 self._back_since = time.monotonic()
         since = self._back_since
         return since is not None and time.monotonic() > since + SILENCE / _BEATS

@@ -13,7 +13,7 @@ import zmq
 from . import security, wire
 from .addresses import any_port_beside, is_endpoint, is_local
 from .books import entries_from_plain
-from .heartbeat import SILENCE, Monitor, keep_alive
+from .heartbeat import COMINGS_AND_GOINGS, Monitor, keep_alive
 from .host import NodeFailure
 from .line import Control, Line, PlainLine
 from .node import escape
@@ -24,6 +24,10 @@ from .unpacking import unpack_control
 from .virtual import Listener
 
 _ANSWERS = ("ready", "granted", "finished")
+
+# Real seconds by which the ROUTER may learn of a drop after its monitor. It is short, as any
+# message stops the peer's own timer for a dead connection until the next heartbeat.
+_LAG = 0.3
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ class Switchboard:
         self.socket.router_mandatory = self.socket.router_handover = True
         if venue.watched:
             keep_alive(self.socket)
-        self._monitor = Monitor(self.socket, zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
+        self._monitor = Monitor(self.socket, COMINGS_AND_GOINGS)
         self._roll_call = RollCall(context, any_port_beside(venue.control), venue.keys, self._send)
         self._connections, self._last_drop, self._tend_at = 0, -math.inf, 0.0
         self.endpoint = security.bind(self.socket, venue.control, venue.keys)
@@ -155,8 +159,7 @@ class Switchboard:
             else:
                 self._connections += 1
         for name, peer in self.peers.items():
-            # The ROUTER learns of a drop a little after its monitor.
-            if peer.token is None and (peer.lost or now < self._last_drop + SILENCE):
+            if peer.token is None and (peer.lost or now < self._last_drop + _LAG):
                 self._look_for(name, peer)
 
     def _look_for(self, name: str, peer: Peer) -> None:
