@@ -5,7 +5,6 @@ import os
 import re
 import shlex
 import shutil
-import socket
 import subprocess
 import sys
 import tomllib
@@ -16,7 +15,7 @@ import pytest
 from scipy.signal import lfilter
 from typer.testing import CliRunner
 
-from support import DATA, ROOT, TRACKBUS, recording
+from support import DATA, ROOT, TRACKBUS, free_port, recording
 from trackbus.launch import load
 from trackbus.launch.cli.commands import app
 from trackbus.launch.scenario import faults, network, nodes, spec, world
@@ -34,12 +33,6 @@ pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-
-
-def free_endpoint():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
 def shortened(words):
@@ -80,7 +73,7 @@ def test_the_commands(page, rng):
     np.savetxt(
         "errors.csv", np.c_[range(1000), drift], delimiter=",", header="time,error", comments=""
     )
-    endpoint, foreign = free_endpoint(), Path("docs/examples/foreign.toml")
+    endpoint, foreign = f"127.0.0.1:{free_port()}", Path("docs/examples/foreign.toml")
     foreign.write_text(foreign.read_text().replace("127.0.0.1:5600", endpoint))
     for block in blocks(page, "sh"):
         for name in re.findall(r"\$DATA/(\S+)", block):
