@@ -10,8 +10,9 @@ import numpy as np
 from ...nodes.arrays import Floats, Ints
 from .geometry import Geometry
 from .jumps import find_jumps, too_fast, usual_speed
+from .labels import NO_LABEL
 from .notes import counted, first_few
-from .rows import NO_LABEL, Rows
+from .rows import Rows
 
 _ODD = 0.1  # what happens in a greater share of the rows is the file's nature, and no oddity
 _BRISK = 0.9  # the quantile of a file's targets whose speed any of them is allowed

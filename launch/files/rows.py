@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from ...bus.clock import SECOND
 from ...nodes.arrays import Floats, Ints
-from .columns import is_missing
+from .labels import read_labels
 from .table import Table
 from .times import Times
 
-NO_LABEL = -1
 _DEGREES = {"latitude": 90, "longitude": 360}
 
 
@@ -61,7 +60,7 @@ def read_rows(
     table: Table, times: Times, names: Sequence[str], label: str = "target", scans: bool = False
 ) -> Rows:
     """The rows that have all of `names`. Among `scans`, one with none is an empty scan."""
-    labels, target = _read_labels(table, label)
+    labels, target = read_labels(table, label)
     values = table.numbers(names, times.rows)
     rows = Rows(table, labels, times.rows, times.ns, values, target[times.rows])
     if scans:
@@ -85,12 +84,3 @@ def read_rows(
     repeat[1:] = (np.diff(rows.time) == 0) & (np.diff(rows.target) == 0)
     repeat[1:] &= (rows.values[1:] == rows.values[:-1]).all(axis=1)
     return rows.without(repeat, "repeating another")
-
-
-def _read_labels(table: Table, column: str) -> tuple[list[str], Ints]:
-    cells = table.cells.get(column, [])
-    labels = sorted(label for label in set(cells) if not is_missing(label))
-    if not labels:
-        return [], np.zeros(len(table.lines), np.int64)
-    places = {label: place for place, label in enumerate(labels)}
-    return labels, np.array([places.get(cell, NO_LABEL) for cell in cells], np.int64)

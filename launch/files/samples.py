@@ -10,7 +10,8 @@ from ...nodes.arrays import Floats, Ints
 from ..errors import BadInput
 from . import cleaning
 from .geometry import Geometry
-from .rows import NO_LABEL, Rows, read_rows
+from .labels import NO_LABEL
+from .rows import Rows, read_rows
 from .table import Dialect, Table
 from .times import Times, read_times
 

@@ -272,6 +272,8 @@ class Table:
             return length < before
         if re.fullmatch(r"[-+]?[\d.,]+[eE][-+]?", last):
             return True
+        if name == "time" and ":" in above[-1]:
+            return all(len(cell) == len(above[-1]) > len(last) for cell in above)
         counts = {_decimals(cell) for cell in above}
         fixed = len(above) == _WITNESSES and len(counts) == 1
         fixed = fixed and any(cell.endswith("0") for cell in above)  # so zeros are not trimmed

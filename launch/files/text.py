@@ -17,7 +17,7 @@ _MARKS = (
 def read_text(path: Path, encoding: str | None = None, fallback: str | None = None) -> str:
     """The file's text, with every kind of line end as a newline.
 
-    A byte-order mark wins over `encoding`. Text that is neither marked nor UTF-8 is read as
+    A byte-order mark wins over `encoding`. Lines that are neither marked nor UTF-8 are read as
     `fallback`, if there is one.
     """
     try:
@@ -37,9 +37,17 @@ def read_text(path: Path, encoding: str | None = None, fallback: str | None = No
             raise BadInput(
                 f"{path}, line {line}: not {encoding or 'UTF-8'} text; save the file as UTF-8"
             ) from None
-        text = data.decode(fallback, errors="backslashreplace")
+        text = "".join(_decoded(line, fallback) for line in data.splitlines(keepends=True))
     text = text.lstrip("\ufeff").rstrip("\x1a")  # a doubled mark, and DOS's end of file
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(line: bytes, fallback: str) -> str:
+    """Line by line, so that one stray byte does not garble the labels of every other row."""
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        return line.decode(fallback, errors="backslashreplace")
 
 
 def _marked(data: bytes) -> str | None:

@@ -37,7 +37,7 @@ model = "m"
 
 
 def written(lines, name="f.csv", end="\n"):
-    Path(name).write_text("\n".join(lines) + end)
+    Path(name).write_text("\n".join(lines) + end, "utf-8")
     return Path(name)
 
 
@@ -105,6 +105,23 @@ def test_a_row_of_units_is_used(delimiter):
         truth_of(written(["time,x (m),y", "s,km,km", *ONE[1:]]))
 
 
+@pytest.mark.parametrize("slip", ["å", "Å.", "A\u030a", "Å\0"])
+def test_a_slip_in_a_label_makes_no_new_target(slip):
+    lines = [line.replace("A", "Å") for line in TWO]
+    lines[7] = lines[7].replace("Å", slip)
+    assert truth_of(written(lines)).labels == ["Å", "B"] * 40
+
+
+def test_a_stray_byte_garbles_no_other_row():
+    Path("f.csv").write_bytes(b"20 \xb0C\n" + "\n".join(TWO).replace("A", "Å").encode())
+    assert truth_of(Path("f.csv")).labels == ["Å", "B"] * 40
+
+
+def test_a_date_cut_off_in_the_last_column_is_not_read_as_an_earlier_time():
+    lines = ["x,y,time", *(f"{t},0,2024-04-23 13:15:{t:02}" for t in range(9))]
+    assert len(truth_of(written([*lines, "9,0,2024-04-23 13:1"], end="")).time) == 9
+
+
 def test_one_odd_number_does_not_change_the_decimal_mark():
     lines = [line.replace(",", ";") for line in ONE]
     with pytest.raises(BadInput, match=r"line 42.*'900,5'"):
@@ -139,7 +156,7 @@ def test_a_missing_or_wild_velocity_comes_from_the_positions():
     truth = ["time,x,y,vx,vy", *(f"{t},{10 * t},0,{stated.get(t, '10,0')}" for t in range(40))]
     result = run(scenario(truth, ONE))
     assert_allclose(result.truth()["mean"][:, 2], 10)
-    assert "(lines 7, 11)" in result.summary["notes"][0]
+    assert "(lines 7, 11)" in " ".join(result.summary["notes"])
 
 
 def test_truth_that_jumps_and_stays_keeps_its_rows_and_its_speed():
@@ -148,7 +165,7 @@ def test_truth_that_jumps_and_stays_keeps_its_rows_and_its_speed():
     t = np.arange(79) / 2
     expected = np.column_stack([10 * t, 1e6 * (t >= 20), np.full(79, 10), np.zeros(79)])
     assert_allclose(result.truth()["mean"], expected, atol=1e-6)
-    assert "and stays (line 22)" in result.summary["notes"][0]
+    assert "and stays (line 22)" in " ".join(result.summary["notes"])
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1, 1e4])
