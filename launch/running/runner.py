@@ -20,6 +20,7 @@ from ..assembly.user_code import code_in
 from ..assembly.wiring import batch_count, batches, build_wiring
 from ..errors import BadInput
 from ..scenario.loading import Scenario, plan_of
+from ..scoring.notes.idle import of_recorded_targets
 from ..scoring.observer import Observer, Scores
 from ..scoring.summary import summarise
 from .result import MOST_PASSAGES, Result
@@ -74,6 +75,8 @@ class Runner:
 
     def run(self, progress: Progress | None = None, recording: BinaryIO | None = None) -> Result:
         self._progress = progress
+        notes = self._plan.data.notes  # a recording keeps these, for replays that have no files
+        notes += [note for note in of_recorded_targets(self._plan) if note not in notes]
         code_in(self._plan.folder).activate()
         if recording:
             from ..recording.recorder import Recorder

@@ -168,6 +168,12 @@ def test_labels_that_match_no_target_of_their_time():
     assert "the labels of its tracks match those of no target" in warning_of(summary)
 
 
+def test_a_recorded_target_that_starts_after_the_end():
+    Path("truth.csv").write_text("time,target,x,y\n0,A,0,0\n40,A,0,0\n50,B,0,0\n60,B,0,0\n")
+    notes = short({"runs": 1, "targets.aircraft": {"file": "truth.csv"}})["notes"]
+    assert "The truth of 'B' in targets.aircraft is never scored" in " ".join(notes)
+
+
 def test_a_run_whose_only_target_never_appears():
     summary = short({"targets.aircraft.start": 50})
     assert "none exists at a scored instant" in " ".join(summary["warnings"])

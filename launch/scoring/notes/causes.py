@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ....bus.clock import to_seconds
+from ....bus.node import OBSERVER
 from ....nodes.fusion.catalogue import CONSISTENT, RULES
 from ...assembly.cutoff import round_up
 from ...scenario.nodes import Sensor
@@ -42,13 +43,14 @@ def of_useless_tracks(facts: Facts, estimator: str) -> Iterator[str]:
     """Of errors that are far larger than the sensors allow, whatever the estimator claims."""
     node, oldest = facts.node_of(estimator), facts.figures[estimator]["max_age"] or 0.0
     interval = max(facts.plan.trackers[name].interval for name in facts.trackers_of(node))
-    if oldest > _STALE * to_seconds(interval):
+    if stale := oldest > _STALE * to_seconds(interval):
         faults = _faults(facts, node)
         yield f"it coasted for up to {amount(oldest)} s without news" + (
             f", under the fault {named(faults)}" if faults else ""
         )
     yield from _views(facts, node)
-    yield from of_large_errors(facts, estimator)
+    if not stale:
+        yield from of_large_errors(facts, estimator)
 
 
 def of_no_coverage(facts: Facts, estimator: str) -> Iterator[str]:
@@ -57,7 +59,9 @@ def of_no_coverage(facts: Facts, estimator: str) -> Iterator[str]:
     if tally.trimmed > tally.targets / 2:
         yield f"the cut-off of {plan.gospa_cutoff:g} m is too small ({wider_cutoff(facts)})"
     labelled = plan.labelled(node)
-    if tally.tracks and labelled and not tally.matched:
+    if not tally.messages and facts.links[node, OBSERVER].rejected:
+        yield "its estimates could not be scored"
+    elif tally.tracks and labelled and not tally.matched:
         yield "the labels of its tracks match those of no target"
     elif tally.tracks > tally.targets / 2:  # there are tracks, but not where the targets are
         if any(sensor.clutter for sensor in _sensors(facts, node).values()):
@@ -74,6 +78,10 @@ def of_no_coverage(facts: Facts, estimator: str) -> Iterator[str]:
         elif labelled:
             yield "its sensors report the targets too seldom, or too late in the run"
         else:
+            if recorded := [
+                n for n, s in _sensors(facts, node).items() if s.file and not s.labelled
+            ]:
+                yield f"the file of {named(recorded)} is read without labels"
             yield (
                 "tracks are not confirmed: check velocity_sigma against the targets' speed, and "
                 "sigma, q, detection_probability and min_speed"
@@ -118,6 +126,12 @@ def _of_rule(facts: Facts, estimator: str) -> Iterator[str]:
         yield f"the centre predicts with '{spec.centres[node].model}', which no tracker uses"
     if not facts.plan.labelled(node):
         yield "the centre fuses tracks of different targets"
+    if (
+        rule in CONSISTENT
+        and not any(_sensor_errors(facts, node))
+        and not any(_clocks(facts, node))
+    ):
+        yield f"an approximation in the rule '{rule}' fails here, since its trackers do better"
 
 
 def _clocks(facts: Facts, node: str) -> Iterator[str]:

@@ -169,7 +169,9 @@ def _accuracy(facts: Facts, name: str) -> _Trouble | None:
     else:
         return None
     headline = "Diverged, with errors far beyond what the sensors allow: {}."
-    return _Trouble(headline, f"{detail}, for about {amount(expected)} m", causes.of_useless_tracks)
+    return _Trouble(
+        headline, f"{detail}, against {amount(expected)} m expected", causes.of_useless_tracks
+    )
 
 
 def _lost_at_the_end(facts: Facts, name: str) -> _Trouble | None:

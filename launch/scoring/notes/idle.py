@@ -6,9 +6,11 @@ another pattern, which is ignored so that a sweep can vary the pattern.
 
 from collections.abc import Iterator
 
+from ....bus.clock import to_seconds
+from ...assembly.plan import Plan
 from ...assembly.wiring import has_random_faults
 from ...scenario.base import Table
-from .facts import Facts
+from .facts import Facts, named
 
 _OF_UNLABELLED = ("birth", "confirm", "end", "lifetime", "min_speed")
 
@@ -17,6 +19,25 @@ def of_idle_settings(facts: Facts) -> Iterator[str]:
     """Of faults, targets, sensors and keys."""
     for find in (_faults, _targets, _sensors, _models, _estimators):
         yield from find(facts)
+
+
+def of_recorded_targets(plan: Plan) -> Iterator[str]:
+    """Of those that no scored instant holds. It reads their files, so it is for runs alone."""
+    spec, grid = plan.spec, plan.grid
+    for name in (name for name, table in spec.targets.items() if table.file):
+        samples, lives = plan.data.truth(name), {}
+        times = (samples.time - (spec.time_origin_ns or 0)).tolist()
+        for time, label in zip(times, samples.labels or [name] * len(times), strict=True):
+            first, last = lives.get(label, (time, time))
+            lives[label] = min(first, time), max(last, time)
+        outside = [
+            key for key, (first, last) in lives.items() if first > grid[-1] or last < grid[0]
+        ]
+        if outside:
+            yield (
+                f"The truth of {named(outside)} in targets.{name} is never scored: it lies outside "
+                f"the scored time, from {to_seconds(grid[0]):g} to {to_seconds(grid[-1]):g} s."
+            )
 
 
 def _after_the_end(facts: Facts, time: float) -> str:
