@@ -12,6 +12,7 @@ from ...bus.recording import RecordWriter
 from ..assembly.plan import Plan
 from ..assembly.truth import build_world
 from ..assembly.wiring import sent_needs
+from ..readable import readable
 
 RUN, BATCH, TRUTH, TURN, BOOKS, END = "run", "batch", "truth", "turn", "books", "end"
 TRUTH_FIELDS = {"ids": Ids("rows"), "state": Array("rows", "n")}
@@ -31,7 +32,7 @@ class Recorder:
             "feedback": feedback,
             "notes": plan.data.notes,
         }
-        self._writer.write(RUN, 0, _in_utf8(run))
+        self._writer.write(RUN, 0, readable(run))
 
     def begin(self, batch: Batch) -> None:
         self._writer.restart_clock()
@@ -60,7 +61,7 @@ class Recorder:
         self._writer.write(BOOKS, self._plan.end, {"statements": plain})
 
     def finish(self) -> None:
-        self._writer.write(END, self._plan.end, _in_utf8({"notes": self._plan.data.notes}))
+        self._writer.write(END, self._plan.end, readable({"notes": self._plan.data.notes}))
         self._writer.finish()
 
     def _truth_until(self, time: int) -> None:
@@ -68,12 +69,3 @@ class Recorder:
             truth = self._world.at(instant := self._instants.popleft())._asdict()
             arrays = {key: field.pack(truth[key]) for key, field in TRUTH_FIELDS.items()}
             self._writer.write(TRUTH, instant, {"at": instant} | arrays)
-
-
-def _in_utf8(value: Any) -> Any:
-    """msgpack's text is UTF-8, and a file's name need not be. A replay only shows such names."""
-    if isinstance(value, dict):
-        return {key: _in_utf8(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_in_utf8(item) for item in value]
-    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value

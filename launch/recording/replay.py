@@ -110,12 +110,12 @@ class _Player:
         if not verified:
             notes.append(_UNVERIFIED)
         about = self._run["about"] | {"transport": "replay", "complete": self._finished}
+        self._plan.data.note(*self._data_notes)
         summary = summarise(self._plan, self._scores, self._ledger, {}, about, self._seconds)
         for name, figures in summary["estimators"].items():
             centre = self._run["scenario"]["centres"].get(self._plan.estimators()[name][0])
             if centre and figures["rule"] not in centre["rules"]:
                 figures["bytes_per_second"] = None  # the trackers never worked it out for this rule
-        notes += [note for note in self._data_notes if note not in summary["notes"]]
         after_warnings = len(summary["warnings"])
         summary["notes"][after_warnings:after_warnings] = notes
         return Result(self._scenario, summary, self._scores, self._passages)

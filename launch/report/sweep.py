@@ -45,6 +45,7 @@ def sweep_report(sweep: dict[str, Any]) -> str:
         title=f"{sweep['scenario']}: sweep",
         subtitle=f"Over {', '.join(sweep['vary'])}",
         headline=f"{len(done)} of {len(sweep['cells'])} cells, on common random numbers",
+        warnings=sweep.get("warnings", []),
         findings=_findings(sweep, fused, key, words),
         keys=list(sweep["vary"]),
         headings=[heading.replace("\n", " ") for heading in headings],
@@ -89,8 +90,7 @@ def _against(
 
 def _findings(sweep: dict[str, Any], fused: list[Point], key: str, words: str) -> list[str]:
     cells = sweep["cells"]
-    found = [f"Warning: {warning}" for warning in sweep.get("warnings", [])]
-    found += [f"Failed: {described(c['values'])}: {c['error']}" for c in cells if "error" in c]
+    found = [f"Failed: {described(c['values'])}: {c['error']}" for c in cells if "error" in c]
     found += sweep.get("notes", [])
     doubted = {described(c["values"]) for c in cells if c.get("summary", {}).get("warnings")}
     fused = [point for point in fused if described(point[0]) not in doubted]

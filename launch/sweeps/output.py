@@ -10,8 +10,8 @@ from ..report.sweep import sweep_report
 
 
 def write_sweep(summary: dict[str, Any], folder: Path) -> None:
-    write_csv(folder / "sweep.csv", ([_printable(v) for v in row] for row in _rows(summary)))
-    (folder / "report.html").write_text(_printable(sweep_report(summary)), "utf-8")
+    write_csv(folder / "sweep.csv", _rows(summary))
+    (folder / "report.html").write_text(sweep_report(summary), "utf-8")
     (folder / "sweep.json").write_text(to_json(summary) + "\n", "utf-8")
 
 
@@ -28,11 +28,6 @@ def describe_sweep(summary: dict[str, Any]) -> str:
     )
     warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
     return "\n\n".join([*warnings, body, *summary["notes"]])
-
-
-def _printable(value: Any) -> Any:
-    """A file's name need not be UTF-8."""
-    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
 
 
 def _estimators(summary: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, dict[str, Any]]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import BadInput
 from ..output.folder import RESULTS, results_folder
+from ..readable import readable
 from .cluster import on_cluster
 from .grid import Grid
 from .notes import notes_of, warnings_of
@@ -49,7 +50,7 @@ def run_sweep(
         ]
         summary = {
             "format": FORMAT,
-            "scenario": grid.name,
+            "scenario": readable(grid.name),
             "vary": grid.axes,
             "resumed": resumed,
             "warnings": [*store.warnings(), *warnings_of(cells)],

@@ -160,8 +160,8 @@ def test_warnings_come_first_and_their_cells_are_not_ranked():
     cells[1]["summary"]["estimators"]["fc.naive"]["position_rmse"] = 0.0
     sweep = {"scenario": "s", "vary": {"rule": ["ci", "naive"]}, "cells": cells}
     sweep |= {"warnings": warnings_of(cells), "notes": notes_of(cells, ["rule"])}
-    warning = "Warning: With rule = naive: It diverged."
-    assert describe_sweep(sweep).startswith(warning)
+    warning = "With rule = naive: It diverged."
+    assert describe_sweep(sweep).startswith(f"Warning: {warning}")
     findings = re.findall("<li>(.*?)</li>", sweep_report(sweep).split("<script")[0])
     assert findings[0] == warning
     assert "fc.ci is the most accurate rule in 1 of 1 cells." in findings
