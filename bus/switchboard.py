@@ -146,6 +146,8 @@ class Switchboard:
             pass
         elif name and self.peers[name].line.hear(message):
             self._file(name, message)
+        elif not name and "serial" in message:  # it was too slow, and has been written off
+            self._send(identity, {"type": "who"})
         return True
 
     def tend(self) -> None:

@@ -126,6 +126,9 @@ class Uplink:
             raise Refused(message.get("reason"))
         if kind == "welcome":
             self._resume(message.get("ticket"))
+        elif kind == "who":
+            if self._alone_since is None:  # or else a hello is on its way
+                self._notice(zmq.EVENT_HANDSHAKE_SUCCEEDED)
         elif kind == "hold":
             self._found()
         elif not message.get("roll_call") and self._line.hear(message) and kind in _ORDERS:

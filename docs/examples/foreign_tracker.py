@@ -141,7 +141,10 @@ class Launcher:
                 return {"type": "refused", "reason": f"{reason}; is one there, and without keys?"}
             return {}
         message = unpack(self.socket.recv())
-        if message.get("type") == "welcome":
+        if message.get("type") == "who" and self.welcomed:
+            self.welcomed = False
+            self.socket.send(msgpack.packb(self.hello))
+        elif message.get("type") == "welcome":
             self.welcomed = True
             if message["ticket"] != self.ticket:
                 self.ticket, self.heard, self.said = message["ticket"], 0, []

@@ -14,7 +14,7 @@ from trackbus.bus import heartbeat, security, wire
 from trackbus.bus.security import Keys
 from trackbus.bus.sockets import HIGH_WATER_MARK, DataSockets
 from trackbus.bus.switchboard import Switchboard, Venue
-from trackbus.bus.uplink import NoLauncher, Refused, Uplink
+from trackbus.bus.uplink import NoLauncher, Readmitted, Refused, Uplink
 
 LOOPBACK = "tcp://127.0.0.1:*"
 FRAME = wire.seal(b"a%20b/tracks/", b"payload")
@@ -71,6 +71,18 @@ def test_control_messages_arrive_once_and_in_order(context, keys, harm):
         converse(board, uplink, all_there)
     assert answers == [order["number"] for order in uplink.orders] == list(range(6))
     assert board.newcomers == ["t"]
+
+
+def test_a_node_that_was_written_off_is_taken_back_when_it_speaks(context):
+    board = board_with(context, None)
+    uplink = uplink_to(context, board.endpoint, None)
+    uplink.say("ready")
+    converse(board, uplink, lambda: board.take("t", "ready"))
+    board.forget("t")
+    uplink.say("finished")
+    with pytest.raises(Readmitted):
+        converse(board, uplink, lambda: False)
+    assert list(board.peers) == ["t"]
 
 
 def test_ends_that_are_busy_keep_their_connection(context):
