@@ -1,21 +1,24 @@
 """The fusion centre node: its schedule says when to fuse, and every rule gets the same evidence."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..bus.messages import Body, Message, Report, Request, Tracks
 from ..bus.node import Step
 from . import streams
-from .arrays import Ints, log_of, stack, take
+from .arrays import Ints, locate, log_of, stack, take
 from .association.groups import Grouper, Groups, Part, parts
 from .filters.mixture import Gaussian, Mixture, per_mode
-from .fusion.evidence import Evidence
+from .fusion.catalogue import RULES
+from .fusion.evidence import FUSED, Evidence
 from .fusion.rule import Estimate, Rule
 from .fusion.setup import Setup
 from .intake import Intake
 from .patterns import Arrival, Schedule
+
+_Answer = tuple[Ints, Mixture]
 
 
 class Centre:
@@ -28,7 +31,7 @@ class Centre:
         self._trackers = {tracker.name: index for index, tracker in enumerate(setup.trackers)}
         self._intake = Intake(setup, self.counters)
         self._groups: Groups | None = None
-        self._previous: dict[str, Estimate] = {}
+        self._previous: dict[str, tuple[Ints, Estimate]] = {}  # by rule, with the rows' ids
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
         arrivals = []
@@ -52,39 +55,45 @@ class Centre:
         ready = not all(local.starting for local in evidence.held)
         outbox: list[tuple[str, Body]] = []
         for name, rule in self._rules.items():
-            fused = self._apply(rule, self._previous.pop(name, None), pieces, groups.ids)
-            if fused is None:
+            answers = self._apply(name, rule, pieces, groups.ids)
+            if pieces and not answers and self._setup.shared_history:
                 continue
-            self._previous[name] = Estimate(evidence.time, fused)
+            ids, fused = self._joined(answers)
+            self._previous[name] = ids, Estimate(evidence.time, fused)
             if ready:
-                tracks = Tracks(
-                    evidence.time, name, groups.ids, fused.mean, fused.log_prob, fused.cov
-                )
+                tracks = Tracks(evidence.time, name, ids, fused.mean, fused.log_prob, fused.cov)
                 outbox.append((streams.TRACKS, tracks))
                 if rule.feedback:
                     outbox.append((streams.FEEDBACK, self._intake.feedback.send(now, tracks)))
         return outbox
 
-    def _apply(
-        self, rule: Rule, previous: Estimate | None, pieces: list[Part], ids: Ints
-    ) -> Mixture | None:
-        results = []
-        for _, before, evidence in pieces:
-            known = None if before is None else previous
-            if known and not isinstance(before, slice):
-                known = take(known, before)
-            if (result := rule.fuse(evidence, known)) is None:
-                return None
-            results.append(self._in_model(rule, result, evidence))
-        if len(results) == 1:
-            return results[0]
-        if not results:
+    def _apply(self, name: str, rule: Rule, pieces: list[Part], ids: Ints) -> list[_Answer]:
+        """A rule's answers for the rows on which it has something to say."""
+        answers, last = [], self._previous.pop(name, None)
+        for part in pieces:
+            for own, evidence, previous in _with_previous(part, ids[part.rows], last):
+                result = rule.fuse(
+                    evidence if _leaves_evidence_alone(rule) else evidence.copy(), previous
+                )
+                if result is not None:
+                    answers.append((own, self._in_model(rule, result, evidence)))
+                    evidence.counts[FUSED,] += evidence.size
+                for (kind, *detail), count in (+evidence.counts).items():
+                    self.counters["/".join([kind, name, *detail])] += count
+                evidence.counts.clear()
+        return answers
+
+    def _joined(self, answers: list[_Answer]) -> _Answer:
+        if len(answers) == 1:
+            return answers[0]
+        if not answers:
             n, modes = self._setup.model.layout.size, self._setup.model.modes
-            return Mixture(np.empty((0, 1, n)), np.empty((0, 1, n, n)), np.empty((0, modes)))
+            nothing = Mixture(np.empty((0, 1, n)), np.empty((0, 1, n, n)), np.empty((0, modes)))
+            return np.empty(0, np.int64), nothing
+        ids, results = np.concatenate([ids for ids, _ in answers]), [m for _, m in answers]
         if len({result.mean.shape[1] for result in results}) > 1:
             results = [per_mode(result) for result in results]
-        rows = np.concatenate([np.arange(len(ids))[piece.rows] for piece in pieces])
-        return take(stack(results), np.argsort(rows))
+        return np.sort(ids), take(stack(results), np.argsort(ids))
 
     def _in_model(self, rule: Rule, result: Gaussian | Mixture, evidence: Evidence) -> Mixture:
         """A Gaussian gets the trackers' mean mode probabilities, so that it can be predicted."""
@@ -107,3 +116,25 @@ class Centre:
         ] or [np.tile(model.probabilities, (rows, 1))]
         log_prob = log_of(np.add.reduce(probabilities) / len(probabilities))
         return Mixture(mean[:, None], cov[:, None], log_prob)
+
+
+def _with_previous(
+    part: Part, ids: Ints, last: tuple[Ints, Estimate] | None
+) -> Iterator[tuple[Ints, Evidence, Estimate | None]]:
+    """The part's rows that a rule answered the last time, with those answers; then the others."""
+    if last is None or not part.goes_on:
+        yield ids, part.evidence, None
+    elif last[0].tobytes() == ids.tobytes():
+        yield ids, part.evidence, last[1]
+    else:
+        rows, known = locate(ids, last[0])
+        if known.any():
+            evidence = part.evidence if known.all() else part.evidence.rows(known)
+            yield ids[known], evidence, take(last[1], rows[known])
+        if not known.all():
+            yield ids[~known], part.evidence.rows(~known), None
+
+
+def _leaves_evidence_alone(rule: Rule) -> bool:
+    """The built-in rules do, and share it. Any other gets a copy, which it may change."""
+    return type(rule) in RULES.values()

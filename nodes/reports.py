@@ -63,7 +63,8 @@ class Outlet:
     def cut(self, whole: Report, counters: Counter[str]) -> Report:
         report = self._cut(whole, self.needs)
         if any(needs != self.needs for needs in self.rules.values()):
-            form = (len(report.ids), len(wire.pack([report.history, report.basis])))
+            listed = len(wire.pack([report.history, report.basis]))
+            form = (len(report.ids), listed, report.hits is None)
             if form not in self._spare:
                 self._spare[form] = self._spare_bytes(whole, self._size(report))
             counters.update(self._spare[form])
@@ -82,7 +83,7 @@ class Outlet:
             whole.scans,
             whole.basis if history else None,
             whole.history if history else None,
-            whole.hits if history and self.per_row_history else None,
+            whole.hits if history else None,
             whole.innovations if "innovations" in needs else None,
             whole.request,
             whole.starting,

@@ -1,7 +1,6 @@
 """What a sensor does to its returns before it publishes them."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,29 +11,21 @@ from .association.pairs import components, near
 from .models.sensing import SensorModel
 
 
-class Zone(NamedTuple):
-    """A circle on the ground."""
-
-    centre: Floats
-    radius: float
-
-
 class Screen(NamedTuple):
-    """Drops returns inside `zones`, merges those within `merge_within`, and can hide the labels."""
+    """Drops returns in the sensor's zones, merges those within `merge_within`, hides labels."""
 
     sensor: SensorModel
     labelled: bool = True
-    zones: Sequence[Zone] = ()
     merge_within: float | None = None
 
     def apply(self, scan: Measurements) -> Measurements:
-        if self.labelled and not self.zones:
+        if self.labelled and not self.sensor.zones:
             return scan
         ids, value = scan.ids, scan.value
-        if self.zones or self.merge_within:
+        if self.sensor.zones or self.merge_within:
             points, _ = self.sensor.observation(value, origin=scan.origin).position()
             kept = np.ones(len(ids), bool)
-            for centre, radius in self.zones:
+            for centre, radius in self.sensor.zones:
                 kept &= np.linalg.norm(points[:, :2] - centre[:2], axis=1) > radius
             ids, value = ids[kept], value[kept]
             if self.merge_within:

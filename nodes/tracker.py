@@ -23,6 +23,7 @@ from .filters.imm import Filter
 from .filters.mixture import Mixture, per_mode
 from .filters.revisit import Revisit
 from .filters.timeline import Timeline
+from .fusion.histories import WINDOW
 from .fusion.setup import TrackerModel
 from .reports import Outlet, ScanHistory
 
@@ -52,6 +53,7 @@ class Tracker:
         self._innovates = any("innovations" in outlet.needs for outlet in outlets)
         self._revisit = revisit
         self._scans = 0
+        self._jumped_at: int | None = None  # the count of scans when a track last started afresh
         self._whole: Report | None = None  # everything that a report could say now
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
@@ -101,7 +103,7 @@ class Tracker:
             self.counters["too_late"] += 1
         elif any(isinstance(e, Scan) and e.sensor == sensor for e in timeline.events_at(body.time)):
             self.counters["duplicates"] += 1
-        elif len(body.ids) or self._counts_misses:
+        elif len(body.ids) or self._is_news_if_empty(sensor):
             if lateness > 0:
                 self.counters["late"] += 1
             seen = self._spec.sensors[sensor].observation(body.value, body.cov, body.origin)
@@ -110,6 +112,10 @@ class Tracker:
             self._scans += 1
             if self._innovates:
                 self._feedback.note(sensor, body)
+
+    def _is_news_if_empty(self, sensor: int) -> bool:
+        """Where every scan has every target, an empty one says that they have all left."""
+        return self._counts_misses or (self._spec.sensors[sensor].exhaustive and self._scans > 0)
 
     def _take_feedback(self, fed: Tracks) -> None:
         if self._feedback.hear(fed) and self._timeline.remembers(fed.time):
@@ -120,6 +126,8 @@ class Tracker:
         """Scans of one instant have a fixed order, with those that can start a track first."""
         scans = [event for event in events if isinstance(event, Scan)]
         scans.sort(key=lambda scan: (not scan.seen.measure.locates, scan.sensor))
+        if before is None and not scans:
+            return None
         record = self._keeper.step(before, time, scans)
         for fed in events:
             if isinstance(fed, Tracks) and record and np.array_equal(fed.ids, record.ids):
@@ -132,8 +140,13 @@ class Tracker:
         if record is None:
             return None
         bank = self._keeper.confirmed(record)
-        if starting := not (self._counts_misses or len(bank.ids)):
+        starting = not (self._counts_misses or len(bank.ids))
+        if starting and not (len(record.ids) or self._whole):
+            return None
+        if starting := starting and len(record.ids) > 0:
             bank = record
+        if bank.jumps > self.counters["jumps"]:
+            self.counters["jumps"], self._jumped_at = bank.jumps, self._scans
         mean, cov, log_prob = self._mixture = self._filter.mixture(bank.state)
         history = tuple(
             (sensor, bank.time - newest, interval, count)
@@ -166,4 +179,7 @@ class Tracker:
     def _report(self, outlet: Outlet, whole: Report) -> tuple[str, Body]:
         if self._innovates:
             whole = dataclasses.replace(whole, innovations=self._feedback.innovations(whole.time))
+        jumped = self._jumped_at is not None and self._scans - self._jumped_at < WINDOW
+        if not (outlet.per_row_history or jumped):
+            whole = dataclasses.replace(whole, hits=None)
         return outlet.stream, outlet.cut(whole, self.counters)

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from trackbus.launch import load, run
+from trackbus.launch import Scenario, load, run
 from trackbus.launch.assembly.models import build_model
 from trackbus.launch.scenario.world import Model
 from trackbus.nodes.filters.mixture import Gaussian
@@ -31,6 +31,18 @@ def recording(name):
     if not (DATA / name).exists():
         pytest.skip(f"the public recording {name} is not in {DATA}; set TRACKBUS_DATA")
     return DATA / name
+
+
+def scene(modes, sensors, trackers, target=None, **keys):
+    """One model, one target drawn from it, and trackers that by default have every sensor."""
+    target = {"model": "m"} | (target or {"position": [0, 0], "velocity": [10, 5]})
+    document = {
+        "models": {"m": {"modes": modes} | ({"transition": STICKY} if len(modes) == 2 else {})},
+        "targets": {"a": target},
+        "sensors": sensors,
+        "trackers": {n: {"model": "m", "sensors": list(sensors)} | t for n, t in trackers.items()},
+    }
+    return Scenario(document | keys, "scene", Path.cwd())
 
 
 def summary_of(scenario="imm-inside", changes=None, **options):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...nodes.filters.adaptive import AdaptiveAcceleration, VariableStructure
+from ...nodes.filters.adaptive import AdaptiveAcceleration, VariableStructure, fewest_active
 from ...nodes.filters.correlated import Correlated
 from ...nodes.filters.imm import IMM, Filter
 from ...nodes.filters.pseudo_bayes import GPB1, GPB2, Static
@@ -20,6 +20,7 @@ class Variant(NamedTuple):
     requirement: str = ""
     fits: Callable[[TrackerModel], bool] = lambda tracker: True
     blends: bool = False  # its state is a plain mixture, as PDA and JPDA need
+    switches: bool = True  # or else its tracks are predicted and smoothed without switching too
 
 
 def _staged(tracker: TrackerModel) -> bool:
@@ -32,7 +33,7 @@ def _staged(tracker: TrackerModel) -> bool:
 
 VARIANTS = {
     "imm": Variant(lambda t, _: IMM(t.model), blends=True),
-    "static": Variant(lambda t, _: Static(t.model), blends=True),
+    "static": Variant(lambda t, _: Static(t.model), blends=True, switches=False),
     "gpb1": Variant(lambda t, _: GPB1(t.model), blends=True),
     "gpb2": Variant(lambda t, _: GPB2(t.model)),
     "semi-markov": Variant(lambda t, _: SemiMarkov(t.model)),
@@ -49,7 +50,7 @@ VARIANTS = {
     ),
     "variable-structure": Variant(
         lambda t, table: VariableStructure(
-            t.model, table.active_modes or max(2, t.model.modes // 2)
+            t.model, max(table.active_modes or t.model.modes // 2, fewest_active(t.model))
         ),
         "linear modes that share one state: all cv or ct with a known turn_rate, or all ca",
         lambda t: t.model.linear and t.model.owns is None,

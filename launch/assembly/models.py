@@ -18,7 +18,7 @@ from ...nodes.models.motion import (
 )
 from ...nodes.models.paths import Leg, Legs
 from ...nodes.models.rotation import rotation
-from ...nodes.models.sensing import SensorModel
+from ...nodes.models.sensing import SensorModel, Zone
 from ...nodes.models.switching import Switching
 from ...nodes.models.view import View
 from ..scenario import nodes, world
@@ -75,6 +75,8 @@ def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
         fixed=table.velocity is None and "sensor_x" not in table.columns,
         orientation=orientation,
         correlation=table.correlation,
+        zones=tuple(Zone(np.array(zone.position), zone.radius) for zone in table.exclude),
+        exhaustive=not (table.file or table.external),
         view=View(
             table.detection_probability,
             table.clutter,
@@ -102,5 +104,5 @@ def build_registered(name: str, table: nodes.Registration, first: SensorModel) -
     if table.method == "collocated":
         return sensor
     return dataclasses.replace(
-        sensor, measure=Position(3), noise=_TRIANGULATED * np.eye(3), view=View()
+        sensor, measure=Position(3), noise=_TRIANGULATED * np.eye(3), view=View(), exhaustive=False
     )

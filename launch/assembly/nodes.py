@@ -3,12 +3,15 @@
 from ...bus.clock import to_ns
 from ...bus.node import Batch, Node
 from ...nodes import patterns, streams
+from ...nodes.association.bank import Keeper, Management
 from ...nodes.association.groups import ByLabel, Grouper
 from ...nodes.association.labels import Labelled
 from ...nodes.association.matching import ByState
-from ...nodes.association.unlabelled import Management, Unlabelled
+from ...nodes.association.unlabelled import Unlabelled
 from ...nodes.centre import Centre
+from ...nodes.filters.imm import Filter
 from ...nodes.filters.revisit import Revisit
+from ...nodes.holding import Holding
 from ...nodes.reports import Outlet
 from ...nodes.tracker import Tracker
 from .filters import VARIANTS
@@ -17,7 +20,7 @@ from .registration import build_registrar
 from .sources import build_sensor_node
 from .wiring import sent_needs
 
-_MISSED_REPORTS = 5  # after which, by default, a silent tracker's unlabelled tracks are let go
+_MISSED_REPORTS = 5  # after which, by default, a silent tracker's tracks are let go
 _SILENT_INTERVALS = 10  # the default longest silence of an event trigger
 
 
@@ -25,25 +28,41 @@ def build_node(plan: Plan, name: str, batch: Batch) -> Node:
     if name in plan.spec.sensors:
         return build_sensor_node(plan, name, batch)
     if name in plan.spec.registrations:
-        return build_registrar(plan, name, batch)
-    if name in plan.spec.trackers:
-        return _tracker(plan, name, batch)
-    return _centre(plan, name, batch)
+        node, tolerance = build_registrar(plan, name, batch), plan.sensors[name].period
+    elif name in plan.spec.trackers:
+        late_window = to_ns(plan.spec.trackers[name].late_window)
+        node, tolerance = (
+            _tracker(plan, name, batch),
+            min(plan.trackers[name].interval, late_window),
+        )
+    else:
+        node = _centre(plan, name, batch)
+        tolerance = min(tracker.interval for tracker in plan.setups[name].trackers)
+    return Holding(node, max(0, tolerance - 1), plan.end)
+
+
+def _keeper(plan: Plan, name: str, filter: Filter, batch: Batch) -> Keeper:
+    table, spec = plan.spec.trackers[name], plan.trackers[name]
+    delete_after = to_ns(table.delete_after) if table.delete_after else None
+    care = Management(
+        table.birth, table.confirm, table.end, table.lifetime, delete_after, table.min_speed
+    )
+    if not plan.labelled(name):
+        return Unlabelled(
+            filter, spec.sensors, spec.velocity_sigma, spec.association, care, batch.indices
+        )
+    sensors = plan.spec.behind(table.sensors).values()
+    recorded = any(t.file for t in (*plan.spec.targets.values(), *sensors))
+    outliers = any(sensor.glint_probability or sensor.noise_steps for sensor in sensors)
+    may_jump = recorded and not outliers and not spec.model.angular
+    two_point = table.velocity_sigma is None
+    return Labelled(filter, spec.sensors, spec.velocity_sigma, two_point, care, may_jump)
 
 
 def _tracker(plan: Plan, name: str, batch: Batch) -> Tracker:
     table, spec = plan.spec.trackers[name], plan.trackers[name]
     filter = VARIANTS[table.filter].build(spec, table)
-    delete_after = to_ns(table.delete_after) if table.delete_after else None
-    if plan.labelled(name):
-        keeper = Labelled(filter, spec.velocity_sigma, table.velocity_sigma is None, delete_after)
-    else:
-        care = Management(
-            table.birth, table.confirm, table.end, table.lifetime, delete_after, table.min_speed
-        )
-        keeper = Unlabelled(
-            filter, spec.sensors, spec.velocity_sigma, spec.association, care, batch.indices
-        )
+    keeper = _keeper(plan, name, filter, batch)
     outlets = [
         Outlet(
             centre,
@@ -94,8 +113,6 @@ def _centre(plan: Plan, name: str, batch: Batch) -> Centre:
 
 
 def _grouper(plan: Plan, name: str, batch: Batch) -> Grouper:
-    if plan.labelled(name):
-        return ByLabel()
     table, interval = plan.spec.centres[name], plan.interval(name)
     between_reports = {
         "full-rate": interval,
@@ -106,6 +123,8 @@ def _grouper(plan: Plan, name: str, batch: Batch) -> Grouper:
     if table.event_triggered:
         between_reports = _longest_silence(plan, name, interval)
     forget_after = to_ns(table.forget_after or 0) or _MISSED_REPORTS * between_reports
+    if plan.labelled(name):
+        return ByLabel(forget_after, keeps_members=table.forget_after is None)
     return ByState(batch.indices, table.association_sigma, forget_after)
 
 

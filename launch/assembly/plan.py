@@ -4,19 +4,26 @@ import dataclasses
 import functools
 from pathlib import Path
 
+import numpy as np
+
 from ...bus.clock import to_ns, to_seconds
 from ...nodes.fusion.rule import Rule
 from ...nodes.fusion.setup import Setup, TrackerModel
 from ...nodes.models.measurement import Position
 from ...nodes.models.model import Model
+from ...nodes.models.switching import Switching
 from ..scenario.spec import Spec
 from .data import DataFiles
+from .filters import VARIANTS
 from .models import build_model, build_registered, build_sensor
 from .rules import find_rule
 
 # A first point's velocity sigma, in sigmas of position per scan, that stands in for infinity.
 # It gives two-point differencing to a few parts in a million, and costs six digits of sixteen.
 _DIFFUSE = 1000.0
+# For a fine sensor that is less than targets fly. It is raised to this speed, in m/s, as far as ten
+# digits allow.
+_FAST, _MOST_DIFFUSE = 1000.0, 1e5
 
 USUAL_CUTOFF = 100.0  # metres; `cutoff.py` says where it serves
 SMOOTHED = ".smoothed"
@@ -116,12 +123,17 @@ class Plan:
     def _tracker(self, name: str) -> TrackerModel:
         table = self.spec.trackers[name]
         model, sensors = self.models[table.model], [self.sensors[name] for name in table.sensors]
+        if not VARIANTS[table.filter].switches:
+            still = Switching(np.eye(model.modes), model.switching.step)
+            model = dataclasses.replace(model, switching=still)
         if model.angular:
             angles = Position(model.layout.dims, angular=True)
             sensors = [dataclasses.replace(sensor, measure=angles) for sensor in sensors]
         first = min(sensors, key=lambda sensor: not sensor.measure.locates)
-        diffuse = _DIFFUSE * first.noise[0, 0] ** 0.5 / to_seconds(first.period)
-        stated = (table.velocity_sigma or 0.0) / (self.spec.models[table.model].range or 1.0)
+        per_scan = first.noise[0, 0] ** 0.5 / to_seconds(first.period)
+        scale = 1 / (self.spec.models[table.model].range or 1.0)
+        diffuse = max(_DIFFUSE * per_scan, min(_FAST * scale, _MOST_DIFFUSE * per_scan))
+        stated = (table.velocity_sigma or 0.0) * scale
         return TrackerModel(
             name,
             model,
@@ -134,7 +146,8 @@ class Plan:
     def _setup(self, name: str) -> Setup:
         table = self.spec.centres[name]
         trackers = tuple(self.trackers[tracker] for tracker in table.trackers)
-        theirs = min((tracker.model for tracker in trackers), key=lambda model: model.angular)
+        models = (self.models[self.spec.trackers[tracker].model] for tracker in table.trackers)
+        theirs = min(models, key=lambda model: model.angular)
         return Setup(
             self.models[table.model] if table.model else theirs,
             trackers,

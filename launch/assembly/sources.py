@@ -9,7 +9,7 @@ from ...bus.node import Batch
 from ...nodes.models.errors import Bias, GaussMarkov, Glint, MeasurementErrors
 from ...nodes.models.noise import Noise
 from ...nodes.playback import Playback
-from ...nodes.returns import Screen, Zone
+from ...nodes.returns import Screen
 from ...nodes.sensor import Sensor
 from ...nodes.simulation import Simulation
 from .models import build_legs, three_angles
@@ -19,8 +19,7 @@ from .truth import build_world, row_ids, target_labels
 
 def build_sensor_node(plan: Plan, name: str, batch: Batch) -> Sensor:
     table = plan.spec.sensors[name]
-    zones = [Zone(np.array(zone.position), zone.radius) for zone in table.exclude]
-    screen = Screen(plan.sensors[name], bool(table.labelled), zones, table.merge_within)
+    screen = Screen(plan.sensors[name], bool(table.labelled), table.merge_within)
     return Sensor((_playback if table.file else _simulation)(plan, name, batch), screen)
 
 

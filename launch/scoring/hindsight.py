@@ -25,7 +25,10 @@ class Past:
 
     def smoothed(self, model: Model, grid: range) -> Iterator[Tracks]:
         """A scored instant between two updates is smoothed as an update with no measurement."""
-        for life in self._lives.values():
+        for (_, ids), life in self._lives.items():
+            if not ids:  # its targets have left
+                yield from life.values()
+                continue
             between = grid[bisect.bisect(grid, min(life)) : bisect.bisect(grid, max(life))]
             times, filtered = sorted({*life, *between}), []
             for k, time in enumerate(times):

@@ -1,11 +1,12 @@
 """Local tracks of the same target, side by side, and the evidence on each such group."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Ints, locate, take
+from ..arrays import Bools, Ints, locate, take
 from ..fusion.evidence import Evidence, Local, News
 
 ABSENT = -1
@@ -23,36 +24,55 @@ class Grouper(Protocol):
 
 
 class ByLabel:
-    def __init__(self) -> None:
-        self._last: tuple[list[tuple[int, bytes]], Groups] | None = None
+    """Tracks with one label are one group.
+
+    A tracker is silent once its report is `forget_after` older than the newest. Its tracks are
+    then let go; but if the grouper `keeps_members`, only those that no other tracker still holds.
+    """
+
+    def __init__(self, forget_after: int, keeps_members: bool) -> None:
+        self._forget_after, self._keeps_members = forget_after, keeps_members
+        self._last: tuple[list[tuple[int, bytes, bool]], Groups] | None = None
 
     def group(self, evidence: Evidence) -> Groups:
-        labels = [(local.tracker, local.ids.tobytes()) for local in evidence.held]
+        held = evidence.held
+        heard = [evidence.time - local.time <= self._forget_after for local in held]
+        labels = [(l.tracker, l.ids.tobytes(), h) for l, h in zip(held, heard, strict=True)]
         if self._last is None or self._last[0] != labels:
-            ids = np.unique(np.concatenate([local.ids for local in evidence.held]))
-            members = np.full((len(ids), len(evidence.setup.trackers)), ABSENT)
-            for local in evidence.held:
-                members[np.searchsorted(ids, local.ids), local.tracker] = local.ids
-            self._last = labels, Groups(ids, members)
+            self._last = labels, self._grouped(evidence, heard)
         return self._last[1]
+
+    def _grouped(self, evidence: Evidence, heard: list[bool]) -> Groups:
+        live = list(itertools.compress(evidence.held, heard))
+        # A tracker of angles cannot carry a track on, so beside it the others count as heard.
+        if all(evidence.setup.trackers[local.tracker].model.angular for local in live):
+            live = list(evidence.held) if self._keeps_members else live
+        ids = np.unique(np.concatenate([np.empty(0, np.int64), *(local.ids for local in live)]))
+        members = np.full((len(ids), len(evidence.setup.trackers)), ABSENT)
+        for local in evidence.held if self._keeps_members else live:
+            rows, known = locate(local.ids, ids)
+            members[rows[known], local.tracker] = local.ids[known]
+        return Groups(ids, members)
 
 
 class Part(NamedTuple):
-    """Groups that the same trackers see. `before` is their rows in the previous fusion."""
+    """Groups that the same trackers see. If they go on, the rules have met them before."""
 
     rows: Ints | slice
-    before: Ints | slice | None
+    goes_on: bool
     evidence: Evidence
 
 
 def parts(evidence: Evidence, groups: Groups, last: Groups | None) -> Iterator[Part]:
     """Split the groups, so that a rule meets neither absent tracks nor half-known histories.
 
-    A group goes on from the previous fusion if it has gained no member since. Any other group is
-    new to the rules, and all its reports are news.
+    A group goes on from the previous fusion if it has gained no member since, and none has started
+    afresh. Any other group is new to the rules, and all its reports are news.
     """
+    if not len(groups.ids):
+        return
     if _all_alike(evidence, groups, last):
-        yield Part(slice(None), last and slice(None), evidence)
+        yield Part(slice(None), last is not None, evidence)
         return
     present = groups.members != ABSENT
     before, goes_on = locate(groups.ids, last.ids if last else groups.ids[:0])
@@ -61,6 +81,9 @@ def parts(evidence: Evidence, groups: Groups, last: Groups | None) -> Iterator[P
     for report in (report for news in evidence.news for report in news if report):
         listed = locate(groups.members[:, report.tracker], report.ids)[1]
         goes_on &= listed | ~present[:, report.tracker]
+    for item in evidence.news:
+        tracker = item.local.tracker
+        goes_on &= ~np.isin(groups.members[:, tracker], item.local.ids[_started_afresh(item)])
     kinds, kind_of = np.unique(np.column_stack([present, goes_on]), axis=0, return_inverse=True)
     for index, (*sees, old) in enumerate(kinds):
         rows = np.flatnonzero(kind_of.ravel() == index)
@@ -75,20 +98,34 @@ def parts(evidence: Evidence, groups: Groups, last: Groups | None) -> Iterator[P
         else:
             news = tuple(News(None, local._replace(basis=None)) for local in held)
         part = Evidence(evidence.setup, evidence.time, held, news)
-        yield Part(rows, before[rows] if old else None, part)
+        yield Part(rows, bool(old), part)
+
+
+def _started_afresh(news: News) -> Bools:
+    """The rows of the report that know none of the scans that were behind them before."""
+    before, local = news
+    if before is None or local.hits is None or not len(before.ids):
+        return np.zeros(len(local.ids), bool)
+    since = min((local.scans or 0) - (before.scans or 0), 62)
+    rows, known = locate(local.ids, before.ids)
+    had = -1 if before.hits is None else before.hits[rows]
+    return known & (local.hits >> since == 0) & (had << since != 0)
 
 
 def _all_alike(evidence: Evidence, groups: Groups, last: Groups | None) -> bool:
     """Whether every report is of the same labelled targets, as they were the last time."""
-    if not evidence.setup.shared_history:
+    reports = [*evidence.held, *(report for news in evidence.news for report in news if report)]
+    if not evidence.setup.shared_history or any(report.hits is not None for report in reports):
         return False
-    lists: Sequence[Ints] = [
-        *(local.ids for local in evidence.held),
-        *(report.ids for news in evidence.news for report in news if report),
-        (last or groups).ids,
-    ]
+    trackers = [local.tracker for local in evidence.held]
+    if (groups.members[0, trackers] == ABSENT).any():
+        return False
+    if last is not None and last is not groups and len(last.ids):
+        returned = [news for news in evidence.news if news.before is not None]
+        if any(last.members[0, news.local.tracker] == ABSENT for news in returned):
+            return False  # a tracker that was let go is back
     labels = groups.ids.tobytes()
-    return all(ids.tobytes() == labels for ids in lists)
+    return all(ids.tobytes() == labels for ids in (*(r.ids for r in reports), (last or groups).ids))
 
 
 def _rows(local: Local, members: Ints) -> Local:

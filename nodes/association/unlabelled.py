@@ -28,36 +28,24 @@ from ..arrays import (
     take,
     times,
 )
+from ..filters import linearisation
 from ..filters.imm import Filter
 from ..filters.mixture import Mixture, combine
 from ..models.sensing import SensorModel
 from . import bank as banks
-from .bank import Bank, Scan
+from .bank import Bank, Management, Scan
 from .pairs import Edges, near
 from .weights import METHODS, pda
 
 _GATE = {2: 13.82, 3: 16.27}  # chi-square at 99.9%
 _IN_GATE = 0.999
 _MOST_IN_GATE = 16
-_SUREST = 1 - 1e-6  # so that a few misses can end any track
 _PROBATION = 40.0  # seconds of travel at the least speed, after which a target may stop
 _TWINS = 1.0  # squared distance per element within which two tracks are one
 
 
-class Management(NamedTuple):
-    """Chances that a track is real: at its birth, to confirm it, and to end it."""
-
-    birth: float = 0.05
-    confirm: float = 0.98
-    end: float = 0.01
-    lifetime: float = 200.0  # seconds that a target stays, on average
-    delete_after: int | None = None  # without a detection
-    min_speed: float = 0.0
-
-
 class Roster(NamedTuple):
     bank: Bank
-    real: Floats
     confirmed: Bools
     birthplace: Floats
     travelled: Floats  # the furthest that it has been from there
@@ -83,12 +71,9 @@ class Unlabelled:
             nothing = Scan(0, np.empty(0, np.int64), scans[0].seen.rows(slice(0)))
             roster, issued = self._born(time, nothing), np.zeros(len(self.runs), np.int64)
         else:
-            (_, roster, issued), dt = before, (time - before.time) / SECOND
-            bank = roster.bank._replace(time=time, state=self.filter.predict(roster.bank.state, dt))
-            # A target just seen is not doubted, or a high `confirm` could never be reached.
-            doubted = roster.bank.seen < before.time
-            real = roster.real * np.exp(-dt / self.management.lifetime * doubted)
-            roster = roster._replace(bank=bank, real=real)
+            _, roster, issued = before
+            bank = banks.predicted(self.filter, roster.bank, time, self.management.lifetime)
+            roster = roster._replace(bank=bank)
         for scan in scans:
             roster, unclaimed = self._absorb(roster, scan)
             run = scan.ids[unclaimed] >> RUN_SHIFT
@@ -107,16 +92,18 @@ class Unlabelled:
         )
 
     def _born(self, time: int, scan: Scan) -> Roster:
-        bank = banks.start(self.filter, time, scan.ids, scan.seen, self.velocity_sigma)
-        real = np.full(len(scan.ids), self.management.birth)
-        return Roster(bank, real, np.zeros(len(real), bool), scan.seen.position()[0], 0 * real)
+        bank = banks.start(
+            self.filter, time, scan.ids, scan.seen, self.velocity_sigma, self.management.birth
+        )
+        rows = len(scan.ids)
+        return Roster(bank, np.zeros(rows, bool), scan.seen.position()[0], np.zeros(rows))
 
     def _absorb(self, roster: Roster, scan: Scan) -> tuple[Roster, Bools]:
         """The roster after one scan, and which detections no track has claimed."""
-        (bank, real, *_), sensor = roster, self.sensors[scan.sensor]
+        bank, real, sensor = roster.bank, roster.bank.existence, self.sensors[scan.sensor]
         mixture, rows = self.filter.mixture(bank.state), len(bank.ids)
         position = combine(mixture).mean[:, : len(sensor.position)]
-        edges, likelihood = _gated(mixture, position, bank.ids, scan)
+        edges, likelihood = _gated(mixture, position, bank.ids, scan, self.filter.model.noise_scale)
         detection = sensor.view.chance_of_detection(position - scan.seen.origin)
         detection[edges.i] = sensor.view.detection  # a track at the edge of the view may be inside
         missed = 1 - real * detection * _IN_GATE
@@ -127,7 +114,9 @@ class Unlabelled:
         weight = METHODS[self.method](edges, odds := np.maximum(odds, 1e-300))
         edges, odds, weight = take(edges, weight > 0), odds[weight > 0], weight[weight > 0]
 
-        after = self.filter.update(take(bank.state, edges.i), scan.seen.rows(edges.j))
+        after = linearisation.update(
+            self.filter, take(bank.state, edges.i), scan.seen.rows(edges.j)
+        )
         # A hard decision says which detection it would be, not that the track is real.
         found = np.bincount(edges.i, odds / (1 + odds) if self.method == "gnn" else weight, rows)
         unseen = (1 - np.minimum(found, 1)) * (1 - (1 - real) / missed)
@@ -141,18 +130,16 @@ class Unlabelled:
                 bank, touched, _blend(stack([after, take(mixture, touched)]), shares, owners)
             )
         claimed = np.bincount(edges.j, weight, len(scan.ids))
-        return roster._replace(bank=bank, real=np.minimum(found + unseen, _SUREST)), claimed < 0.5
+        bank = bank._replace(existence=np.minimum(found + unseen, banks.SUREST))
+        return roster._replace(bank=bank), claimed < 0.5
 
     def _reviewed(self, roster: Roster) -> Roster:
         """Confirm tracks, and end those that are unreal, long unseen, or twins of a better one."""
-        keep = roster.real > self.management.end
-        if self.management.delete_after is not None:
-            keep &= roster.bank.time - roster.bank.seen <= self.management.delete_after
-        roster = take(roster, keep)
+        roster = take(roster, banks.alive(roster.bank, self.management))
         ids, d = roster.bank.ids, self.filter.model.layout.dims
         mean, cov = combine(self.filter.mixture(roster.bank.state))
         roster = roster._replace(
-            confirmed=roster.confirmed | (roster.real >= self.management.confirm),
+            confirmed=roster.confirmed | (roster.bank.existence >= self.management.confirm),
             travelled=np.maximum(
                 roster.travelled, np.linalg.norm(mean[:, :d] - roster.birthplace, axis=1)
             ),
@@ -165,16 +152,20 @@ class Unlabelled:
         return take(roster, np.setdiff1d(np.arange(len(ids)), i[apart < 2 * d * _TWINS]))
 
 
-def _gated(mixture: Mixture, position: Floats, ids: Ints, scan: Scan) -> tuple[Edges, Floats]:
+def _gated(
+    mixture: Mixture, position: Floats, ids: Ints, scan: Scan, noise_scale: Floats | None
+) -> tuple[Edges, Floats]:
     """The detections in each track's gate, and the density of each there, over all modes."""
     d = position.shape[1]
     points, noise = scan.seen.position()
-    noise = np.broadcast_to(noise, (len(points), d, d))
+    noise = np.broadcast_to(noise, (len(points), d, d))[:, None]
+    if noise_scale is not None:
+        noise = noise * np.square(noise_scale)[:, None, None]
     centre, cov = mixture.mean[..., :d], mixture.cov[..., :d, :d]
-    spread = np.einsum("rmii->rm", cov) + np.einsum("rii->r", noise).max(initial=0)
+    spread = np.einsum("rmii->rm", cov) + np.einsum("rmii->rm", noise).max(axis=0, initial=0)
     reach = np.sqrt(_GATE[d] * spread) + np.linalg.norm(centre - position[:, None], axis=-1)
     i, j = near(position, ids, points, scan.ids, reach.max(axis=1), _MOST_IN_GATE)
-    inverse, log_det = inverse_and_log_det(cov[i] + noise[j, None])
+    inverse, log_det = inverse_and_log_det(cov[i] + noise[j])
     miss = points[j, None] - centre[i]
     distance = np.vecdot(miss, times(inverse, miss))
     density = np.exp(mixture.log_prob[i] - (distance + log_det) / 2).sum(axis=1) / (2 * np.pi) ** (

@@ -11,6 +11,20 @@ from ..models.model import Model
 from . import imm, kalman
 from .mixture import Gaussian, Mixture, alike, combine, merge, mixing_weights
 
+_SWITCHES_COVERED = 0.9  # the rest, the rarest, must then be made up for by a neighbouring mode
+
+
+def fewest_active(model: Model) -> int:
+    """Enough modes for the likeliest, those that take most of its switches, and one just left.
+
+    A mode that is entered and does not run takes its errors with it, unseen. So where every mode
+    is as likely to come next as any other, none can rest.
+    """
+    leaving = -np.sort(-model.switching.matrix * (1 - np.eye(model.modes)), axis=1)
+    short = leaving.cumsum(axis=1) < _SWITCHES_COVERED * leaving.sum(axis=1, keepdims=True)
+    successors = int(short.sum(axis=1).max()) + 1
+    return min(model.modes, successors + 2)
+
 
 class Selection(NamedTuple):
     modes: Ints  # (rows, active)

@@ -52,7 +52,9 @@ class Correlated:
             owns = np.pad(owns, ((0, 0), self._padding), constant_values=True)
             mean, cov = merge_unbiased(weights, state.mean, state.cov, owns)
         F, Q = np.zeros_like(cov), np.zeros_like(cov)
-        mean[..., :n], F[..., :n, :n], Q[..., :n, :n] = self.model.linearise(mean[..., :n], dt)
+        mean[..., :n], F[..., :n, :n], Q[..., :n, :n] = self.model.linearise(
+            mean[..., :n], dt, cov[..., :n, :n]
+        )
         kept = self._correlation ** (dt / self._period)
         mean[..., n:] *= kept
         F[..., n:, n:], Q[..., n:, n:] = np.diag(kept), np.diag(self._variance * (1 - kept**2))

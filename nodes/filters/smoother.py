@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, log_of, normalised, symmetric, times
 from ..models.model import Model
 from . import imm, increments
-from .mixture import Gaussian, Mixture, merge
+from .mixture import Gaussian, Mixture, alike, merge
 
 
 def smooth(model: Model, seconds: Sequence[float], filtered: Sequence[Mixture]) -> list[Mixture]:
@@ -31,7 +31,8 @@ def _step_back(model: Model, now: Mixture, later: Mixture, dt: float) -> Mixture
         whole = np.broadcast_to(values, (rows * M, M, *shape)).reshape(rows, M, M, *shape)
         return whole.swapaxes(1, 2).reshape(rows * M, M, *shape)
 
-    moved, F, Q = model.linearise(now.mean.reshape(rows * M, 1, n).repeat(M, axis=1), dt)
+    each = alike(Gaussian(now.mean.reshape(-1, n), now.cov.reshape(-1, n, n)), np.zeros(M))
+    moved, F, Q = model.linearise(each.mean, dt, each.cov)
     moved, F, Q = paired(moved, n), paired(F, n, n), paired(Q, n, n)
     x, P = now.mean.repeat(M, axis=0), now.cov.repeat(M, axis=0)
     chance = (now.log_prob[:, None] + log_of(model.switching.over(dt)).T).reshape(rows * M, M)

@@ -51,6 +51,9 @@ class SquareRoot:
             own = process_noise_root(motion.drive(mean[:, m]), dt)
             noise[:, m, :, : own.shape[-1]] = own
         mixed = mixed.swapaxes(2, 3).reshape(rows, M, n, M * (2 * n + 1))
+        if not model.linear:
+            shift, bend = model.curvature(mean, mixed @ mixed.mT, dt)
+            moved, noise = moved + shift, np.concatenate([noise, bend], axis=-1)
         return Rooted(moved, _triangular(np.concatenate([F @ mixed, noise], axis=-1)), log_prob)
 
     def update(self, state: Rooted, seen: Observation) -> Rooted:

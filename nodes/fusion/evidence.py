@@ -2,15 +2,21 @@
 
 import functools
 import heapq
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..arrays import SECOND, Ints
+import numpy as np
+
+from ..arrays import SECOND, Bools, Ints, take
 from ..filters import imm
 from ..filters.mixture import Gaussian, Mixture, combine, merged, per_mode
 from ..models.measurement import Observation
 from .setup import Setup
+
+# What a rule counts, by row: all fusions; those by another rule, which it names; tracks not used.
+FUSED, FALLBACK, LEFT_OUT = "fused", "fallback", "left_out"
 
 
 class Look(NamedTuple):
@@ -60,13 +66,33 @@ class News(NamedTuple):
 class Evidence:
     """`held` has the newest report of each tracker that sees these tracks, with rows aligned.
 
-    `time` is the time to fuse for, in ns: the stamp of the newest report.
+    `time` is the time to fuse for, in ns: the stamp of the newest report. In `counts` a rule says
+    for how many rows it did other than its name says, for the run's notes.
     """
 
     setup: Setup
     time: int
     held: tuple[Local, ...]
     news: tuple[News, ...] = ()
+    counts: Counter[tuple[str, ...]] = field(default_factory=Counter)
+
+    @property
+    def size(self) -> int:
+        return len(self.held[0].ids)
+
+    def rows(self, index: Ints | Bools) -> "Evidence":
+        """The evidence on some of the rows, in arrays of its own."""
+
+        def cut(local: Local) -> Local:
+            looks = tuple(Look(look.time, look.seen.rows(index)) for look in local.looks)
+            return take(local, index)._replace(looks=looks)
+
+        news = tuple(News(item.before and cut(item.before), cut(item.local)) for item in self.news)
+        return Evidence(self.setup, self.time, tuple(map(cut, self.held)), news, self.counts)
+
+    def copy(self) -> "Evidence":
+        """For a rule that may change its evidence in place."""
+        return self.rows(np.arange(self.size))
 
     @property
     def trackers(self) -> list[str]:

@@ -22,7 +22,7 @@ from .joint import Joint
 from .setup import Setup
 
 REMEMBERED_INSTANTS = 512
-_WINDOW = 12  # scans
+WINDOW = 12  # scans behind each row's own recursion
 
 
 class Scan(NamedTuple):
@@ -98,11 +98,11 @@ class RowHistories:
         rows, d = len(held[0].ids), model.layout.dims
         measured: dict[int, Floats] = defaultdict(lambda: np.zeros((rows, len(trackers), d, d)))
         for local in held:
-            scans = list(itertools.islice(local.past_scans(), _WINDOW))
-            assert local.hits is not None
-            older = (local.hits >> len(scans) != 0) | (local.hits == 0)
+            scans = list(itertools.islice(local.past_scans(), WINDOW))
+            hits = np.full(rows, -1) if local.hits is None else local.hits
+            older = (hits >> len(scans) != 0) | (hits == 0)
             for k, (when, sensor) in enumerate(scans):
-                hit = (local.hits >> k & 1 == 1) | (older & (k == len(scans) - 1))
+                hit = (hits >> k & 1 == 1) | (older & (k == len(scans) - 1))
                 noise = trackers[local.tracker].sensors[sensor].noise
                 measured[when][hit, local.tracker] += np.linalg.inv(noise)
         state, last = joint.blank(model, len(trackers), rows), min(measured)

@@ -11,12 +11,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import SECOND, Ints, put, take
+from ..arrays import SECOND, Bools, Ints, put, stack, take
 from ..filters import imm, increments
 from ..filters.increments import Increment
+from ..filters.linearisation import too_close
 from ..filters.mixture import Gaussian, Mixture, alike, combine, per_mode
 from . import rule
-from .evidence import Evidence, Local, News
+from .evidence import FALLBACK, LEFT_OUT, Evidence, Local, News
 from .inside import Inside
 from .intersection import ci
 from .rule import Estimate, Rule
@@ -53,25 +54,41 @@ class Information(Rule):
         self._inside = None if Inside.unmet(setup) else Inside(setup)
 
     def fuse(self, evidence: Evidence, previous: Estimate | None) -> Mixture | None:
-        news = sorted(evidence.news, key=lambda item: (item.local.time, self._passive(item.local)))
-        if previous is None and news[0].before is None and not self._passive(news[0].local):
-            opening = news[0].local
-            state, rest = Estimate(opening.time, self._adopt(opening)), news[1:]
-        else:
-            state, rest = previous, news
-        exact = state is not None and all(
-            item.follows and item.local.time >= state.time for item in rest
-        )
-        if self._inside and not exact:
+        state, news = self._opening(evidence, previous)
+        if state and all(item.follows and item.local.time >= state.time for item in news):
+            return self._add(state, news, evidence)
+        if self._inside:
+            evidence.counts[FALLBACK, "inside"] += evidence.size
             return self._inside.fuse(evidence, None)
-        if state is None or not all(self._differs_honestly(item, state.time) for item in rest):
-            state, rest = self._restart(evidence), [i for i in news if self._passive(i.local)]
         if state is None:
-            return None
-        for item in rest:
+            return self._restart(evidence)
+        honest = np.ones(evidence.size, bool)
+        for item in news:
+            honest &= self._differs_honestly(item, state.time)
+        if honest.all():
+            return self._add(state, news, evidence)
+        restarted = self._restart(evidence.rows(~honest))
+        if restarted is None or not honest.any():
+            return restarted
+        state, news = self._opening(evidence.rows(honest), previous and take(previous, honest))
+        assert state
+        both = stack([self._add(state, news, evidence), restarted])
+        return take(both, np.argsort(np.argsort(~honest, kind="stable")))
+
+    def _opening(
+        self, evidence: Evidence, previous: Estimate | None
+    ) -> tuple[Estimate | None, list[News]]:
+        """The track to go on from, which at first is a tracker's own, and what to add to it."""
+        news = sorted(evidence.news, key=lambda item: (item.local.time, self._passive(item.local)))
+        if previous is None and news and not (news[0].before or self._passive(news[0].local)):
+            return Estimate(news[0].local.time, self._adopt(news[0].local)), news[1:]
+        return previous, news
+
+    def _add(self, state: Estimate, news: Sequence[News], evidence: Evidence) -> Mixture:
+        for item in news:
             state = self._advance(state, item.local.time)
-            state = Estimate(state.time, self._absorb(state, item))
-        return self._advance(state, evidence.time).mixture
+            state = Estimate(state.time, self._absorb(state, item, evidence))
+        return per_mode(self._advance(state, evidence.time).mixture)
 
     def _passive(self, local: Local) -> bool:
         return self.setup.trackers[local.tracker].model.angular
@@ -81,21 +98,26 @@ class Information(Rule):
             return local.mixture
         return alike(combine(local.mixture), self.setup.model.log_prior)
 
-    def _restart(self, evidence: Evidence) -> Estimate | None:
+    def _restart(self, evidence: Evidence) -> Mixture | None:
+        """From the intersection of the Cartesian tracks, with the news of the passive ones."""
         held = tuple(local for local in evidence.held if not self._passive(local))
         if not held:
             return None
+        evidence.counts[FALLBACK, "ci"] += evidence.size
         fused = ci(Evidence(self.setup, evidence.time, held).gaussians)
-        return Estimate(evidence.time, alike(fused, self._adopt(held[0]).log_prob))
+        state = Estimate(evidence.time, alike(fused, self._adopt(held[0]).log_prob))
+        passive = [item for item in evidence.news if self._passive(item.local)]
+        return self._add(state, passive, evidence)
 
-    def _differs_honestly(self, item: News, time: int) -> bool:
+    def _differs_honestly(self, item: News, time: int) -> Bools | bool:
+        """For each row, or for all: whether the report less the one before it is all news."""
         before, local = item
         if self._passive(local) or (item.follows and (local.time >= time or before is None)):
             return True
         if before is None or self.setup.trackers[local.tracker].model.modes > 1:
             return False
         shares, _ = increments.shrinkage(*self._pair(before, local, max(time, local.time)))
-        return bool(shares.mean() >= _SHORT_GAP and shares.max() <= _LOST_THREAD)
+        return (shares.mean(axis=1) >= _SHORT_GAP) & (shares.max(axis=1) <= _LOST_THREAD)
 
     def _advance(self, state: Estimate, time: int) -> Estimate:
         if time <= state.time:
@@ -105,7 +127,7 @@ class Information(Rule):
         )
         return Estimate(time, mixture)
 
-    def _absorb(self, state: Estimate, item: News) -> Mixture:
+    def _absorb(self, state: Estimate, item: News, evidence: Evidence) -> Mixture:
         increment = self._increment(item, state.time)
         sightline = self.setup.trackers[item.local.tracker].sightline
         if sightline is None:
@@ -118,7 +140,8 @@ class Information(Rule):
             strict=True,
         )
         offset = sightline.difference(np.stack(images, axis=1), increment.about[:, None])
-        far = ~sightline.too_close(*combine(state.mixture))
+        far = ~too_close(combine(state.mixture), sightline.origin)
+        evidence.counts[LEFT_OUT,] += int((~far).sum())
         after = increments.absorb(state.mixture, increment, offset, np.stack(jacobians, axis=1))
         return after if far.all() else put(state.mixture, far, take(after, far))
 

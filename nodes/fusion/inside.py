@@ -20,6 +20,11 @@ from .setup import Setup
 
 # The joint covariance is singular whenever two modes agree, so 15 and 16 cannot be used as printed.
 _RIDGE = 3e-3
+# The recursion averages over mode histories, so it cannot know that a quiet mode has just missed a
+# manoeuvre by many sigmas. The mode's probability says so: below this, its mean is not used.
+_LOG_DEAD = np.log(1e-3)
+# In log odds. The least whole number that leaves the figures of the paper's own case as they are.
+_LEEWAY = 1.0
 
 
 class Gains(NamedTuple):
@@ -47,7 +52,16 @@ def inside(means: Floats, log_prob: Floats, joint_cov: Floats) -> Mixture:
 
     `joint_cov` is (M, N M n, N M n): the covariance of the stacked errors under each true mode.
     """
-    return _fuse(means, gains_of(joint_cov[None], means.shape[-1]), pooled(log_prob))
+    return _fuse(
+        _revived(means, log_prob), gains_of(joint_cov[None], means.shape[-1]), pooled(log_prob)
+    )
+
+
+def _revived(mean: Floats, log_prob: Floats) -> Floats:
+    """(..., M, n) means, with that of each dead mode replaced by the combined one."""
+    if not (dead := log_prob < _LOG_DEAD).any():
+        return mean
+    return np.where(dead[..., None], np.exp(log_prob)[..., None, :] @ mean, mean)
 
 
 def pooled(log_prob: Floats) -> Floats:
@@ -69,11 +83,12 @@ class Inside(Rule):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._history = (SharedHistory if setup.shared_history else RowHistories)(setup)
+        self._shared, self._by_row = SharedHistory(setup), RowHistories(setup)
 
     def fuse(self, evidence: Evidence, previous: Estimate | None) -> Mixture:
         held = sorted(evidence.held, key=lambda local: -local.time)
-        errors = self._history.errors(held, evidence.time)
+        alike = all(local.hits is None for local in held)
+        errors = (self._shared if alike else self._by_row).errors(held, evidence.time)
         trackers = tuple(local.tracker for local in held)
         if trackers not in errors.derived:
             errors.derived[trackers] = self._derive(errors, trackers)
@@ -99,7 +114,8 @@ class Inside(Rule):
 
     def _coast(self, local: Local, time: int) -> tuple[Floats, Floats]:
         """The means and probabilities of an IMM that goes without measurements."""
-        mean, _, log_prob = local.mixture
+        log_prob = local.mixture.log_prob
+        mean = _revived(local.mixture.mean, log_prob)
         if local.time == time:
             return mean, log_prob
         model, dt = self.setup.model, (time - local.time) / SECOND
@@ -123,7 +139,16 @@ def _fuse(means: Floats, gains: Gains, log_prob: Floats) -> Mixture:
 def _conditioned(
     slope: Floats, offset: Floats, variance: Floats, log_probs: Sequence[Floats]
 ) -> Floats:
-    """Equation 31: the fresher tracker's probabilities, times the other's log-ratio given its."""
+    """Equation 31: the fresher tracker's probabilities, times the other's log-ratio given its.
+
+    That takes log-ratios for Gaussian, which they are not where manoeuvres dwarf the noise. So the
+    result is kept near what the two say, alone or added up.
+    """
     first, second = (p[:, :1] - p[:, 1:] for p in log_probs)
     surprise = second - slope * first - offset
-    return normalised(log_probs[0] - (surprise**2 / variance + np.log(variance)) / 2)
+    fit = -(surprise**2 / variance + np.log(variance)) / 2
+    said = np.array([first, second, first + second])
+    ratio = np.clip(
+        first + fit[:, :1] - fit[:, 1:], said.min(axis=0) - _LEEWAY, said.max(axis=0) + _LEEWAY
+    )
+    return normalised(ratio * [1.0, 0.0])

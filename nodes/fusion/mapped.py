@@ -17,12 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import SECOND, Floats, squared_distance, symmetric, times
+from ..arrays import SECOND, Floats, Ints, squared_distance, symmetric, times
+from ..filters.linearisation import too_close
 from ..filters.mixture import Gaussian, combine
 from ..filters.timeline import Timeline
 from ..models.model import Model
 from ..models.sensing import SensorModel
-from .evidence import Evidence, Local
+from .evidence import LEFT_OUT, Evidence, Local
 from .histories import Scan, ScanLog
 from .rule import Estimate, Rule
 from .setup import Setup
@@ -47,6 +48,14 @@ class _State(NamedTuple):
     joint: Floats  # (rows, D, D): the true covariance of all the errors
 
 
+class _Anchor(NamedTuple):
+    """For each row, the Cartesian track that is surest of its position. All is linearised there."""
+
+    tracker: Ints
+    track: Gaussian
+    pick: Floats  # (rows, n, D): takes its error out of all the errors
+
+
 class MappedErrors(Rule):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -64,15 +73,24 @@ class MappedErrors(Rule):
                 self._timeline.add(local.time, local)
         state = self._timeline.state()
         self._timeline.keep_last(_REMEMBERED_INSTANTS)
+        state = self._predict(state, evidence.time)
         if (anchor := self._anchor(state.members)) is None:
             return None
-        return self._condition(self._predict(state, evidence.time), anchor)
+        fused, left_out = self._condition(state, anchor)
+        evidence.counts[LEFT_OUT,] += left_out
+        return fused
 
-    def _anchor(self, members: dict[int, _Member]) -> int | None:
-        """The Cartesian track about which all is linearised: the one most sure of its position."""
-        d = self.setup.model.layout.dims
+    def _anchor(self, members: dict[int, _Member]) -> _Anchor | None:
+        d, n = self.setup.model.layout.dims, self.setup.model.layout.size
         cartesian = [j for j in sorted(members) if not self.setup.trackers[j].sightline]
-        return min(cartesian, key=lambda j: members[j].cov[0, :d, :d].trace(), default=None)
+        if not cartesian:
+            return None
+        means, covs = (np.array([members[j][part] for j in cartesian]) for part in (1, 2))
+        best = np.einsum("trii->tr", covs[..., :d, :d]).argmin(axis=0)
+        picks = np.array([np.eye(n, self._size, self._blocks[j].start) for j in cartesian])
+        rows = np.arange(len(best))
+        track = Gaussian(means[best, rows], covs[best, rows])
+        return _Anchor(np.array(cartesian)[best], track, picks[best])
 
     def _step(self, state: _State, time: int, events: list[Scan | Local]) -> _State:
         state = self._predict(state, time)
@@ -90,25 +108,26 @@ class MappedErrors(Rule):
         anchor, dt = self._anchor(state.members), (time - state.time) / SECOND
         if anchor is None or dt == 0:
             return state._replace(time=time)
-        model, x = self.setup.model, state.members[anchor].mean
-        moved, F, Q = _linearise(model, x, dt)
+        model, x = self.setup.model, anchor.track.mean
+        moved, F, Q = _linearise(model, *anchor.track, dt)
         J = np.zeros((len(x), self._size, self._size))
         shared = np.zeros((len(x), self._size, x.shape[1]))  # how process noise reaches each error
         doubt = np.zeros((len(x), self._size))
         members = {}
         for j, member in state.members.items():
             tracker, block = self.setup.trackers[j], self._blocks[j]
-            mean, own_F, own_Q = _linearise(tracker.model, member.mean, dt)
+            mean, own_F, own_Q = _linearise(tracker.model, member.mean, member.cov, dt)
             J[:, block, block], bias = own_F, times(own_F, member.bias)
             if sightline := tracker.sightline:
                 image, A = sightline.linearise(x, model.motions[0])
                 new_image, new_A = sightline.linearise(moved, model.motions[0])
                 drift = sightline.difference(new_image, times(own_F, image))
                 bias += drift
-                close = sightline.too_close(x, state.members[anchor].cov)
+                close = too_close(anchor.track, sightline.origin)
                 doubt[close, block] = drift[close] ** 2
                 doubt[close, block.start] += np.pi**2
-                J[:, block, self._blocks[anchor]], shared[:, block] = new_A @ F - own_F @ A, new_A
+                J[:, block] += (new_A @ F - own_F @ A) @ anchor.pick
+                shared[:, block] = new_A
             else:
                 shared[:, block] = np.eye(x.shape[1])
             cov = own_F @ member.cov @ own_F.mT + own_Q
@@ -148,35 +167,41 @@ class MappedErrors(Rule):
             joint[:, block, block] = cov
         return _State(state.time, state.members | {j: member._replace(mean=mean, cov=cov)}, joint)
 
-    def _condition(self, state: _State, anchor: int) -> Gaussian:
-        """Each track's difference from the anchor is a noiseless measurement of the errors."""
-        x, own, P = state.members[anchor].mean, self._blocks[anchor], state.joint
-        error = np.zeros((len(x), self._size))
-        for j in sorted(state.members.keys() - {anchor}):
+    def _condition(self, state: _State, anchor: _Anchor) -> tuple[Gaussian, int]:
+        """Each track's difference from the anchor is a noiseless measurement of the errors.
+
+        With the fused tracks comes the number of local ones that failed the gate.
+        """
+        x, pick, P = anchor.track.mean, anchor.pick, state.joint
+        error, left_out = np.zeros((len(x), self._size)), 0
+        for j in sorted(state.members):
+            if not (other := anchor.tracker != j).any():
+                continue
             difference, C = self._difference(state, anchor, j)
             surprise, S = difference - times(C, error), C @ P @ C.mT
-            S = S * (1 + 1e-12 * np.eye(S.shape[1]))
+            identity = np.eye(S.shape[1])
+            S = np.where(other[:, None, None], S * (1 + 1e-12 * identity), identity)
             usable = squared_distance(surprise, S) < _GATE[S.shape[1]]
             K = np.linalg.solve(S, C @ P).mT * usable[:, None, None]
             keep = np.eye(self._size) - K @ C
             error, P = error + times(K, surprise), keep @ P @ keep.mT
-        return Gaussian(x + error[:, own], symmetric(P[:, own, own]))
+            left_out += int((other & ~usable).sum())
+        return Gaussian(x + times(pick, error), symmetric(pick @ P @ pick.mT)), left_out
 
-    def _difference(self, state: _State, anchor: int, j: int) -> tuple[Floats, Floats]:
+    def _difference(self, state: _State, anchor: _Anchor, j: int) -> tuple[Floats, Floats]:
         """Track j less the anchor's, in j's space, and the Jacobian of that in the errors."""
-        x, member = state.members[anchor].mean, state.members[j]
+        x, member = anchor.track.mean, state.members[j]
         if sightline := self.setup.trackers[j].sightline:
             k = 2 * sightline.layout.dims  # angles and their rates
             image, G = sightline.linearise(x, self.setup.model.motions[0])
             difference, G = sightline.difference(member.mean + member.bias, image)[:, :k], G[:, :k]
         else:
             difference, G, k = member.mean - x, np.eye(x.shape[1]), x.shape[1]
-        C = np.zeros((len(x), k, self._size))
-        C[:, :, self._blocks[anchor]] = G
-        C[:, :, self._blocks[j]] = -np.eye(k, member.mean.shape[1])
+        C = G @ anchor.pick
+        C[:, :, self._blocks[j]] -= np.eye(k, member.mean.shape[1])
         return difference, C
 
 
-def _linearise(model: Model, x: Floats, dt: float) -> tuple[Floats, Floats, Floats]:
-    moved, F, Q = model.linearise(x[:, None], dt)
+def _linearise(model: Model, x: Floats, cov: Floats, dt: float) -> tuple[Floats, Floats, Floats]:
+    moved, F, Q = model.linearise(x[:, None], dt, cov[:, None])
     return moved[:, 0], F[..., 0, :, :], Q[..., 0, :, :]

@@ -13,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import SECOND, Floats, normalised, symmetric
-from ..filters import imm, kalman
+from ..filters import imm, kalman, linearisation
 from ..filters.mixture import Gaussian, Mixture, alike
+from ..filters.pseudo_bayes import Static
 from ..filters.timeline import Timeline
+from ..models.measurement import Position
 from . import rule
 from .evidence import Evidence, Look
 from .rule import Estimate, Rule
@@ -100,10 +102,20 @@ class Oatfa(Rule):
             return None
         since = state.time
         mixture = imm.mix(model, state.mixture, model.switching.over((end - since) / SECOND))
+        if not all(isinstance(look.seen.measure, Position) for look in looks):
+            return Estimate(end, self._in_turn(mixture, since, end, looks))
         while len(looks) > _MOST_STACKED:
             piece, looks = looks[:_MOST_STACKED], looks[_MOST_STACKED:]
             mixture, since = self._absorb(mixture, since, piece[-1].time, piece), piece[-1].time
         return Estimate(end, self._absorb(mixture, since, end, looks))
+
+    def _in_turn(self, mixture: Mixture, since: int, end: int, looks: list[Look]) -> Mixture:
+        """Stacking would linearise all looks about one prediction, which may be far from them."""
+        unmixed = Static(self.setup.model)
+        for time, seen in looks:
+            mixture, since = unmixed.predict(mixture, (time - since) / SECOND), time
+            mixture = linearisation.update(unmixed, mixture, seen)
+        return unmixed.predict(mixture, (end - since) / SECOND)
 
     def _absorb(self, mixed: Mixture, since: int, end: int, looks: list[Look]) -> Mixture:
         model, updates = self.setup.model, []

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, log_of, symmetric, times
+from .curvature import second_order
 from .motion import Layout, Motion, process_noise
 from .switching import Switching
 
@@ -63,11 +64,16 @@ class Model:
             Ft, FFt, Q = self._flat_matrices(dt)
             moved = mean.reshape(-1, len(Ft)).dot(Ft).reshape(mean.shape)
             return moved, cov.reshape(-1, len(FFt)).dot(FFt).reshape(cov.shape) + Q
-        moved, F, Q = self.linearise(mean, dt)
+        moved, F, Q = self.linearise(mean, dt, cov)
         return moved, symmetric(F @ cov @ F.mT) + Q
 
-    def linearise(self, mean: Floats, dt: float) -> tuple[Floats, Floats, Floats]:
-        """The moved means, with F and Q, which have a row axis only if they depend on the state."""
+    def linearise(
+        self, mean: Floats, dt: float, cov: Floats | None = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """The moved means, with F and Q, which have a row axis only if they depend on the state.
+
+        Given `cov`, the means and Q also hold the `curvature` across it.
+        """
         if self.linear:
             F, u, Q = self.matrices(dt)
             return times(F, mean) + u, F, Q
@@ -76,7 +82,24 @@ class Model:
         for m, motion in enumerate(self.motions):
             moved[:, m], F[:, m] = motion.move(mean[:, m], dt)
             Q[:, m] = process_noise(motion.drive(mean[:, m]), max(dt, 0.0))
-        return moved, F, Q
+        if cov is None:
+            return moved, F, Q
+        shift, root = self.curvature(mean, cov, dt)
+        return moved + shift, F, Q + root @ root.mT
+
+    def curvature(self, mean: Floats, cov: Floats, dt: float) -> tuple[Floats, Floats]:
+        """The mean and the root of the covariance of each mode's second-order term.
+
+        Without it, a filter that is unsure of a turn grows sure of the speed, for no reason.
+        """
+        n = mean.shape[-1]
+        shift, root = np.zeros(mean.shape), np.zeros((*mean.shape, n * n))
+        for m, motion in enumerate(self.motions):
+            if not motion.linear:
+                shift[:, m], root[:, m] = second_order(
+                    lambda x, motion=motion: motion.move(x, dt)[1], mean[:, m], cov[:, m]
+                )
+        return shift, root
 
     def widen(
         self, mean: Floats, cov: Floats, velocity_sigma: float = 0.0

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, wrap
+from ..arrays import Floats, wrap
 from .motion import Layout, Motion
 
-_CLOSE_PASS = 10.0  # position sigmas
 _NUDGE = 1e-3  # for central differences, in each element's SI unit
 
 
@@ -45,11 +44,6 @@ class Sightline:
         return images[:, 0], self.difference(images[:, 1 : n + 1], images[:, n + 1 :]).mT / (
             2 * _NUDGE
         )
-
-    def too_close(self, x: Floats, cov: Floats) -> Bools:
-        """Where the azimuth is not linear in the state, as the sensor may be on either side."""
-        distance = np.linalg.norm(x[..., :2] - self.origin[:2], axis=-1)
-        return distance < _CLOSE_PASS * np.sqrt((cov[..., 0, 0] + cov[..., 1, 1]) / 2)
 
     def difference(self, a: Floats, b: Floats) -> Floats:
         """a - b, with the azimuth wrapped and never a rate."""

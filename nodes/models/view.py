@@ -23,8 +23,15 @@ class View:
         return self.detection == 1 and self.max_range == math.inf and self.width >= math.tau
 
     def contains(self, offset: Floats) -> Bools:
-        turned = (np.arctan2(offset[:, 1], offset[:, 0]) - self.start) % math.tau
-        return (np.linalg.norm(offset, axis=1) <= self.max_range) & (turned <= self.width)
+        near = np.linalg.norm(offset, axis=1) <= self.max_range
+        return near & self._faces(np.arctan2(offset[:, 1], offset[:, 0]))
+
+    def chance_in_direction(self, azimuth: Floats) -> Floats:
+        """Of detecting targets at unknown ranges. One beyond `max_range` counts as gone."""
+        return self.detection * self._faces(azimuth)
+
+    def _faces(self, azimuth: Floats) -> Bools:
+        return (azimuth - self.start) % math.tau <= self.width
 
     def chance_of_detection(self, offset: Floats) -> Floats:
         return self.detection * self.contains(offset)

@@ -123,3 +123,17 @@ def test_silence_counts_as_missed_targets():
 def test_a_rule_that_needs_hard_decisions_refuses_jpda():
     with pytest.raises(BadInput, match=r"PDA and JPDA do not.*fit: ci, chernoff"):
         load("crossing-targets", {"trackers.t1.association": "jpda"})
+
+
+@pytest.mark.parametrize("association", ["gnn", "jpda"])
+def test_gates_follow_the_modes_noise_scale(association):
+    """A sigma that is too small, with modes that scale it, is the right sigma."""
+    scaled = {f"models.manoeuvre.modes.{i}.noise_scale": 8 for i in (0, 1)}
+    scaled |= {"sensors.s1.sigma": [1, 1], "sensors.s1.noise_steps": [{"time": 0, "scale": 8}]}
+    tracker = {"sensors": ["s1"], "model": "manoeuvre", "velocity_sigma": 25}
+    alone = {"trackers": {"t": tracker | {"association": association}}, "centres": {}}
+    ours, plain = (
+        figures("crossing-targets", alone | {"runs": 2, "duration": 30} | changes)["t"]
+        for changes in (scaled, {})
+    )
+    assert ours["gospa"] == pytest.approx(plain["gospa"])

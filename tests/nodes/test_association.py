@@ -14,8 +14,8 @@ from trackbus.nodes.association.weights import jpda, pda
 from trackbus.nodes.filters.mixture import Mixture
 from trackbus.nodes.fusion.evidence import Evidence, Local
 from trackbus.nodes.fusion.setup import Setup, TrackerModel
-from trackbus.nodes.models.sensing import SensorModel
-from trackbus.nodes.returns import Screen, Zone
+from trackbus.nodes.models.sensing import SensorModel, Zone
+from trackbus.nodes.returns import Screen
 
 
 def test_near_finds_every_pair_within_its_radius_and_never_crosses_runs(rng):
@@ -66,8 +66,10 @@ def test_a_dense_cluster_gets_a_sound_approximation(rng):
 
 def test_a_screen_excludes_merges_and_hides_labels():
     seen = position([0, 0])
-    sensor = SensorModel("s", seen.measure, seen.R, np.zeros(2), 1)
-    screen = Screen(sensor, False, [Zone(np.array([100.0, 0]), 5)], merge_within=3)
+    sensor = SensorModel(
+        "s", seen.measure, seen.R, np.zeros(2), 1, zones=(Zone(np.array([100.0, 0]), 5),)
+    )
+    screen = Screen(sensor, False, merge_within=3)
     points = np.array([[50.0, 0], [2, 0], [101, 1], [0, 0], [4, 0], [0, 1]])
     scan = screen.apply(Measurements(0, np.array([3, 4, 5, 6, 7, 1 << 32]), points))
     assert_array_equal(scan.ids, [0, 1, 1 << 32])

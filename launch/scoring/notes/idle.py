@@ -7,12 +7,13 @@ another pattern, which is ignored so that a sweep can vary the pattern.
 from collections.abc import Iterator
 
 from ....bus.clock import to_seconds
+from ....nodes.filters.adaptive import fewest_active
 from ...assembly.plan import Plan
 from ...assembly.wiring import has_random_faults
 from ...scenario.base import Table
 from .facts import Facts, named
 
-_OF_UNLABELLED = ("birth", "confirm", "end", "lifetime", "min_speed")
+_OF_UNLABELLED = ("birth", "confirm", "min_speed")
 
 
 def of_idle_settings(facts: Facts) -> Iterator[str]:
@@ -169,6 +170,16 @@ def _estimators(facts: Facts) -> Iterator[str]:
         asks = bool(table.revisit_sigma)
         yield from _idle(path, table, asks, "with `revisit_sigma`", "revisit_longest")
         yield from _idle(path, table, not plan.labelled(name), unlabelled, *_OF_UNLABELLED)
+        tracker = plan.trackers[name]
+        misses = not plan.labelled(name) or any(sensor.exhaustive for sensor in tracker.sensors)
+        when = "without labels, or with simulated sensors"
+        yield from _idle(path, table, misses, when, "end", "lifetime")
+        fewest = fewest_active(tracker.model)
+        if table.filter == "variable-structure" and (table.active_modes or fewest) < fewest:
+            yield (
+                f"{path}.active_modes was raised to {fewest}: with fewer, the target could enter a "
+                "mode that is not running. Make `transition` more banded to run fewer."
+            )
     for name, table in plan.spec.centres.items():
         path = f"centres.{name}"
         yield from _idle(path, table, not plan.labelled(name), unlabelled, "association_sigma")

@@ -4,10 +4,11 @@ from filterpy.kalman import IMMEstimator, KalmanFilter
 from numpy.testing import assert_allclose
 
 from support import STICKY, TWO_MODES, model, position
-from trackbus.nodes.association.bank import Scan
+from trackbus.nodes.association.bank import Management, Scan
 from trackbus.nodes.association.labels import Labelled
 from trackbus.nodes.filters import imm
 from trackbus.nodes.filters.mixture import Gaussian, alike, combine
+from trackbus.nodes.models.sensing import SensorModel
 
 FIRST = Gaussian(np.array([[0.0, 0, 100, 100]]), np.diag([225.0, 324, 450, 648])[None])
 THREE = [*TWO_MODES, {"motion": "cv", "q": 4.0}]
@@ -101,7 +102,10 @@ def test_rows_do_not_disturb_each_other(rng):
 
 
 def test_the_start_is_two_point_differencing():
-    keeper = Labelled(imm.IMM(model([{"motion": "cv", "q": 0.0}])), 1000 * 15 / 2, two_point=True)
+    seen = position([0, 0])
+    sensors = [SensorModel("s", seen.measure, seen.R, seen.origin, 2 * 10**9)]
+    filter = imm.IMM(model([{"motion": "cv", "q": 0.0}]))
+    keeper = Labelled(filter, sensors, 1000 * 15 / 2, True, Management())
     ids = np.array([0])
     bank = keeper.step(None, 0, [Scan(0, ids, position([10, 20]))])
     assert len(keeper.confirmed(bank).ids) == 0

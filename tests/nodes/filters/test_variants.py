@@ -262,3 +262,32 @@ def test_rules_accept_or_refuse_a_variant_by_their_assumptions():
         load("imm-inside", {"trackers.t1.filter": "gpb2"})
     with pytest.raises(BadInput, match="'iac' needs a plain cv mode, then one ca mode"):
         load("imm-inside", {"trackers.t1.filter": "iac"})
+
+
+def test_a_static_filter_is_smoothed_and_predicted_without_switching():
+    fixed = {"models.manoeuvre.transition": [[1, 0], [0, 1]], "centres": {}, "runs": 30}
+    fixed |= {"trackers.t1.smooth": True, "sensors.s1.period": 2.0, "duration": 40}
+    static = {"trackers.t1.filter": "static", "trackers.t1.model": "switching"}
+    static["models.switching"] = {"modes": TWO_MODES, "transition": STICKY}
+    ours, plain = figures(changes=fixed | static), figures(changes=fixed)
+    for name in ("t1", "t1.smoothed"):
+        assert ours[name]["position_rmse"] == pytest.approx(plain[name]["position_rmse"])
+    assert ours["t1.smoothed"]["position_rmse"] < ours["t1"]["position_rmse"]
+
+
+def test_a_static_filter_on_switching_truth_is_smoothed_to_finite_errors():
+    changes = {"trackers.t1.filter": "static", "trackers.t1.smooth": True, "centres": {}}
+    e = figures(changes=changes | {"runs": 50})
+    assert e["t1.smoothed"]["position_rmse"] < e["t1"]["position_rmse"]
+
+
+@pytest.mark.parametrize("active", [None, 2])
+def test_variable_structure_runs_every_mode_that_can_come_next(active):
+    modes = [TWO_MODES[0], {"motion": "cv", "q": 1}, TWO_MODES[1]]
+    changes = {
+        "models.manoeuvre": {"modes": modes, "transition": STUDY["sticky"](3)},
+        "centres": {},
+    }
+    changes |= {"trackers.t1.filter": "variable-structure", "runs": 200}
+    changes |= {"trackers.t1.active_modes": active} if active else {}
+    assert figures(changes=changes)["t1"]["nees"] == pytest.approx(1, abs=0.15)

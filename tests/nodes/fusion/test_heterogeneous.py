@@ -48,20 +48,22 @@ def test_under_loss_information_stays_consistent_and_the_published_form_counts_t
         ({"sensors.eo-sensor.position": [-4900, 16000]}, 1.0),  # passes 100 m from the sensor
         ({"sensors.eo-sensor.position": [-4995, 16100], "duration": 120}, 1.0),
         ({"centres.fc.pattern": "fc-driven", "centres.fc.period": 5, "score_every": 5}, 0.9),
-        (
-            {
-                "faults.f": {"to": "fc", "loss": 0.3, "jitter": 3},
-                "runs": 1,
-                "targets.aircraft.count": 60,
-            },
-            2.5,
-        ),
     ],
 )
 def test_cross_covariance_gains_on_the_radar_and_stays_honest(changes, most):
     e = figures("radar-eo-t2tf", T2TF | changes)
     assert e["fc.cross-covariance"]["position_rmse"] <= most * e["radar"]["position_rmse"]
     assert e["fc.cross-covariance"]["nees"] <= 1.2
+
+
+def test_over_a_bad_link_cross_covariance_gains_on_the_radar_track_that_the_link_lets_through():
+    """The tracker itself is no baseline: by the time its track is at the centre, it is 4 s old."""
+    changes = {"runs": 1, "targets.aircraft.count": 60}
+    changes["centres.lone"] = {"trackers": ["radar"], "rules": ["ci"], "pattern": "lt-driven"}
+    changes["faults.f"] = {"to": ["fc", "lone"], "loss": 0.3, "jitter": 3}
+    e = figures("radar-eo-t2tf", T2TF | changes)
+    assert e["fc.cross-covariance"]["position_rmse"] < e["lone.ci"]["position_rmse"]
+    assert e["fc.cross-covariance"]["nees"] <= 1.15
 
 
 def test_cross_covariance_in_3d_across_real_processes():

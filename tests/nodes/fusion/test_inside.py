@@ -80,3 +80,14 @@ def test_cross_covariance_is_consistent_where_naive_fusion_is_not():
     assert e["fc.cross-covariance"]["nees"] == pytest.approx(1, abs=0.03)
     assert e["fc.cross-covariance"]["position_rmse"] == pytest.approx(13.61, rel=0.02)
     assert e["fc.naive"]["nees"] > 1.3
+
+
+@pytest.mark.parametrize(
+    ("sigma", "fault"), [(0.1, {}), (0.002, {}), (0.02, {"faults.f": {"to": "fc", "loss": 0.3}})]
+)
+def test_a_mode_that_has_missed_a_manoeuvre_is_not_used(sigma, fault):
+    changes = {f"sensors.s{i}.sigma": [sigma, sigma] for i in (1, 2)} | fault
+    e = figures(changes=changes | {"runs": 2, "targets.aircraft.count": 100, "settle": 2})
+    assert e["fc.inside"]["nees"] < 1.15
+    reference = e["fc.ci" if fault else "centralized"]["position_rmse"]
+    assert e["fc.inside"]["position_rmse"] < 1.02 * reference  # as close as on the paper's sensors

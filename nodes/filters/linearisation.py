@@ -1,0 +1,134 @@
+"""Nonlinear updates of tracks that are too vague for the extended Kalman filter.
+
+That filter takes the measurement to be linear across the prediction's spread. A new track, or one
+that has coasted, can be wider than its distance from the sensor, and the filter then becomes sure
+of what it has not seen. For such rows the measurement is linearised about the updated state, by
+Gauss–Newton steps, and the curvature that is left across the updated spread joins the noise. A
+measurement that leaves the track wide enough to surround the sensor is passed over.
+
+The result is a linear observation, so every filter can take it.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, outer, put, symmetric, take, times
+from ..models.curvature import second_order
+from ..models.measurement import Measure, Observation, Position
+from .imm import Filter
+from .mixture import Gaussian, combine
+
+# A second-order term of this many measurement sigmas adds a tenth to the variance of the noise.
+_NEGLIGIBLE = 0.3
+# Within this many position sigmas of a sensor, a direction from it is not linear in the position.
+CLOSE_PASS = 10.0
+_STEPS = 3  # Gauss–Newton converges quadratically here, and a fixed number keeps rows independent
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """`inner`, as a linear function of position and velocity about one point for each row."""
+
+    inner: Measure
+    about: Floats  # (rows, 2 dims)
+    value: Floats  # (rows, m)
+    slope: Floats  # (rows, m, 2 dims)
+    locates = False
+
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
+    def observe(self, x: Floats, origin: Floats) -> Floats:
+        about, value, slope = (_like(x, part) for part in (self.about, self.value, self.slope))
+        return value + times(slope, x[..., : about.shape[-1]] - about)
+
+    def jacobian(self, x: Floats, origin: Floats) -> Floats:
+        H = np.zeros((*x.shape[:-1], self.size, x.shape[-1]))
+        H[..., : self.about.shape[1]] = _like(x, self.slope)
+        return H
+
+    def difference(self, a: Floats, b: Floats | float) -> Floats:
+        return a - b  # the measurement has been unwrapped about `value`
+
+    def locate(self, z: Floats, R: Floats, origin: Floats) -> tuple[Floats, Floats]:
+        return self.inner.locate(z, R, origin)
+
+
+def _like(x: Floats, per_row: Floats) -> Floats:
+    """With an axis for the modes, if `x` has one."""
+    return per_row[:, None] if x.ndim == 3 else per_row
+
+
+def update(filter: Filter, state: Any, seen: Observation) -> Any:
+    """`filter.update`, with care for the rows that need it."""
+    if isinstance(seen.measure, Position):
+        return filter.update(state, seen)
+    prior = kinematics(combine(filter.mixture(state)), len(seen.origin))
+    if not (vague := curved(prior, seen)).any():
+        return filter.update(state, seen)
+    state = put(state, ~vague, filter.update(take(state, ~vague), seen.rows(~vague)))
+    tangent, usable = relinearised(take(prior, vague), seen.rows(vague))
+    rows = np.flatnonzero(vague)[usable]
+    after = filter.update(take(state, vague), tangent)
+    return put(state, rows, take(after, usable))
+
+
+def kinematics(track: Gaussian, dims: int) -> Gaussian:
+    """Positions and velocities, on which alone a measurement depends."""
+    return Gaussian(track.mean[:, : 2 * dims], track.cov[:, : 2 * dims, : 2 * dims])
+
+
+def curved(prior: Gaussian, seen: Observation) -> Bools:
+    """Where the measurement is not linear across `prior`.
+
+    A sensor's measurement bends on the scale of its distance. So the second-order term is at most
+    about the first-order one, times the spread of the position as a share of that distance.
+    """
+    rows, d = len(prior.mean), len(seen.origin)
+    spread = np.einsum("rii->ri", prior.cov).reshape(rows, 2, d).sum(axis=-1)
+    H = seen.measure.jacobian(prior.mean, seen.origin)
+    first = times(np.square(H), spread.repeat(d, axis=1)) / np.einsum("...ii->...i", seen.R)
+    offset = prior.mean[:, :d] - seen.origin
+    return first.max(axis=1) * spread[:, 0] > _NEGLIGIBLE**2 * np.vecdot(offset, offset)
+
+
+def relinearised(prior: Gaussian, seen: Observation) -> tuple[Observation, Bools]:
+    """A linear observation that stands for `seen`, and the rows for which it can be believed."""
+    measure, origin, d = seen.measure, seen.origin, len(seen.origin)
+    about = prior.mean
+    if measure.locates:  # the prediction may be on the far side of the sensor
+        point, noise = seen.position()
+        about = _posterior(prior, point - about[:, :d], np.eye(d, 2 * d), noise).mean
+    track, R = Gaussian(about, prior.cov), seen.R
+    for _ in range(_STEPS):
+        linear = _tangent(seen._replace(R=R), track.mean)
+        innovation = linear.z - linear.measure.observe(prior.mean, origin)
+        track = _posterior(prior, innovation, linear.measure.jacobian(prior.mean, origin), R)
+        shift, root = second_order(lambda x: measure.jacobian(x, origin), *track)
+        R = seen.R + root @ root.mT + outer(shift, shift)
+    usable = ~too_close(track, origin) | measure.locates
+    return _tangent(seen._replace(R=R), track.mean), usable
+
+
+def _tangent(seen: Observation, about: Floats) -> Observation:
+    measure = seen.measure
+    value, slope = measure.observe(about, seen.origin), measure.jacobian(about, seen.origin)
+    unwrapped = value + measure.difference(seen.z, value)
+    return seen._replace(z=unwrapped, measure=Tangent(measure, about, value, slope))
+
+
+def too_close(track: Gaussian, origin: Floats) -> Bools:
+    """Where the azimuth is not linear in the state, as the sensor may be on either side."""
+    distance = np.linalg.norm(track.mean[..., :2] - origin[:2], axis=-1)
+    return distance < CLOSE_PASS * np.sqrt((track.cov[..., 0, 0] + track.cov[..., 1, 1]) / 2)
+
+
+def _posterior(prior: Gaussian, innovation: Floats, H: Floats, R: Floats) -> Gaussian:
+    """In Joseph's form, which stays positive when the prior is far wider than the noise."""
+    K = np.linalg.solve(H @ prior.cov @ H.mT + R, H @ prior.cov).mT
+    keep = np.eye(H.shape[-1]) - K @ H
+    cov = symmetric(keep @ prior.cov @ keep.mT + K @ R @ K.mT)
+    return Gaussian(prior.mean + times(K, innovation), cov)
