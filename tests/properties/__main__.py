@@ -1,0 +1,39 @@
+"""Try many drawn scenarios: `python tests/properties [COUNT [FIRST]]`, or `show NUMBER` for one."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import tomli_w
+
+from drawing import draw
+from laws import accepted, breaches
+
+
+def attempt(number):
+    try:
+        return breaches(number)
+    except Exception as error:
+        return [f"{type(error).__name__}: {error}"]
+
+
+def main(count=1000, first=0):
+    numbers, refused, failed = range(first, first + count), 0, 0
+    with ProcessPoolExecutor() as pool:
+        for number, found in zip(numbers, pool.map(attempt, numbers), strict=True):
+            refused, failed = refused + (found is None), failed + bool(found)
+            if found:
+                print(f"{number}: {'; '.join(found)}", flush=True)
+    print(f"{count - refused - failed} passed, {failed} failed, {refused} skipped")
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["show"]:
+        accepted(document := draw(int(sys.argv[2])).document)
+        print(tomli_w.dumps(document))
+    else:
+        sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,0 +1,241 @@
+"""Whole scenarios, drawn by number from the product of the options.
+
+Truth is always drawn from the trackers' own model. Lengths are multiples of one sensor sigma and
+times of one period, so that the same kinds of scene appear at every scale.
+"""
+
+import math
+import random
+from dataclasses import dataclass, field
+
+SCANS = 30
+HONEST_RULES = ("information", "inside", "cross-covariance", "ci", "chernoff", "oatfa")
+PATTERNS = ("full-rate", "reduced-rate", "lt-driven", "fc-driven")
+
+
+@dataclass
+class Drawn:
+    """`excuses` gives, for a node, why it does not claim to be consistent in this scene."""
+
+    document: dict
+    excuses: dict = field(default_factory=dict)
+    free_links: bool = True
+
+
+class Drawing:
+    def __init__(self, number):
+        self.random = random.Random(number)
+        self.dims = self.pick(2, 2, 3)
+        self.sigma = self.between(0.01, 300)
+        self.period = round(self.between(0.1, 10), 1)
+        # Kalata's tracking index: one scan's process noise, in sensor sigmas.
+        self.index = self.between(1e-3, min(1e3, 1e4 / self.sigma))
+        self.speed = self.sigma / self.period * self.between(0.3, 300) * max(1, self.index / 3)
+        wander = self.period * self.speed * SCANS + self.sigma * self.index * SCANS**1.5
+        self.distance = min(3e5, max(100 * self.sigma, wander) * self.between(1, 30))
+        self.drawn = Drawn({"seed": number, "dims": self.dims})
+
+    def pick(self, *options):
+        return self.random.choice(options)
+
+    def chance(self, probability):
+        return self.random.random() < probability
+
+    def between(self, low, high):
+        return math.exp(self.random.uniform(math.log(low), math.log(high)))
+
+    def vector(self, length):
+        azimuth, elevation = self.random.uniform(0, math.tau), self.random.uniform(-0.3, 0.3)
+        level = [length * math.cos(azimuth), length * math.sin(azimuth)]
+        return [*level, length * elevation][: self.dims]
+
+    def scenario(self):
+        document, duration = self.drawn.document, SCANS * self.period
+        document |= {
+            "duration": duration,
+            "settle": self.period * self.pick(2, 10),
+            "score_every": self.period,
+        }
+        document |= {"models": {"m": self.model()}, "sensors": {}, "trackers": {}}
+        self.labelled = self.chance(0.75)
+        self.in_step = self.chance(0.4)
+        self.one_kind = self.pick("position", None)
+        self.misses = not self.labelled or self.chance(0.25)
+        for name in ("t1", "t2", "t3")[: self.pick(2, 2, 3)]:
+            document["trackers"][name] = self.tracker(name)
+        if self.labelled and self.chance(0.15):
+            document["trackers"]["eo"] = self.passive_tracker()
+        document["centres"] = {"fc": self.centre()}
+        document["faults"] = {f"f{i}": self.fault() for i in range(self.pick(0, 0, 1, 2))}
+        self.drawn.free_links &= not document["faults"]
+        document["targets"] = self.targets()
+        return self.drawn
+
+    def targets(self):
+        """Runs that share no batch are slow, so there the targets are many and the runs few."""
+        many = not self.drawn.free_links or self.chance(0.3)
+        self.drawn.document["runs"] = 6 if many or not self.labelled else 48
+        target = {"model": "m", "position": [0] * self.dims, "velocity": self.vector(self.speed)}
+        targets = {"a": target | {"count": 8 if many and self.labelled else 1}}
+        targets["a"]["spread"] = self.distance / 10
+        if self.chance(0.1):
+            targets["a"]["end"] = 0.8 * SCANS * self.period
+        if self.misses and self.chance(0.5):
+            position = self.vector(self.distance / 3)
+            targets["b"] = target | {"position": position, "start": 4.5 * self.period}
+        return targets
+
+    def model(self):
+        T, q = self.period, (self.index * self.sigma) ** 2 / self.period**3
+        quiet = {"motion": "cv", "q": q / self.between(10, 1e5)}
+        cv, ca = {"motion": "cv", "q": q}, {"motion": "ca", "q": q / T**2 / SCANS}
+        rate = self.between(0.01, 0.1) / T
+        turns = [quiet | {"motion": "ct", "turn_rate": k * rate} for k in (-2, -1, 0, 1, 2)]
+        self.family, modes = self.pick(
+            ("cv", [cv]),
+            ("cv", [cv]),
+            ("ca", [ca]),
+            ("ct", [cv | {"motion": "ct", "q_turn": rate**2 / T / SCANS}]),
+            ("noises", [quiet, cv]),
+            ("noises", [quiet, cv]),
+            ("noises", [quiet, cv | {"q": math.sqrt(q * quiet["q"])}, cv]),
+            ("cv-ca", [quiet, ca]),
+            ("turns", turns[1:4]),
+            ("turns", turns),
+        )
+        model = {"modes": modes, "step": T, "turn_rate_sigma": rate}
+        model["acceleration_sigma"] = math.sqrt(q / T)
+        if len(modes) > 1:
+            model["transition"] = self.transition(len(modes))
+        return model
+
+    def transition(self, count):
+        leave, banded = self.pick(0.02, 0.05, 0.1), self.chance(0.5)
+        rows = []
+        for i in range(count):
+            others = [j for j in range(count) if j != i and (abs(i - j) == 1 or not banded)]
+            rows.append([leave / len(others) * (j in others) for j in range(count)])
+            rows[i][i] = 1 - leave
+        return rows
+
+    def sensor(self, measures=None):
+        kinds = ("position", "range-bearing", "range-bearing", "range-bearing-rate")
+        measures = measures or self.one_kind or self.pick(*kinds)
+        sigma = self.sigma * self.between(0.5, 2)
+        angles = [min(0.02, sigma / self.distance * self.between(0.3, 5))] * (self.dims - 1)
+        sensor = {"measures": measures, "position": self.vector(self.distance)}
+        sensor["sigma"] = {
+            "position": [sigma * self.between(0.7, 1.4) for _ in range(self.dims)],
+            "range-bearing": [sigma, *angles],
+            "range-bearing-rate": [sigma, *angles, sigma / self.period * self.between(0.1, 3)],
+            "bearing": angles,
+        }[measures]
+        sensor["period"] = self.period * (1 if self.in_step else self.pick(1, 1, 0.7, 2))
+        sensor["offset"] = self.period * (0 if self.in_step else self.pick(0, 0.25))
+        if measures == "range-bearing":
+            sensor["convert"] = self.chance(0.6)
+        if self.misses:
+            sensor["detection_probability"] = self.pick(0.8, 0.95)
+        if not self.labelled:
+            sensor |= {"labelled": False, "max_range": 3 * self.distance}
+            sensor["clutter"] = self.pick(0, 2)
+        sensors = self.drawn.document["sensors"]
+        sensors[name := f"s{len(sensors) + 1}"] = sensor
+        return name
+
+    def tracker(self, name):
+        tracker = {"model": "m", "sensors": [self.sensor()]}
+        if self.chance(0.25):
+            bearing = self.labelled and not self.one_kind and self.chance(0.6)
+            tracker["sensors"].append(self.sensor("bearing" if bearing else None))
+        if not self.labelled or self.chance(0.5):
+            vague = self.between(1, 100 if self.labelled else 2)
+            tracker["velocity_sigma"] = self.speed * vague
+        if not self.labelled:
+            tracker["association"] = self.pick("gnn", "gnn", "pda", "jpda")
+            self.drawn.excuses[name] = "a track may follow another's detections"
+        if self.chance(0.3):
+            tracker["filter"] = self.filter(name, tracker)
+        scans = [self.drawn.document["sensors"][sensor] for sensor in tracker["sensors"]]
+        in_step = all((s["period"], s["offset"]) == (self.period, 0) for s in scans)
+        if self.family == "turns" and not in_step:
+            self.drawn.excuses[name] = "an IMM lets a turn begin at a scan only"
+        if not self.misses and tracker.get("filter") != "correlated" and self.chance(0.2):
+            tracker["smooth"] = True
+        return tracker
+
+    def filter(self, name, tracker):
+        options = ["static", "gpb1", "gpb2", "semi-markov", "square-root", "correlated"]
+        options += {
+            "noises": ["variable-structure", "adaptive-acceleration"] * 2,
+            "turns": ["variable-structure"] * 4,
+            "cv-ca": ["imam", "iac"] * 2,
+        }.get(self.family, [])
+        blends = tracker.get("association", "gnn") != "gnn"
+        filter = self.pick(*(["static", "gpb1"] if blends else options))
+        if filter == "correlated":
+            for sensor in tracker["sensors"]:
+                table = self.drawn.document["sensors"][sensor]
+                table |= {"correlation": 0.6} | ({"convert": False} if "convert" in table else {})
+        if filter == "static" and "transition" in self.drawn.document["models"]["m"]:
+            self.drawn.excuses[name] = "the truth switches modes"
+        if filter == "gpb1" and self.family in ("turns", "cv-ca"):
+            self.drawn.excuses[name] = "it forgets which mode made which error"
+        if filter in ("imam", "iac", "adaptive-acceleration"):
+            self.drawn.excuses[name] = "its acceleration is not that of the model"
+        return filter
+
+    def passive_tracker(self):
+        q = (self.index * self.sigma) ** 2 / self.period**3
+        model = {"modes": [{"motion": "angle-cv", "q": q}], "range": self.distance / 2}
+        self.drawn.document["models"]["angles"] = model
+        self.drawn.excuses["eo"] = "it does not know the range"
+        tracker = {"model": "angles", "sensors": [self.sensor("bearing")]}
+        return tracker | ({"velocity_sigma": 3 * self.speed} if self.chance(0.5) else {})
+
+    def centre(self):
+        trackers = self.drawn.document["trackers"]
+        centre = {"trackers": list(trackers), "pattern": self.pick("full-rate", *PATTERNS)}
+        centre["rules"] = ["information", "inside", "cross-covariance", "ci", "naive"]
+        if self.chance(0.15):  # it is slow
+            centre["rules"].append("chernoff")
+        plain = not any("filter" in tracker for tracker in trackers.values())
+        if plain and not (self.misses or self.family == "ct") and self.chance(0.25):
+            centre["rules"] = ["oatfa"]
+        if centre["pattern"] == "reduced-rate":
+            centre["every"] = self.pick(2, 3, 5)
+        if centre["pattern"] == "fc-driven":
+            centre["period"] = self.period * self.pick(1, 2.5)
+        if centre["pattern"] == "lt-driven" and self.chance(0.3):
+            centre["threshold"] = self.sigma * max(1, self.index) * 2
+        if self.chance(0.1):
+            centre["forget_after"] = self.period * 8
+        if self.chance(0.1):
+            centre["deadline"] = self.period * self.pick(0, 0.5)
+        prompt = centre["pattern"] in ("full-rate", "lt-driven") and "threshold" not in centre
+        self.drawn.free_links = prompt and "deadline" not in centre
+        return centre
+
+    def fault(self):
+        T, document = self.period, self.drawn.document
+        if self.chance(0.2) and not any("crash" in f for f in document.get("faults", {}).values()):
+            node = self.pick("s1", "t1", "t2", "fc")
+            return {"node": node, "crash": 12.5 * T} | self.pick({}, {"restart": 17 * T})
+        if self.chance(0.05):
+            self.drawn.excuses |= dict.fromkeys(document["trackers"], "a clock is wrong")
+            return {"node": self.pick("s1", "t1"), "clock_offset": T * self.pick(-3, 0.2, 7)}
+        effect = self.pick(
+            {"loss": 0.3},
+            {"loss": 0.2, "burst": 3},
+            {"delay": T * self.pick(0.3, 2.5)},
+            {"jitter": 2.5 * T, "duplicate": 0.2},
+            {"corrupt": 0.2},
+            {"outage": True, "start": 12 * T, "end": 18 * T},
+            {"messages_per_second": 0.6 / T, "queue": 2},
+        )
+        return self.pick({"to": "fc"}, {"to": "fc"}, {"from": "t1"}, {"from": "s1"}, {}) | effect
+
+
+def draw(number):
+    """The same scenario for the same number."""
+    return Drawing(number).scenario()

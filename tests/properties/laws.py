@@ -1,0 +1,109 @@
+"""What must hold of every scenario that trackbus accepts."""
+
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from drawing import HONEST_RULES, draw
+from trackbus.launch import BadInput, Scenario, run
+
+# The manual calls a NEES above this over-confident. With thousands of estimators to try, it has to
+# be exceeded by two 95% half-widths, about four standard errors.
+OVER_CONFIDENT = 1.15
+# One wild run widens its own interval, so this much is too much whatever the interval. By Markov's
+# inequality it takes a heavy tail: for Gaussian errors in 48 runs it is 20 sigmas out.
+WILD = 3.0
+# In sigmas of the estimate. Sums are rounded differently in batches of different sizes, and a
+# diffuse start costs six digits of sixteen.
+ROUNDING = 1e-3
+
+
+def accepted(document):
+    """The scenario, less any rule that is refused; or None if it is refused as a whole."""
+    rules = document["centres"]["fc"]["rules"]
+    while rules:
+        try:
+            return Scenario(document, "drawn", Path())
+        except BadInput as refusal:
+            if not (rule := re.search(r"rules: '([\w-]+)' assumes", str(refusal))):
+                return None
+            rules.remove(rule[1])
+    return None
+
+
+def breaches(number):
+    """What is wrong with the scenario of this number, or None if it is refused."""
+    drawn = draw(number)
+    if (scenario := accepted(drawn.document)) is None:
+        return None
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        result = run(scenario)
+        return [
+            *unsound(result),
+            *over_confident(result, drawn),
+            *worse_than_a_tracker(result, drawn),
+            *unfair(result, number),
+        ]
+
+
+def unsound(result):
+    for name, link in result.summary["links"].items():
+        ends = sum(link[key] for key in ("delivered", "dropped", "rejected", "in_flight"))
+        if link["sent"] + link["duplicated"] != ends:
+            yield f"the books of {name} do not balance"
+        if set(link["rejected_by_reason"]) - {"checksum"}:
+            yield f"{name} rejected {link['rejected_by_reason']}"
+    yield from (note for note in result.summary["notes"] if "could not be scored" in note)
+    for name in result.summary["estimators"]:
+        tracks = result.tracks(name)
+        if not (np.isfinite(tracks["mean"]).all() and np.isfinite(tracks["cov"]).all()):
+            yield f"{name} is not finite"
+
+
+def claims_consistency(name, drawn):
+    node, _, rule = name.partition(".")
+    if node != "fc":
+        return node not in drawn.excuses
+    return rule in HONEST_RULES and not drawn.excuses.keys() - {"eo"}
+
+
+def over_confident(result, drawn):
+    for name, figures in result.summary["estimators"].items():
+        nees, interval = figures["nees"], figures["ci95"]["nees"]
+        if nees is None or not claims_consistency(name, drawn):
+            continue
+        surely = interval and nees - 2 * (interval[1] - nees) > OVER_CONFIDENT
+        if surely or nees > WILD:
+            yield f"{name} has a NEES of {nees:.3g}"
+
+
+def worse_than_a_tracker(result, drawn):
+    errors = {name: e["position_rmse"] for name, e in result.summary["estimators"].items()}
+    best = min(filter(None, map(errors.get, drawn.document["trackers"])), default=None)
+    for name, error in errors.items():
+        fused = name.startswith("fc.") and claims_consistency(name, drawn)
+        if drawn.free_links and fused and best and error and error > 1.1 * best:
+            yield f"{name} has {error / best:.3g} times the error of its best tracker"
+
+
+def unfair(result, number):
+    """The first run is the same alone as in its batch, and so is a rule alone as in its list."""
+    rules = result.scenario.resolved()["centres"]["fc"]["rules"]
+    alone = run(result.scenario.changed({"runs": 1}))
+    yield from differences(result, alone, "the other runs")
+    if len(rules) > 1:
+        changes = {"runs": 1, "centres.fc.rules": [rules[number % len(rules)]]}
+        yield from differences(alone, run(result.scenario.changed(changes)), "the other rules")
+
+
+def differences(together, alone, company):
+    for name in alone.summary["estimators"]:
+        a, b = together.tracks(name), alone.tracks(name)
+        if not all(np.array_equal(a[key], b[key]) for key in ("time", "track")):
+            yield f"which tracks {name} has depends on {company}"
+            continue
+        shift = np.abs(a["mean"] - b["mean"]) / np.sqrt(np.einsum("rii->ri", a["cov"]))
+        if shift.max(initial=0) > ROUNDING:
+            yield f"{name} moves by {shift.max():.2g} sigmas with {company}"
