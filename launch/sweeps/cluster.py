@@ -57,7 +57,7 @@ def on_cluster(cells: Sequence[Cell], address: str, wait: float) -> Outcomes:
                     outcome = {"error": f"{type(error).__name__}: {error}"}
                 yield futures[future], outcome
         with contextlib.suppress(Exception):  # failing that, the next sweep ends them
-            client.run(_end_idle, on_error="ignore", callback_timeout=_SCHEDULER_PATIENCE)
+            client.run(_end_idle, on_error="ignore")
 
 
 def _next(finished: queue.SimpleQueue[Any], client: Any, address: str, wait: float) -> Any:

@@ -5,6 +5,7 @@ import os
 import re
 from pathlib import Path
 
+import psutil
 import pytest
 from distributed import LocalCluster
 
@@ -89,6 +90,8 @@ def test_dask_workers_follow_edits_and_a_crash_costs_one_cell(rule):
         write("kit/gain.py", "GAIN = 4")
         rules = "centres.fc.rules=mine:Fatal,ci,mine:Mine"
         sweep = json.loads(command(*SMALL, "--vary", rules, *dask, "--json").stdout)
+        running = [child for child in psutil.Process().children(True) if child.status() != "zombie"]
+        assert not any("sweeps.process" in " ".join(child.cmdline()) for child in running)
     assert [cell.get("error") for cell in sweep["cells"]] == ["its process died", None, None]
     assert gain_of(sweep) == 4
 
