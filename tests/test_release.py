@@ -26,8 +26,16 @@ RELEASE = ROOT / "tests/releases/0.1.0"
 EXAMPLES, STORED = RELEASE / "examples", RELEASE / "stored"
 SHORT = {"runs": 1, "duration": 12, "settle": 0}
 SWEEP = ("sweep", "lossy-link", "--runs", 2, "--set", "duration=12", "--set", "settle=2")
-# Estimators whose released figures were wrong, by scenario.
-CORRECTED = {}
+# Estimators whose maths has been corrected since, by scenario. All others keep their figures.
+CORRECTED = {
+    # Turns at an unknown rate are predicted to second order.
+    "imm-three-mode": {"t1", "t2", "centralized", "fc.information", "fc.ci"},
+    # `information` decides for each row, where it went by the mean of a batch.
+    "lossy-link": {"fc.information"},
+    # Measurements of vague tracks are linearised again.
+    "radar-eo-imf": {"centralized"},
+    "radar-eo-t2tf": {"radar", "centralized", "fc.cross-covariance", "fc.information"},
+}
 
 
 def frozen(name):
@@ -194,7 +202,8 @@ def test_a_stored_run_opens_and_its_scenario_repeats_its_files():
     assert stored.keys() <= read_summary("again").keys()
     for name in ("metrics.csv", "tracks.csv"):
         for old, new in zip(rows(STORED / "run" / name), rows(f"again/{name}"), strict=True):
-            for was, now in zip(old, new[: len(old)], strict=True):
+            width = 2 if old[0] in CORRECTED["lossy-link"] else len(old)  # its name and time
+            for was, now in zip(old[:width], new[:width], strict=True):
                 assert was == now or float(now) == pytest.approx(float(was), abs=1e-9)
 
 
@@ -221,4 +230,5 @@ def test_a_stored_sweep_is_run_again_with_a_note_and_loses_nothing(state):
     for old, new in zip(stored["cells"], sweep["cells"], strict=True):
         for name, figures in old["summary"]["estimators"].items():
             now = new["summary"]["estimators"][name]
-            assert now["position_rmse"] == pytest.approx(figures["position_rmse"])
+            if name not in CORRECTED["lossy-link"]:
+                assert now["position_rmse"] == pytest.approx(figures["position_rmse"])
