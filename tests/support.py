@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from scipy.linalg import solve_discrete_are
 
 from trackbus.launch import Scenario, load, run
 from trackbus.launch.assembly.models import build_model
@@ -25,6 +26,40 @@ TRACKBUS = [sys.executable, "-m", "trackbus.launch"]
 TWO_MODES = [{"motion": "cv", "q": 1e-4}, {"motion": "cv", "q": 56.25}]
 STICKY = [[0.95, 0.05], [0.05, 0.95]]
 ONE_MODE = {"models.manoeuvre": {"modes": [{"motion": "cv", "q": 10.0}]}}
+
+# The manual's band for the NEES. It is the bound for an estimator that is only approximate.
+CAUTIOUS, OVER_CONFIDENT = 0.85, 1.15
+CONSISTENT = pytest.approx(1, abs=OVER_CONFIDENT - 1)
+# A normal error is beyond this many sigmas once in a thousand.
+SIGMAS = 3.3
+# In a separate implementation another seed moves an RMSE by about 1% and a NEES by about 0.02.
+# Figures within twice that are the same.
+SAME_RMSE, SAME_NEES = 0.02, 0.04
+# A convention, for claims that come with no figure: errors within a tenth are "like" each other,
+# and a "clear gain" is more. It is also what the drawn scenarios allow fusion to lose.
+TENTH = 0.1
+# Seconds that the built-ins give a filter to forget its start. Errors so far apart are independent.
+MEMORY = 10
+
+
+def chance_nees(tracks, seconds=83, states=4):
+    """1, within the spread of chi-square for so many tracks, each scored for so long."""
+    dof = states * tracks * seconds / MEMORY
+    return pytest.approx(1, abs=SIGMAS * np.sqrt(2 / dof))
+
+
+def rmse_spread(samples):
+    """The relative standard error of an RMSE over independent errors in the plane."""
+    return 1 / np.sqrt(4 * samples)
+
+
+def steady_kalman(q, sigma):
+    """F, Q, and the predicted and updated covariance of a settled filter with a scan a second."""
+    F = np.kron([[1, 1], [0, 1]], np.eye(2))
+    Q = q * np.kron([[1 / 3, 1 / 2], [1 / 2, 1]], np.eye(2))
+    H, R = np.eye(2, 4), np.diag(np.square(sigma))
+    ahead = solve_discrete_are(F.T, H.T, Q, R)
+    return F, Q, ahead, np.linalg.inv(np.linalg.inv(ahead) + H.T @ np.linalg.inv(R) @ H)
 
 
 def recording(name):

@@ -1,6 +1,7 @@
 """The package works away from the checkout. Its dependencies come from the running environment."""
 
 import json
+import math
 import shutil
 import site
 import subprocess
@@ -43,4 +44,5 @@ def test_an_installed_copy_runs_a_built_in(tmp_path, origin):
     home = call(python, "-c", "import trackbus.bus as b; print(b.__file__)", text=True)
     assert home.startswith(str(packages))
     output = call(python.with_name("trackbus"), "run", "imm-inside", "--runs", 5, "--json")
-    assert json.loads(output)["estimators"]["fc.inside"]["position_rmse"] < 20
+    errors = {name: e["position_rmse"] for name, e in json.loads(output)["estimators"].items()}
+    assert errors["fc.inside"] < errors["t1"] < math.hypot(15, 18)  # the raw error of t1's sensor

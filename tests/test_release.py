@@ -7,7 +7,6 @@ import json
 import re
 import runpy
 import shutil
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -18,7 +17,7 @@ import typer.main
 
 import trackbus.launch
 import trackbus.nodes
-from support import ROOT, command, command_json
+from support import ROOT, command, command_json, free_port
 from trackbus.launch import load, read_summary, run
 from trackbus.launch.cli.commands import Clock, Transport, app
 
@@ -73,9 +72,7 @@ def test_the_flight_with_the_example_rule():
 
 
 def test_the_foreign_tracker_joins_and_is_fused():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        control = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    control = f"tcp://127.0.0.1:{free_port()}"
     scenario = load(EXAMPLES / "foreign.toml", {"network.control": control, "duration": 10})
     words = [sys.executable, EXAMPLES / "foreign_tracker.py", control, "theirs", "fc"]
     with subprocess.Popen(words) as tracker:

@@ -8,7 +8,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from support import ONE_MODE, ROOT, balanced, figures, summary_of
+from support import (
+    CONSISTENT,
+    ONE_MODE,
+    OVER_CONFIDENT,
+    ROOT,
+    SAME_NEES,
+    SAME_RMSE,
+    balanced,
+    chance_nees,
+    figures,
+    rmse_spread,
+    summary_of,
+)
 from trackbus.launch import load, run
 
 TABLE = runpy.run_path(str(ROOT / "docs/examples/consistency.py"))
@@ -18,10 +30,13 @@ LEAN = {"trackers.centralized": None, "centres.fc.rules": ["inside", "informatio
 
 @pytest.mark.parametrize(("loss", "reference"), [(0.3, 16.85), (0.6, 24.65)])
 def test_under_loss_inside_stays_honest_and_most_accurate(loss, reference):
+    """The figures are a separate implementation's, which had other patterns of loss."""
     e = figures(changes={"faults.f": {"to": "fc", "loss": loss}, "trackers.centralized": None})
-    assert 0.9 <= e["fc.inside"]["nees"] <= 1.1
+    assert e["fc.inside"]["nees"] == pytest.approx(1.02, abs=SAME_NEES)
     rmse = [e[f"fc.{rule}"]["position_rmse"] for rule in ("inside", "naive", "ci")]
-    assert rmse[0] == min(rmse) == pytest.approx(reference, rel=0.1)
+    low, high = e["fc.inside"]["ci95"]["position_rmse"]
+    chance = np.sqrt(2) * (high - low) / 2  # 95%, for the difference of two such figures
+    assert rmse[0] == min(rmse) == pytest.approx(reference, abs=chance)
 
 
 # Each case with two patterns, in turn. The documented table has them all, with more runs.
@@ -33,16 +48,19 @@ def test_inside_and_information_stay_consistent(case, pattern):
     changes = {"centres.fc.pattern": pattern, "targets.aircraft.count": 30, "runs": 4}
     e = figures(changes=LEAN | TABLE["CASES"][case] | changes)
     for rule in ("inside", "information"):
-        assert 0.85 <= e[f"fc.{rule}"]["nees"] <= 1.15
+        assert e[f"fc.{rule}"]["nees"] == CONSISTENT
 
 
 def test_an_event_trigger_saves_reports_and_is_not_over_confident():
+    """Silence lasts ten scans at most. And one scan moves a Kalman filter of even the loud mode
+    by only 23 m RMS, so it usually takes two or more to pass the threshold.
+    """
     events = {"centres.fc.pattern": "lt-driven", "centres.fc.threshold": 30, "runs": 10}
     summary = summary_of(changes=LEAN | events)
     assert summary["batches"] == 10
     assert 10 * 94 / 10 < summary["links"]["t1->fc"]["sent"] < 10 * 94 / 2
     assert summary["estimators"]["fc.inside"]["max_age"] < 10
-    assert summary["estimators"]["fc.inside"]["nees"] <= 1.15
+    assert summary["estimators"]["fc.inside"]["nees"] <= OVER_CONFIDENT
 
 
 @pytest.mark.parametrize("fault", [{"to": "fc", "delay": 2.5}, {"from": "s1", "loss": 0.4}])
@@ -54,7 +72,7 @@ def test_cross_covariance_follows_late_reports_and_lost_scans(fault):
         "runs": 2,
     }
     e = figures(changes=ONE_MODE | changes | {"centres.fc.rules": "cross-covariance"})
-    assert e["fc.cross-covariance"]["nees"] == pytest.approx(1, abs=0.05)
+    assert e["fc.cross-covariance"]["nees"] == chance_nees(200)
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
@@ -96,10 +114,11 @@ def test_a_crash_kills_the_real_process_and_the_centre_notices_the_new_one():
 
 
 def test_a_clock_that_is_ahead_puts_the_target_behind():
-    offset = {"faults.f": {"node": "s1", "clock_offset": 0.5}, "runs": 20}
-    e = figures("imm-manoeuvre", offset)
-    assert e["t1"]["position_rmse"] == pytest.approx(np.hypot(0.5 * 141.4, 15.95), rel=0.03)
-    assert e["t2"]["position_rmse"] < 23
+    """By half a second at 141.4 m/s, beside a separate implementation's 15.95 m with no fault."""
+    alone = {"centres": {}, "trackers.centralized": None, "runs": 20}
+    e = figures("imm-manoeuvre", alone | {"faults.f": {"node": "s1", "clock_offset": 0.5}})
+    assert e["t1"]["position_rmse"] == pytest.approx(np.hypot(0.5 * 141.4, 15.95), rel=SAME_RMSE)
+    assert e["t2"]["position_rmse"] == figures("imm-manoeuvre", alone)["t2"]["position_rmse"]
 
 
 def test_delay_shows_in_the_age_and_in_the_messages_in_flight():
@@ -121,7 +140,9 @@ def test_the_wall_clock_gives_the_accuracy_of_virtual_time():
     assert all(map(balanced, real["links"].values()))
     assert real["links"]["t1->fc"]["delivered"] == 30
     virtual = figures(changes=changes)["fc.inside"]["position_rmse"]
-    assert real["estimators"]["fc.inside"]["position_rmse"] == pytest.approx(virtual, rel=0.25)
+    # The noise is the same, so late steps must change less than other noise would in five runs.
+    fused = real["estimators"]["fc.inside"]["position_rmse"]
+    assert fused == pytest.approx(virtual, rel=rmse_spread(5))
 
 
 share, seconds = st.sampled_from([0.1, 0.5, 1.0]), st.sampled_from([0.3, 1.0, 2.5, 7.0])

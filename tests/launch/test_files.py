@@ -113,6 +113,7 @@ def test_truth_by_latitude_and_longitude_gets_metres_and_velocities():
     result = run(
         load(ROOT / "docs/examples/flight.toml", {"targets.drone.file": Path("t.csv").absolute()})
     )
+    # At 60° a degree of latitude is 111.4 km on WGS 84, to the digits given.
     assert_allclose(result.truth()["mean"][0], [0, 111.4, 0, 11.14], atol=0.05)
 
 

@@ -5,7 +5,17 @@ import pytest
 from stonesoup.metricgenerator.ospametric import GOSPAMetric
 from stonesoup.types.state import State
 
-from support import ONE_MODE, balanced, figures, summary_of
+from support import (
+    CONSISTENT,
+    ONE_MODE,
+    SAME_RMSE,
+    SIGMAS,
+    TENTH,
+    balanced,
+    chance_nees,
+    figures,
+    summary_of,
+)
 from trackbus.bus.node import Batch
 from trackbus.launch import BadInput, load
 from trackbus.launch.assembly.sources import build_sensor_node
@@ -40,8 +50,9 @@ def test_fusion_beats_every_local_tracker(fault):
     for rule in ("information", "inside", "ci", "naive"):
         assert e[f"fc.{rule}"]["gospa"] < min(e[name]["gospa"] for name in LOCAL)
     for rule in ("information", "inside", "ci"):
-        assert 0.8 < e[f"fc.{rule}"]["nees"] < 1.2
-    assert e["fc.information"]["switches"] < 5
+        assert e[f"fc.{rule}"]["nees"] == CONSISTENT
+    # Fusion may inherit its trackers' switches, and is to add none.
+    assert e["fc.information"]["switches"] <= sum(e[name]["switches"] for name in LOCAL)
 
 
 @pytest.mark.parametrize("pattern", ["reduced-rate", "lt-driven", "fc-driven"])
@@ -53,7 +64,8 @@ def test_patterns_and_faults_work_in_clutter_on_both_transports(pattern):
         "b": {"node": "t1", "crash": 12, "restart": 15},
     }
     together = summary_of("crossing-targets", changes)
-    assert together["estimators"]["fc.information"]["coverage"] > 0.6
+    coverage = {name: e["coverage"] for name, e in together["estimators"].items()}
+    assert coverage["fc.information"] > max(coverage[name] for name in LOCAL)
     assert all(map(balanced, together["links"].values()))
     assert not [note for note in together["notes"] if "could not be scored" in note]
     if pattern == "lt-driven":
@@ -78,40 +90,48 @@ def test_each_association_holds_a_target_in_clutter_from_moving_radars(associati
     }
     changes |= {"trackers": {"t": tracker}, "centres": {}, "runs": 20, "duration": 40}
     e = figures("imm-manoeuvre", changes)["t"]
-    assert (e["coverage"] > 0.97, e["false_tracks"] < 0.1) == (True, True)
-    assert e["position_rmse"] < 9
-    assert 0.6 < e["nees"] < 1.2
+    assert e["coverage"] >= 1 - 0.1**2  # the share of scans in which either radar sees it
+    # By Wald's bound, clutter climbs from `birth` to `confirm` with at most the ratio of their
+    # odds. There are 40 false alarms a second, and four misses, or two seconds, end such a track.
+    assert e["false_tracks"] <= 40 * (0.05 / 0.95) / (0.98 / 0.02) * 2
+    # The baseline is told which detection is the target's.
+    told = {"sensors.s1.clutter": 0, "sensors.s2.clutter": 0, "trackers.t.association": "labels"}
+    best = figures("imm-manoeuvre", changes | told)["t"]
+    assert e["position_rmse"] < (1 + TENTH) * best["position_rmse"]
+    assert e["nees"] / best["nees"] == CONSISTENT
 
 
 @pytest.mark.parametrize(("more", "rule"), [({}, "inside"), (ONE_MODE, "cross-covariance")])
 def test_with_labels_and_missed_detections_the_rules_stay_consistent(more, rule):
     changes = {f"sensors.s{i}.detection_probability": 0.7 for i in (1, 2)} | more
-    changes |= {"centres.fc.rules": [rule, "information"], "runs": 60, "duration": 50}
+    changes |= {"centres.fc.rules": [rule, "information"], "runs": 100, "duration": 50}
     e = figures(changes=changes)
-    assert e[f"fc.{rule}"]["nees"] == pytest.approx(1, abs=0.13)
+    assert e[f"fc.{rule}"]["nees"] == chance_nees(100, seconds=40)
     assert e["fc.information"]["position_rmse"] == pytest.approx(
-        e["centralized"]["position_rmse"], rel=0.02
+        e["centralized"]["position_rmse"], rel=SAME_RMSE
     )
 
 
 def test_a_sensor_detects_and_raises_false_alarms_as_asked():
+    """Counts are binomial or Poisson. 4,000 points miss an edge by 1% less than once in 20,000."""
+
     def scan(changes):
         plan = plan_of(load("crossing-targets", changes))
         return build_sensor_node(plan, "s3", Batch(0, 0, 400, 1)).step(0, []).outbox[0][1].value
 
     assert len(scan({"sensors.s3.clutter": 0, "sensors.s3.max_range": 9000})) == pytest.approx(
-        400 * 7 * 0.9, rel=0.03
+        400 * 7 * 0.9, abs=SIGMAS * np.sqrt(400 * 7 * 0.9 * 0.1)
     )
     offset = scan({"sensors.s3.detection_probability": 1e-9, "sensors.s3.sigma": [1e-6] * 2}) - [
         0,
         1800,
     ]
     distance, azimuth = np.hypot(*offset.T), np.degrees(np.arctan2(offset[:, 1], offset[:, 0]))
-    assert len(offset) == pytest.approx(4000, rel=0.05)
+    assert len(offset) == pytest.approx(4000, abs=SIGMAS * np.sqrt(4000))
     assert (azimuth.min(), azimuth.max(), distance.max()) == pytest.approx(
         (-150, -30, 2600), rel=0.01
     )
-    assert np.mean(distance < 1300) == pytest.approx(0.25, abs=0.03)
+    assert np.mean(distance < 1300) == pytest.approx(0.25, abs=SIGMAS * np.sqrt(0.25 * 0.75 / 4000))
 
 
 def test_silence_counts_as_missed_targets():

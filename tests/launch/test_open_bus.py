@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from support import ROOT, balanced, command, eventually, free_port, started
+from support import ROOT, SAME_RMSE, balanced, command, eventually, free_port, started
 from trackbus.launch import BadInput, NodeFailure, load, run
 
 SCENARIO = ROOT / "docs/examples/foreign.toml"
@@ -50,7 +50,7 @@ def test_a_foreign_trackers_tracks_are_fused_with_a_built_in_ones(control, own):
         == 21
     )
     errors = {name: e["position_rmse"] for name, e in summary["estimators"].items()}
-    assert errors["fc.ci"] < 0.95 * min(errors["ours"], errors["theirs"])
+    assert errors["fc.ci"] < (1 - SAME_RMSE) * min(errors["ours"], errors["theirs"])
     assert summary["notes"] == []
 
 
@@ -68,6 +68,7 @@ def test_a_centre_outlives_a_vanished_peer_and_takes_it_back(control, own):
     summary = run(scenario, transport="zmq", clock="wall", speed=10, progress=progress).summary
     assert summary["nodes"]["fc"]["counters"]["restarts_noticed"] == 1
     assert summary["estimators"]["fc.ci"]["availability"] == 1
+    # Half a scan's period parts an estimate that is mostly fresh from one that is not.
     assert summary["estimators"]["fc.ci"]["age"] < 0.5 < summary["estimators"]["theirs"]["age"]
     assert all(map(balanced, summary["links"].values()))
     assert "'theirs' vanished during the run." in summary["notes"]
@@ -97,7 +98,7 @@ def test_a_slow_subscribers_losses_are_counted():
     ).summary
     link = summary["links"]["s1->t1"]
     assert (link["sent"], balanced(link)) == (4001, True)
-    assert link["dropped_by_reason"]["unreached"] > 500
+    assert link["dropped_by_reason"]["unreached"] > 0  # how many depends on the system's buffers
 
 
 def test_every_node_started_by_hand_in_any_order_with_keys(control, own):

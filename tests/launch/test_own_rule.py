@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT, summary_of
+from support import CONSISTENT, ROOT, summary_of
 from trackbus.launch import BadInput, NodeFailure, load
 from trackbus.launch.scenario.loading import built_ins
 
@@ -20,7 +20,7 @@ def scenario():
 def test_the_example_works_in_every_driver(scenario):
     changes = {"centres.fc.rules": [NAME], "runs": 30, "duration": 20}
     together = summary_of(scenario, changes)
-    assert 0.8 < together["estimators"][f"fc.{NAME}"]["nees"] < 1.15
+    assert together["estimators"][f"fc.{NAME}"]["nees"] == CONSISTENT
     assert summary_of(scenario, changes, transport="zmq")["digest"] == together["digest"]
     real = summary_of(scenario, changes, transport="zmq", clock="wall", speed=20)
     assert real["estimators"][f"fc.{NAME}"]["availability"] > 0

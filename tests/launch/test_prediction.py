@@ -1,6 +1,6 @@
 import pytest
 
-from support import command, command_json, figures
+from support import TENTH, command, command_json, figures
 
 
 @pytest.mark.parametrize("pattern", ["full-rate", "reduced-rate"])
@@ -11,7 +11,7 @@ def test_a_prediction_is_within_a_tenth_of_monte_carlo(pattern):
     simulated = figures(changes={"centres.fc.pattern": pattern, "centres.fc.rules": "inside"})
     assert list(predicted) == ["t1", "t2", "centralized", "fc.inside"]
     for name, errors in predicted.items():
-        assert errors == pytest.approx({key: simulated[name][key] for key in errors}, rel=0.1)
+        assert errors == pytest.approx({key: simulated[name][key] for key in errors}, rel=TENTH)
 
 
 @pytest.mark.parametrize(

@@ -6,17 +6,19 @@ import sys
 import numpy as np
 import pytest
 
-from support import ROOT, figures, recording
+from support import ROOT, SAME_NEES, SAME_RMSE, figures, recording
 
 
 def test_a_real_drone_flight():
+    """The figures are a separate implementation's."""
     flight = {"targets.drone.file": recording("uav/UAV_Rot.csv")}
+    flight["centres.fc.rules"] = ["inside", "naive"]
     e = figures(ROOT / "docs/examples/flight.toml", flight)
     reference = {"t1": 3.02, "t2": 4.80, "centralized": 2.61, "fc.inside": 2.65, "fc.naive": 2.66}
     for name, rmse in reference.items():
-        assert e[name]["position_rmse"] == pytest.approx(rmse, rel=0.02)
-    assert e["fc.inside"]["nees"] == pytest.approx(1.08, abs=0.05)
-    assert e["fc.naive"]["nees"] == pytest.approx(1.61, abs=0.06)
+        assert e[name]["position_rmse"] == pytest.approx(rmse, rel=SAME_RMSE)
+    assert e["fc.inside"]["nees"] == pytest.approx(1.08, abs=SAME_NEES)
+    assert e["fc.naive"]["nees"] == pytest.approx(1.61, abs=SAME_NEES)
 
 
 def converted(script, *arguments):
@@ -35,10 +37,11 @@ def test_fusion_passes_udacitys_mark_and_neither_tracker_does():
 
 
 def test_autoferry_has_low_gospa_and_high_coverage_together():
+    """The bounds are the best of each among five lightly tuned set-ups of Stone Soup 1.9.1."""
     fused = []
     for number in ("2", "13", "16"):
         scenario = converted("autoferry.py", recording("autoferry"), number)
         lean = {"trackers.centralized": None, "centres.fc.rules": "information"}
         fused.append(figures(scenario, lean)["fc.information"])
-    assert np.mean([f["gospa"] for f in fused]) <= 10.5
-    assert np.mean([f["coverage"] for f in fused]) >= 0.85
+    assert np.mean([f["gospa"] for f in fused]) <= 10.67
+    assert np.mean([f["coverage"] for f in fused]) >= 0.87

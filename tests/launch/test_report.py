@@ -53,7 +53,7 @@ def test_a_report_has_every_part_and_its_slider_moves_the_map(visit):
         "[...document.querySelectorAll('.js-plotly-plot')].flatMap(plot => plot.data)"
         ".filter(trace => trace.name == 'fc.inside').map(trace => trace.line.color)"
     )
-    assert len(colours) > 5
+    assert len(colours) > 5  # in each of the five curves, and on a map
     assert len(set(colours)) == 1
     centre = "document.getElementById('close-up').layout.xaxis.range[0]"
     before = page.evaluate(centre)

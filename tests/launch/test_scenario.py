@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from support import summary_of
+from support import chance_nees, summary_of
 from trackbus.launch import BadInput, load, run
 from trackbus.launch.scenario.changes import parse_fault, parse_value, split_values
 from trackbus.launch.scenario.loading import built_ins
@@ -99,9 +99,7 @@ def test_bytes_are_those_of_one_run_and_each_rule_is_charged_what_it_would_need_
     for rule in ("inside", "naive"):
         alone = summary_of(changes={"runs": 1, "centres.fc.rules": rule})["links"]
         needed = alone["t1->fc"]["bytes_per_second"] + alone["t2->fc"]["bytes_per_second"]
-        assert many["estimators"][f"fc.{rule}"]["bytes_per_second"] == pytest.approx(
-            needed, rel=0.01
-        )
+        assert many["estimators"][f"fc.{rule}"]["bytes_per_second"] == pytest.approx(needed)
 
 
 def test_three_dimensions():
@@ -109,4 +107,4 @@ def test_three_dimensions():
     changes |= {"sensors.s1.sigma": [15, 18, 30], "sensors.s2.sigma": [20, 25, 9], "runs": 100}
     fused = summary_of(changes=changes)["estimators"]["fc.inside"]
     assert len(fused["axis_rmse"]) == 6
-    assert fused["nees"] == pytest.approx(1, abs=0.08)
+    assert fused["nees"] == chance_nees(100, states=6)

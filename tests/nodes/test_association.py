@@ -61,7 +61,7 @@ def test_a_dense_cluster_gets_a_sound_approximation(rng):
     weights = jpda(edges, odds[edges]).reshape(odds.shape)
     assert weights.min() > 0
     assert max(weights.sum(axis=0).max(), weights.sum(axis=1).max()) <= 1 + 1e-6
-    assert pda(edges, odds[edges]).reshape(odds.shape).sum(axis=0).max() > 1.5
+    assert pda(edges, odds[edges]).reshape(odds.shape).sum(axis=0).max() > 1 + 1e-6  # PDA reuses
 
 
 def test_a_screen_excludes_merges_and_hides_labels():

@@ -77,7 +77,7 @@ def test_a_mode_that_cannot_be_reached_changes_nothing(rng):
 def test_with_an_identity_matrix_each_mode_is_its_own_filter_however_unlikely(rng):
     measurements = flight(rng, 200)
     *_, state = track(model(transition=[[1.0, 0.0], [0.0, 1.0]]), measurements)
-    assert state.log_prob[0, 0] < -1000  # far below the smallest float
+    assert state.log_prob[0, 0] < np.log(np.finfo(float).smallest_subnormal)
     for mode, q in enumerate((1e-4, 56.25)):
         assert_allclose(state.mean[:, mode], kalman(q, measurements)[-1].mean, rtol=1e-9)
 
@@ -88,7 +88,10 @@ def test_over_twenty_missed_scans_the_modes_follow_the_chain_and_the_mean_goes_s
     chain = np.exp(states[9].log_prob) @ np.linalg.matrix_power(STICKY, 20)
     assert_allclose(np.exp(states[-1].log_prob), chain)
     assert_allclose(after.mean[0, :2], before.mean[0, :2] + 20 * before.mean[0, 2:])
-    assert np.linalg.eigvalsh(after.cov - before.cov).max() > 1e4
+    (F, _, Q), P = model().matrices(1.0), before.cov[0]
+    for state in states[10:]:  # the modes share F, so the whole gains their mean Q
+        P = F[0] @ P @ F[0].T + np.tensordot(np.exp(state.log_prob[0]), Q, 1)
+    assert_allclose(after.cov[0], P)
     assert_allclose(imm.coast(model(), states[9], 20.0).cov, states[-1].cov)
 
 
@@ -102,6 +105,7 @@ def test_rows_do_not_disturb_each_other(rng):
 
 
 def test_the_start_is_two_point_differencing():
+    """Up to the prior, which is 1,000 times wider and so has a few millionths of the weight."""
     seen = position([0, 0])
     sensors = [SensorModel("s", seen.measure, seen.R, seen.origin, 2 * 10**9)]
     filter = imm.IMM(model([{"motion": "cv", "q": 0.0}]))

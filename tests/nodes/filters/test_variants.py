@@ -7,9 +7,27 @@ import numpy as np
 import pytest
 from filterpy.kalman import rts_smoother
 from numpy.testing import assert_allclose
-from scipy.stats import multivariate_normal
+from scipy.integrate import quad
+from scipy.linalg import solve_discrete_lyapunov
+from scipy.stats import chi2, expon, multivariate_normal
 
-from support import ROOT, STICKY, TWO_MODES, figures, model, position, summary_of
+from support import (
+    CAUTIOUS,
+    CONSISTENT,
+    OVER_CONFIDENT,
+    ROOT,
+    SAME_RMSE,
+    STICKY,
+    TENTH,
+    TWO_MODES,
+    chance_nees,
+    figures,
+    model,
+    position,
+    rmse_spread,
+    steady_kalman,
+    summary_of,
+)
 from trackbus.launch import BadInput, load, run
 from trackbus.launch.assembly.filters import VARIANTS
 from trackbus.nodes.filters.adaptive import VariableStructure
@@ -23,6 +41,7 @@ from trackbus.nodes.filters.square_root import SquareRoot
 STUDY = runpy.run_path(str(ROOT / "docs/examples/filters.py"))
 CT = {"motion": "ct", "q": 1, "q_turn": 1e-3}
 MIXED = [TWO_MODES[0], {"motion": "ca", "q": 30}, CT]
+RAW_ERROR = np.hypot(15, 18)  # of the sensor s1
 
 
 def follow(filter, measurements, sigma=(15.0, 18.0), dt=1.0, spread=20.0):
@@ -107,8 +126,9 @@ def test_three_modes_have_a_lower_peak_in_turns_than_two_constant_velocity_modes
             {"runs": 100, "centres": {}, "trackers.t2": None, "trackers.centralized": None},
         )
     )
+    most = 1 - 2 * rmse_spread(100)  # lower by two standard errors
     for key in ("position_rmse", "velocity_rmse"):
-        assert result.metrics("t1")[key].max() < 0.9 * result.metrics("two-cv")[key].max()
+        assert result.metrics("t1")[key].max() < most * result.metrics("two-cv")[key].max()
 
 
 def test_a_turn_rate_of_exactly_zero_is_constant_velocity(flight):
@@ -130,39 +150,64 @@ def test_the_square_root_form_stays_positive_definite_where_the_plain_one_does_n
     assert combine(rooted[-1]).cov[0, 0, 0] == pytest.approx(1e-12 * 30 / 72, rel=1e-3)
 
 
-def test_knowing_how_long_modes_last_gives_better_mode_estimates():
-    """Modes of exactly 12 steps each, so the true mode is known here."""
+def loud_and_truth(filter):
+    """The chance of the loud mode, and whether it is true, where modes last exactly 12 steps."""
     modes = [mode | {"stay": [1] * 11 + [0]} for mode in TWO_MODES]
     timed = {
         "modes": modes,
         "transition": [[11 / 12, 1 / 12], [1 / 12, 11 / 12]],
         "probabilities": [1, 0],
     }
-    errors = []
-    for name in ("semi-markov", "imm"):
-        result = STUDY["track"]({"models.manoeuvre": timed}, {"filter": name}, 50)
-        turning = (result.times - 1) // 12 % 2
-        errors.append(np.abs(result.metrics("t")["mode_probabilities"][:, 1] - turning).mean())
-    assert errors[0] < errors[1] / 2
+    result = STUDY["track"]({"models.manoeuvre": timed}, {"filter": filter}, 50)
+    return result.metrics("t")["mode_probabilities"][:, 1], (result.times - 1) // 12 % 2
+
+
+@pytest.mark.xfail(strict=True, reason="the filter switches one step before the truth does")
+def test_with_a_known_first_mode_and_fixed_stays_the_semi_markov_filter_knows_every_mode():
+    assert_allclose(*loud_and_truth("semi-markov"), atol=1e-9)
+
+
+def test_knowing_how_long_modes_last_gives_better_mode_estimates():
+    (ours, truth), (plain, _) = map(loud_and_truth, ("semi-markov", "imm"))
+    assert_allclose(ours, ours.round(), atol=1e-9)  # nothing is left to chance
+    assert np.abs(ours - truth).mean() < np.abs(plain - truth).mean()
     timed_modes, plain = map(last, pair("semi-markov"))
-    assert timed_modes["position_rmse"] < 0.98 * plain["position_rmse"]
+    assert timed_modes["position_rmse"] < (1 - SAME_RMSE) * plain["position_rmse"]
 
 
 @pytest.mark.parametrize(
     ("name", "most"),
     [
-        ("iac", 1.1),
-        ("imam", 1.1),
-        ("variable-structure", 1.1),
-        ("adaptive-acceleration", 0.9),
-        ("noise_scale", 0.6),
-        ("smooth", 0.7),
+        ("iac", 1 + TENTH),  # the survey reports like accuracy for these three
+        ("imam", 1 + TENTH),
+        ("variable-structure", 1 + TENTH),
+        ("adaptive-acceleration", 1 - TENTH),
     ],
 )
 def test_error_against_the_plain_imm(name, most):
+    """No model matches a fixed path, so the NEES has only to reach the band with its interval."""
     variant, plain = map(last, pair(name, 60))
     assert variant["position_rmse"] < most * plain["position_rmse"]
-    assert 0.75 < variant["nees"] < 1.2
+    low, high = variant["ci95"]["nees"]
+    assert low <= OVER_CONFIDENT
+    assert high >= CAUTIOUS
+
+
+def test_under_glint_noise_modes_beat_the_raw_error_of_a_sensor_that_has_none():
+    """Glint's tails are heavy: with 60 runs the RMSE's interval is a quarter either way."""
+    variant, plain = map(last, pair("noise_scale", 500))
+    assert variant["position_rmse"] < RAW_ERROR < plain["position_rmse"]
+    assert variant["nees"] == CONSISTENT
+
+
+def test_smoothing_gains_as_much_as_for_a_kalman_filter_in_the_mode_where_it_gains_least():
+    F, _, ahead, P = steady_kalman(TWO_MODES[1]["q"], [15, 18])
+    C = P @ F.T @ np.linalg.inv(ahead)
+    smoothed = solve_discrete_lyapunov(C, P - C @ ahead @ C.T)
+    most = np.sqrt(np.trace(smoothed[:2, :2]) / np.trace(P[:2, :2]))
+    variant, plain = map(last, pair("smooth", 60))
+    assert variant["position_rmse"] < most * plain["position_rmse"]
+    assert variant["nees"] == CONSISTENT
 
 
 def test_variable_structure_runs_at_most_half_of_thirteen_modes():
@@ -172,13 +217,16 @@ def test_variable_structure_runs_at_most_half_of_thirteen_modes():
 
 def test_with_correlated_noise_it_is_consistent_where_the_plain_imm_is_over_confident():
     ours, plain = map(last, pair("correlated", 200))
-    assert 0.9 <= ours["nees"] <= 1.1 < 1.5 < plain["nees"]
+    assert ours["nees"] == chance_nees(200)
+    assert plain["ci95"]["nees"][0] > OVER_CONFIDENT
     both = {f"sensors.s{i}.correlation": 0.8 for i in (1, 2)} | {
         "sensors.s2.period": 0.7,
         "centres": {},
+        "trackers.t1": None,
+        "trackers.t2": None,
     }
     e = figures(changes=both | {"trackers.centralized.filter": "correlated", "runs": 200})
-    assert 0.9 <= e["centralized"]["nees"] <= 1.1
+    assert e["centralized"]["nees"] == chance_nees(200)
 
 
 def test_noise_modes_follow_a_step_in_the_noise_level():
@@ -189,8 +237,12 @@ def test_noise_modes_follow_a_step_in_the_noise_level():
     case |= STUDY["model"]([STUDY["cv"](5, noise_scale=scale) for scale in (1, 4)])
     result = STUDY["track"](case, {}, 50)
     loud = result.metrics("t")["mode_probabilities"][:, 1]
-    assert loud[result.times < 50].max() < 0.1 < 0.8 < loud[result.times > 53].min()
-    assert last(result)["nees"] == pytest.approx(1, abs=0.15)
+    # A filter has memory, so it must beat the mean chance that one scan's noise, seen exactly and
+    # at even odds, gives to the wrong level. The noise's squared length is exponential.
+    wrong = quad(lambda u: 1 / (1 / expon.pdf(u) + 1 / expon.pdf(u, scale=4**2)), 0, 50)[0]
+    assert loud[result.times < 50].max() < wrong
+    assert loud[result.times > 53].min() > 1 - wrong
+    assert last(result)["nees"] == CONSISTENT
 
 
 def test_with_one_mode_the_smoother_is_rauch_tung_striebels(flight):
@@ -221,7 +273,8 @@ def test_adaptive_revisit_needs_fewer_looks_for_its_peak_error_and_survives_lost
     fixed = looks_and_peak({"trackers.t1.revisit_sigma": None, "sensors.s1.period": 1.75})
     assert (looks < fixed[0], peak < fixed[1]) == (True, True)
     lossy = looks_and_peak({"faults.f": {"from": "t1", "loss": 0.3}})
-    assert (lossy[0] > looks, lossy[1] < 1.2 * peak) == (True, True)
+    # A lost request only brings a look forward, so the peak still beats the fixed rate's.
+    assert (lossy[0] > looks, lossy[1] < fixed[1]) == (True, True)
 
 
 def test_every_variant_runs_across_real_processes():
@@ -247,14 +300,17 @@ def test_every_variant_runs_across_real_processes():
         for t in ("zmq", "inproc")
     )
     assert apart["digest"] == together["digest"]
-    assert all(e["position_rmse"] < 60 for e in apart["estimators"].values())
+    errors = {name: e["position_rmse"] for name, e in apart["estimators"].items()}
+    assert errors.pop("asking") < 60  # the sigma at which it asks for a look
+    # The raw error of the five scored scans, on two axes, is above this once in a thousand.
+    assert max(errors.values()) < RAW_ERROR * np.sqrt(chi2.ppf(0.999, 10) / 10)
     assert apart["notes"] == []
 
 
 def test_rules_accept_or_refuse_a_variant_by_their_assumptions():
     assert (
         figures(changes={"trackers.t1.filter": "square-root", "runs": 50})["fc.inside"]["nees"]
-        < 1.15
+        < OVER_CONFIDENT
     )
     with pytest.raises(
         BadInput, match=r"'inside' assumes that the trackers run the plain.*fit: ci"
@@ -287,7 +343,9 @@ def test_variable_structure_runs_every_mode_that_can_come_next(active):
     changes = {
         "models.manoeuvre": {"modes": modes, "transition": STUDY["sticky"](3)},
         "centres": {},
+        "trackers.t2": None,
+        "trackers.centralized": None,
     }
     changes |= {"trackers.t1.filter": "variable-structure", "runs": 200}
     changes |= {"trackers.t1.active_modes": active} if active else {}
-    assert figures(changes=changes)["t1"]["nees"] == pytest.approx(1, abs=0.15)
+    assert figures(changes=changes)["t1"]["nees"] == CONSISTENT

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
-from support import figures, random_tracks
+from support import CONSISTENT, OVER_CONFIDENT, figures, random_tracks
 from trackbus.nodes import Mixture, chernoff, ci
 
 GRID = np.linspace(-80, 80, 64_001)
@@ -30,13 +30,15 @@ def integrated(p, q, w):
     ],
 )
 def test_it_agrees_with_numerical_integration(first, second):
+    """The fit is approximate: it may add 1% to the squared error, and use half the NEES band."""
+    slack = (OVER_CONFIDENT - 1) / 2
     (a, p), (b, q) = line(*first), line(*second)
     for w in (0.2, 0.5, 0.8):
         fused, (mean, variance) = chernoff([a, b], w), integrated(p, q, w)
         assert fused.mean.item() == pytest.approx(mean, abs=0.1 * variance**0.5)
-        assert fused.cov.item() == pytest.approx(variance, rel=0.08)
+        assert fused.cov.item() == pytest.approx(variance, rel=slack)
     least = min(integrated(p, q, w)[1] for w in np.linspace(0, 1, 51))
-    assert chernoff([a, b]).cov.item() == pytest.approx(least, rel=0.08)
+    assert chernoff([a, b]).cov.item() == pytest.approx(least, rel=slack)
 
 
 def test_with_one_component_it_is_covariance_intersection(rng):
@@ -47,8 +49,5 @@ def test_with_one_component_it_is_covariance_intersection(rng):
 
 
 def test_it_is_consistent_on_imm_tracks():
-    assert (
-        0.9
-        < figures(changes={"centres.fc.rules": "chernoff", "runs": 100})["fc.chernoff"]["nees"]
-        <= 1.15
-    )
+    changes = {"centres.fc.rules": "chernoff", "runs": 100, "trackers.centralized": None}
+    assert figures(changes=changes)["fc.chernoff"]["nees"] == CONSISTENT

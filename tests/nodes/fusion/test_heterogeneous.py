@@ -2,11 +2,14 @@
 
 import pytest
 
-from support import figures, summary_of
+from support import CONSISTENT, OVER_CONFIDENT, TENTH, chance_nees, figures, summary_of
 from trackbus.launch import BadInput, load
 
 IMF = {"runs": 2, "targets.aircraft.count": 100, "duration": 80}
 T2TF = {"runs": 60, "centres.fc.rules": "cross-covariance", "trackers.centralized": None}
+# Fusion's error over the radar's in a separate implementation. Its runs are longer or scored at
+# other instants, so ours need only be like them.
+IMF_UNDER_LOSS, T2TF_GAIN = (1 + TENTH) * 27.67 / 37.19, (1 + TENTH) * 25.06 / 35.19
 IN_3D = {
     "targets.aircraft.position": [-5000, 10000, 6000],
     "targets.aircraft.velocity": [200, 20, -10],
@@ -27,33 +30,39 @@ IN_3D = {
     ],
 )
 def test_information_matches_centralized(changes):
+    """A separate implementation's RMSEs agree to their last digit, which is 0.2% of 5.93 m/s."""
     e = figures("radar-eo-imf", IMF | changes | {"centres.fc.rules": "information"})
     for key in ("position_rmse", "velocity_rmse"):
-        assert e["fc.information"][key] == pytest.approx(e["centralized"][key], rel=0.01)
-    assert 0.93 <= e["fc.information"]["nees"] <= 1.07
+        assert e["fc.information"][key] == pytest.approx(e["centralized"][key], rel=0.002)
+    assert e["fc.information"]["nees"] == chance_nees(200, seconds=70)
     assert e["eo"]["position_rmse"] is None
 
 
 def test_under_loss_information_stays_consistent_and_the_published_form_counts_twice():
     e = figures("radar-eo-imf", IMF | {"faults.f": {"to": "fc", "loss": 0.2}})
-    assert 0.93 <= e["fc.information"]["nees"] <= 1.07
-    assert e["fc.information"]["position_rmse"] < 0.85 * e["radar"]["position_rmse"]
-    assert e["fc.information-as-published"]["nees"] > 4
+    assert e["fc.information"]["nees"] == chance_nees(200, seconds=70)
+    assert e["fc.information"]["position_rmse"] < IMF_UNDER_LOSS * e["radar"]["position_rmse"]
+    assert e["fc.information-as-published"]["nees"] > 3  # what the manual calls far out
 
 
 @pytest.mark.parametrize(
     ("changes", "most"),
     [
-        ({}, 0.8),
+        pytest.param({}, T2TF_GAIN, id="as published"),
         ({"sensors.eo-sensor.position": [-4900, 16000]}, 1.0),  # passes 100 m from the sensor
         ({"sensors.eo-sensor.position": [-4995, 16100], "duration": 120}, 1.0),
-        ({"centres.fc.pattern": "fc-driven", "centres.fc.period": 5, "score_every": 5}, 0.9),
+        pytest.param(
+            {"centres.fc.pattern": "fc-driven", "centres.fc.period": 5, "score_every": 5},
+            T2TF_GAIN,
+            id="polled",
+        ),
     ],
 )
 def test_cross_covariance_gains_on_the_radar_and_stays_honest(changes, most):
+    """At a close pass the angle track is no use, and fusion must only do no harm."""
     e = figures("radar-eo-t2tf", T2TF | changes)
     assert e["fc.cross-covariance"]["position_rmse"] <= most * e["radar"]["position_rmse"]
-    assert e["fc.cross-covariance"]["nees"] <= 1.2
+    assert e["fc.cross-covariance"]["nees"] <= OVER_CONFIDENT
 
 
 def test_over_a_bad_link_cross_covariance_gains_on_the_radar_track_that_the_link_lets_through():
@@ -63,14 +72,16 @@ def test_over_a_bad_link_cross_covariance_gains_on_the_radar_track_that_the_link
     changes["faults.f"] = {"to": ["fc", "lone"], "loss": 0.3, "jitter": 3}
     e = figures("radar-eo-t2tf", T2TF | changes)
     assert e["fc.cross-covariance"]["position_rmse"] < e["lone.ci"]["position_rmse"]
-    assert e["fc.cross-covariance"]["nees"] <= 1.15
+    assert e["fc.cross-covariance"]["nees"] <= OVER_CONFIDENT
 
 
 def test_cross_covariance_in_3d_across_real_processes():
     changes = IN_3D | {"centres.fc.rules": "cross-covariance", "runs": 100, "duration": 30}
     e = summary_of("radar-eo-imf", changes, transport="zmq")["estimators"]
-    assert e["fc.cross-covariance"]["position_rmse"] < 0.8 * e["radar"]["position_rmse"]
-    assert e["fc.cross-covariance"]["nees"] == pytest.approx(1, abs=0.15)
+    fused = e["fc.cross-covariance"]["position_rmse"]
+    assert fused < (1 - TENTH) * e["radar"]["position_rmse"]
+    assert fused < (1 + TENTH) * e["centralized"]["position_rmse"]
+    assert e["fc.cross-covariance"]["nees"] == CONSISTENT
 
 
 def test_a_rule_for_one_state_space_is_refused_with_those_that_fit():
@@ -82,5 +93,6 @@ def test_a_rule_for_one_state_space_is_refused_with_those_that_fit():
 def test_information_stays_sound_across_a_turning_trackers_gaps(every):
     changes = {"centres.fc.pattern": "reduced-rate", "centres.fc.every": every, "duration": 100}
     summary = summary_of("radar-eo-t2tf", T2TF | changes | {"centres.fc.rules": "information"})
-    assert summary["notes"] == []
-    assert summary["estimators"]["fc.information"]["nees"] < 1.3
+    assert summary["warnings"] == []
+    assert all("fell back" in note for note in summary["notes"])
+    assert summary["estimators"]["fc.information"]["nees"] < OVER_CONFIDENT

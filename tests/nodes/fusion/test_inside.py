@@ -1,8 +1,23 @@
+"""Figures to two decimals are a separate implementation's."""
+
 import numpy as np
 import pytest
+from numpy.linalg import inv
 from numpy.testing import assert_allclose
+from scipy.linalg import solve_sylvester
 
-from support import ONE_MODE, TWO_MODES, figures, model
+from support import (
+    CONSISTENT,
+    ONE_MODE,
+    OVER_CONFIDENT,
+    SAME_NEES,
+    SAME_RMSE,
+    TWO_MODES,
+    chance_nees,
+    figures,
+    model,
+    steady_kalman,
+)
 from trackbus.launch import load, run
 from trackbus.nodes import cross_covariance, inside
 from trackbus.nodes.fusion import joint
@@ -10,9 +25,9 @@ from trackbus.nodes.fusion import joint
 
 def test_it_is_consistent_close_to_centralized_and_better_than_naive():
     e = figures()
-    assert 0.95 <= e["fc.inside"]["nees"] <= 1.07
-    assert e["fc.inside"]["position_rmse"] <= 1.025 * e["centralized"]["position_rmse"]
-    assert e["fc.naive"]["nees"] == pytest.approx(1.46, abs=0.05)
+    assert e["fc.inside"]["nees"] == pytest.approx(1.01, abs=SAME_NEES)
+    assert e["fc.inside"]["position_rmse"] <= (1 + SAME_RMSE) * e["centralized"]["position_rmse"]
+    assert e["fc.naive"]["nees"] == pytest.approx(1.46, abs=SAME_NEES)
     for key in ("position_rmse", "velocity_rmse"):
         assert e["fc.inside"][key] < e["fc.naive"][key]
 
@@ -20,26 +35,27 @@ def test_it_is_consistent_close_to_centralized_and_better_than_naive():
 def test_the_papers_fixed_path():
     e = figures("imm-manoeuvre")
     for name, rmse in {"t1": 15.95, "centralized": 13.11, "fc.inside": 13.34}.items():
-        assert e[name]["position_rmse"] == pytest.approx(rmse, rel=0.02)
+        assert e[name]["position_rmse"] == pytest.approx(rmse, rel=SAME_RMSE)
 
 
-@pytest.mark.parametrize("count", [4, 8])
-def test_it_stays_consistent_with_more_trackers(count):
+@pytest.mark.parametrize(("count", "nees"), [(4, 0.94), (8, 0.97)])
+def test_it_stays_consistent_with_more_trackers(count, nees):
     changes = {"centres.fc.rules": ["inside"], "centres.fc.trackers": []}
+    changes["trackers.centralized"] = None
     for i in range(1, count + 1):
         sigma = [15, 18] if i % 2 else [20, 25]
         changes[f"sensors.s{i}"] = {"measures": "position", "sigma": sigma, "period": 1}
         changes[f"trackers.t{i}"] = {"sensors": [f"s{i}"], "model": "manoeuvre"}
         changes["centres.fc.trackers"].append(f"t{i}")
-    assert 0.88 <= figures(changes=changes)["fc.inside"]["nees"] <= 1.10
+    assert figures(changes=changes)["fc.inside"]["nees"] == pytest.approx(nees, abs=SAME_NEES)
 
 
 def test_three_modes():
     transition = (0.91 * np.eye(3) + 0.03).tolist()
     three = {"modes": [*TWO_MODES, {"motion": "cv", "q": 5}], "transition": transition}
     e = figures(changes={"models.manoeuvre": three, "runs": 200})
-    assert 0.88 <= e["fc.inside"]["nees"] <= 1.1
-    assert e["fc.inside"]["position_rmse"] < 1.04 * e["centralized"]["position_rmse"]
+    assert e["fc.inside"]["nees"] == CONSISTENT
+    assert e["fc.inside"]["position_rmse"] < (1 + SAME_RMSE) * e["centralized"]["position_rmse"]
 
 
 def test_at_the_fusion_instants_reduced_rate_equals_full_rate():
@@ -58,16 +74,13 @@ def test_with_one_mode_the_recursion_is_the_textbook_cross_covariance():
     for _ in range(15):
         state = joint.update(joint.predict(m, state, 1.0), both, R[None])
         P = [F @ p @ F.T + Q for p in P]
-        A = [
-            np.eye(4) - p @ H.T @ np.linalg.inv(H @ p @ H.T + r) @ H
-            for p, r in zip(P, R, strict=True)
-        ]
+        A = [np.eye(4) - p @ H.T @ inv(H @ p @ H.T + r) @ H for p, r in zip(P, R, strict=True)]
         P, cross = [A[0] @ P[0], A[1] @ P[1]], A[0] @ (F @ cross @ F.T + Q) @ A[1].T
     whole = np.block([[P[0], cross], [cross.T, P[1]]])
     assert_allclose(state.cov[0, 0], whole, atol=1e-9)
 
     a, b = np.arange(4.0)[None], np.ones((1, 4))
-    gain = (P[0] - cross) @ np.linalg.inv(P[0] + P[1] - cross - cross.T)
+    gain = (P[0] - cross) @ inv(P[0] + P[1] - cross - cross.T)
     fused = cross_covariance([a, b], whole)
     assert_allclose(fused.mean, a + (b - a) @ gain.T)
     assert_allclose(fused.cov[0], P[0] - gain @ (P[0] - cross).T, atol=1e-9)
@@ -77,9 +90,14 @@ def test_with_one_mode_the_recursion_is_the_textbook_cross_covariance():
 
 def test_cross_covariance_is_consistent_where_naive_fusion_is_not():
     e = figures(changes=ONE_MODE | {"centres.fc.rules": ["cross-covariance", "naive"]})
-    assert e["fc.cross-covariance"]["nees"] == pytest.approx(1, abs=0.03)
-    assert e["fc.cross-covariance"]["position_rmse"] == pytest.approx(13.61, rel=0.02)
-    assert e["fc.naive"]["nees"] > 1.3
+    assert e["fc.cross-covariance"]["nees"] == chance_nees(500)
+    assert e["fc.cross-covariance"]["position_rmse"] == pytest.approx(13.61, rel=SAME_RMSE)
+    # Naive fusion leaves out the settled filters' cross-covariance, C = A (F C F' + Q) B'.
+    (F, Q, *first), (_, _, *second) = (steady_kalman(10, s) for s in ([15, 18], [20, 25]))
+    A, B = (P @ inv(ahead) for ahead, P in (first, second))
+    cross = solve_sylvester(inv(A @ F), -(B @ F).T, inv(F) @ Q @ B.T)
+    nees = 1 + 2 * np.trace(inv(first[1] + second[1]) @ cross) / 4
+    assert e["fc.naive"]["nees"] / nees == chance_nees(500)
 
 
 @pytest.mark.parametrize(
@@ -88,6 +106,6 @@ def test_cross_covariance_is_consistent_where_naive_fusion_is_not():
 def test_a_mode_that_has_missed_a_manoeuvre_is_not_used(sigma, fault):
     changes = {f"sensors.s{i}.sigma": [sigma, sigma] for i in (1, 2)} | fault
     e = figures(changes=changes | {"runs": 2, "targets.aircraft.count": 100, "settle": 2})
-    assert e["fc.inside"]["nees"] < 1.15
+    assert e["fc.inside"]["nees"] < OVER_CONFIDENT
     reference = e["fc.ci" if fault else "centralized"]["position_rmse"]
-    assert e["fc.inside"]["position_rmse"] < 1.02 * reference  # as close as on the paper's sensors
+    assert e["fc.inside"]["position_rmse"] < (1 + SAME_RMSE) * reference

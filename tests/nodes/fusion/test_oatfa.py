@@ -1,12 +1,16 @@
+import functools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from support import figures, model, summary_of
+from support import OVER_CONFIDENT, SAME_NEES, SAME_RMSE, TENTH, figures, model, summary_of
 from trackbus.launch import BadInput, load, run
 from trackbus.nodes import Gaussian, LocalUpdate, oatfa
 
 MANY = {"targets.aircraft.count": 40, "runs": 3}
+LATE = MANY | {"duration": 64, "settle": 50}
+JITTER = {"jitter": 2.5, "duplicate": 0.3, "from": ["fc", "t1", "t2"]}
 
 
 @pytest.mark.parametrize(("q", "period"), [(1, 1), (1000, 1), (1000, 2), (1000, 4)])
@@ -43,29 +47,41 @@ def test_on_plain_arrays(rng):
 def test_the_imm_form_is_close_to_centralized_and_lost_feedback_only_costs_accuracy():
     clean = figures("async-oatfa", MANY)
     for key in ("position_rmse", "velocity_rmse"):
-        assert clean["fc.oatfa"][key] == pytest.approx(clean["centralized"][key], rel=0.03)
+        assert clean["fc.oatfa"][key] == pytest.approx(clean["centralized"][key], rel=SAME_RMSE)
     lossy = figures("async-oatfa", MANY | {"faults.f": {"from": "fc", "loss": 0.5}})
     for name in ("fc.oatfa", "t1"):
-        assert lossy[name]["position_rmse"] > 1.05 * clean[name]["position_rmse"]
-        assert lossy[name]["nees"] < 1.1
+        assert lossy[name]["position_rmse"] > (1 + TENTH) * clean[name]["position_rmse"]
+        assert lossy[name]["nees"] < OVER_CONFIDENT
+
+
+@functools.cache
+def without_faults(pattern):
+    return figures("async-oatfa", LATE | {"centres.fc.pattern": pattern})["fc.oatfa"]
 
 
 @pytest.mark.parametrize(
-    "changes",
+    ("pattern", "fault"),
     [
-        {"faults.f": {"node": "fc", "crash": 30, "restart": 35}},
-        {"faults.f": {"node": "t1", "crash": 30, "restart": 35}},
-        {"faults.f": {"jitter": 2.5, "duplicate": 0.3, "from": ["fc", "t1", "t2"]}},
-        {
-            "centres.fc.pattern": "lt-driven",
-            "faults.f": {"from": "fc", "outage": True, "start": 20},
-        },
+        ("fc-driven", {"node": "fc", "crash": 30, "restart": 35}),
+        ("fc-driven", {"node": "t1", "crash": 30, "restart": 35}),
+        ("fc-driven", JITTER | {"end": 35}),
+        ("lt-driven", {"from": "fc", "outage": True, "start": 20}),  # unasked, every scan comes
     ],
 )
-def test_the_loop_recovers(changes):
-    result = run(load("async-oatfa", MANY | changes | {"duration": 64, "settle": 50}))
-    assert result.summary["estimators"]["fc.oatfa"]["position_rmse"] < 100
-    assert result.summary["estimators"]["fc.oatfa"]["nees"] < 1.15
+def test_the_loop_recovers_the_accuracy_of_a_run_with_no_fault(pattern, fault):
+    changes = {"centres.fc.pattern": pattern, "faults.f": fault}
+    fused, clean = figures("async-oatfa", LATE | changes)["fc.oatfa"], without_faults(pattern)
+    assert fused["position_rmse"] == pytest.approx(clean["position_rmse"], rel=SAME_RMSE)
+    assert fused["nees"] == pytest.approx(clean["nees"], abs=SAME_NEES)
+
+
+def test_lasting_jitter_costs_no_more_than_its_longest_delay():
+    jittered, delayed = (
+        figures("async-oatfa", LATE | {"faults.f": fault})["fc.oatfa"]
+        for fault in (JITTER, {"from": JITTER["from"], "delay": JITTER["jitter"]})
+    )
+    assert jittered["position_rmse"] < (1 + SAME_RMSE) * delayed["position_rmse"]
+    assert jittered["nees"] < OVER_CONFIDENT
 
 
 def test_feedback_crosses_real_processes():

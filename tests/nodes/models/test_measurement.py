@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from support import SIGMAS
 from trackbus.nodes.arrays import squared_distance
 from trackbus.nodes.models.measurement import Polar
 from trackbus.nodes.models.motion import CoordinatedTurn, Layout
@@ -29,8 +30,11 @@ def test_the_conversion_is_unbiased_and_consistent_even_with_coarse_angles(rng, 
     true, origin = np.array([-8000.0, 3000, 4000][:dims]), np.full(dims, 100.0)
     z = polar.observe(true, origin) + sigma * rng.normal(size=(200_000, dims))
     point, cov = polar.locate(z, np.diag(sigma**2), origin)
-    assert_allclose(point.mean(axis=0), true, atol=6)  # the plain conversion is off by 40 m
-    assert squared_distance(point - true, cov).mean() / dims == pytest.approx(1, abs=0.03)
+    chance = SIGMAS * point.std(axis=0) / np.sqrt(len(z))  # the plain conversion is off by 40 m
+    assert (np.abs(point.mean(axis=0) - true) < chance).all()
+    # The covariance is taken at the measured angles, which is off by the order of their variance.
+    slack = SIGMAS * np.sqrt(2 / (dims * len(z))) + sigma[1] ** 2
+    assert squared_distance(point - true, cov).mean() / dims == pytest.approx(1, abs=slack)
 
 
 def test_the_conversion_has_the_corrected_closed_form():

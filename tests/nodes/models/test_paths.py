@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from support import model
+from support import SIGMAS, model
 from trackbus.nodes.models.noise import Noise
 from trackbus.nodes.models.paths import Drawn, Leg, Legs, Recorded
 
@@ -25,15 +25,16 @@ def test_drawn_motion_has_the_filters_process_noise_on_and_between_steps(motion,
     m = model([{"motion": motion, "q": 9.0}])
     spread = np.cov(drawn(m, range(20_000)).at(time).T)
     expected = m.matrices(time).Q[0, :4, :4]
-    assert_allclose(spread, expected, atol=0.05 * expected.max())
+    assert_allclose(spread, expected, atol=SIGMAS * np.sqrt(2 / 20_000) * expected.max())
 
 
 def test_noise_is_standard_normal_and_unrelated_across_rows_counters_and_names():
     ids = np.arange(50_000) << 32
     draws = [Noise(1, "a").normal(ids, 0, 2), Noise(1, "a").normal(ids, 1, 1)]
     draws += [Noise(1, "b").normal(ids, 0, 1), Noise(1, "a").normal(ids + 1, 0, 1)]
-    assert_allclose(np.cov(np.hstack(draws).T), np.eye(5), atol=0.025)
-    assert np.mean(draws[0] ** 4) == pytest.approx(3, abs=0.1)
+    # A normal's square has variance 2, and its fourth power 96.
+    assert_allclose(np.cov(np.hstack(draws).T), np.eye(5), atol=SIGMAS * np.sqrt(2 / len(ids)))
+    assert np.mean(draws[0] ** 4) == pytest.approx(3, abs=SIGMAS * np.sqrt(96 / draws[0].size))
     assert_array_equal(Noise(1, "a").normal(ids[7:8], 0, 2), draws[0][7:8])
 
 

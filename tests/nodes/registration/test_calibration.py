@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
-from support import command, command_json
+from support import SIGMAS, command, command_json
 from trackbus.nodes.registration.calibration import (
     Unobservable,
     by_autocorrelation,
@@ -39,9 +39,11 @@ def test_both_methods_find_the_model_however_large_the_bias(rng, variance):
             by_lags.append(by_autocorrelation(seconds, values, model.bias_time)[1:]),
         )
         covered += low < 50 < high
+    # A separate implementation's times spread by 26% over 50 time constants. Over 100, and for the
+    # median of seven, that is 8.7%: the bound is three such errors. The sigmas spread less.
     for found in (exact, by_lags):
         assert np.median(found, axis=0) == pytest.approx([variance**0.5, 50, 1], rel=0.25)
-    assert covered >= 5
+    assert covered >= 5  # seven 95% intervals do worse four times in a thousand
 
 
 @pytest.mark.parametrize(
@@ -58,7 +60,8 @@ def test_the_command(rng):
     np.savetxt("c.csv", table, delimiter=";", header="Time;Azimuth error", comments="")
     found = command_json("calibrate", "c.csv", "--set", "columns.error=azimuth error")
     assert found["bias_time_ci95"][0] < 3 < found["bias_time_ci95"][1]
-    assert found["likelihood"]["bias"] == pytest.approx(3, abs=0.4)
+    spread = np.sqrt((2 * 30 + 1) / 4000)  # of the mean of a drift of 30 steps, plus white noise
+    assert found["likelihood"]["bias"] == pytest.approx(3, abs=SIGMAS * spread)
     np.savetxt("short.csv", table[:80], delimiter=",", header="time,error", comments="")
     done = command("calibrate", "short.csv")
     assert (done.returncode, done.stdout, "too short" in done.stderr) == (2, "", True)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_are
 
-from support import summary_of
+from support import CONSISTENT, TENTH, summary_of
 from trackbus.launch import BadInput, load
 from trackbus.launch.scoring.statistics import chi_square_band
 from trackbus.nodes.models.measurement import Position
@@ -11,6 +11,8 @@ from trackbus.nodes.registration.collocated import Collocated
 from trackbus.nodes.registration.method import Sightings
 
 ALPHAS = {1: (0.9999, 0.99), 2: (0.99999, 0.99), 3: (0.9999, 0.999)}
+# The paper's tables. A separate implementation is within 5e-4 of every cell; the furthest, 0.4363,
+# is probably a misprint for 0.4367.
 TABLE_I = {1: (0.1673, 0.3084), 2: (0.0598, 0.2220), 3: (0.3689, 0.4014)}
 TABLE_II = {
     1: {
@@ -65,6 +67,7 @@ def test_table_ii(scenario):
     [((1.0, 1.0), 501, 0.7716), ((1.0, 0.1), 501, 0.4168), ((0.1, 1.0), 1, 0.7097)],
 )
 def test_the_fused_variance_allows_for_the_noise_in_the_bias_estimates(noise, updates, variance):
+    """The variances are a separate implementation's, to their last digit."""
     assert after(updates, 1, noise).measure(BOTH).cov.item() == pytest.approx(variance, abs=1e-4)
 
 
@@ -74,9 +77,10 @@ def test_after_2000_scans_the_biases_are_consistent_and_the_fused_error_is_down(
     biases = summary_of("collocated-bias", lean)["biases"]
     low, high = chi_square_band(4 * 500)
     assert low <= biases["nees"] <= high
-    assert biases["output_mse"] == pytest.approx(
-        {"compensated": 0.695, "uncompensated": 1.0}, rel=0.1
-    )
+    low, high = chi_square_band(2 * 500)
+    # Table II, and the mean of two sensors that each have unit bias and unit noise.
+    for name, mse in {"compensated": TABLE_II[1][2000][2], "uncompensated": 1.0}.items():
+        assert low <= biases["output_mse"][name] / mse <= high
 
 
 def test_radars_with_several_targets_and_lost_scans():
@@ -86,8 +90,8 @@ def test_radars_with_several_targets_and_lost_scans():
     changes |= {"targets.car.count": 3, "duration": 20, "runs": 200, "trackers.centralized": None}
     changes["faults.f"] = {"from": "s2", "outage": True, "start": 8, "end": 11}
     biases = summary_of("collocated-bias", changes)["biases"]
-    assert biases["nees"] == pytest.approx(1, abs=0.15)
-    assert biases["output_mse"]["compensated"] < 0.9 * biases["output_mse"]["uncompensated"]
+    assert biases["nees"] == CONSISTENT
+    assert biases["output_mse"]["compensated"] < (1 - TENTH) * biases["output_mse"]["uncompensated"]
 
 
 def test_equal_time_constants_are_refused():

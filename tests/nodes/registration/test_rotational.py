@@ -3,9 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from support import figures, summary_of
+from support import OVER_CONFIDENT, SAME_RMSE, SIGMAS, TENTH, chance_nees, figures, summary_of
 from trackbus.launch import BadInput, load
 from trackbus.launch.scenario.loading import plan_of
+from trackbus.launch.scoring.statistics import chi_square_band
 from trackbus.nodes.models.rotation import rotation
 from trackbus.nodes.registration.method import Sightings
 from trackbus.nodes.registration.rotational import Rotational
@@ -41,7 +42,7 @@ def test_exact_lines_of_sight_give_the_biases_and_the_reference_bound():
     assert doubt is None
     assert_allclose(mean[0], BIASES.ravel(), atol=1e-7)
     assert_allclose(method.measure(sightings).mean, points, atol=1e-3)
-    bound = [
+    bound = [  # a separate implementation's, in mrad
         0.0753,
         0.1130,
         0.1036,
@@ -69,10 +70,14 @@ def test_exact_lines_of_sight_give_the_biases_and_the_reference_bound():
 )
 def test_the_estimates_reach_their_bound(changes):
     summary = summary_of("rotational-bias", SHORT | changes)
-    assert 0.88 <= summary["biases"]["nees"] <= 1.12
-    assert_allclose(summary["biases"]["rmse"], summary["biases"]["bound"], rtol=0.25)
+    runs, angles = summary["runs"], len(summary["biases"]["bound"])
+    low, high = chi_square_band(runs * angles, SIGMAS)
+    assert low <= summary["biases"]["nees"] <= high
+    assert_allclose(
+        summary["biases"]["rmse"], summary["biases"]["bound"], rtol=SIGMAS / np.sqrt(2 * runs)
+    )
     e = summary["estimators"]
-    assert e["corrected"]["position_rmse"] < 0.9 * e["centralized"]["position_rmse"]
+    assert e["corrected"]["position_rmse"] < (1 - TENTH) * e["centralized"]["position_rmse"]
 
 
 def test_registration_runs_across_real_processes():
@@ -123,8 +128,8 @@ def test_lines_of_sight_that_cannot_tell_the_biases_give_a_message_and_no_number
 )
 def test_misregistration_shows_in_every_rule(bias):
     e = figures(changes={f"sensors.s1.{key}": value for key, value in bias.items()} | {"runs": 20})
-    assert min(e[f"fc.{rule}"]["nees"] for rule in ("inside", "naive", "ci")) > 1.5
-    assert e["t2"]["nees"] < 1.15
+    assert min(e[f"fc.{rule}"]["nees"] for rule in ("inside", "naive", "ci")) > OVER_CONFIDENT
+    assert e["t2"]["nees"] < OVER_CONFIDENT
 
 
 def test_a_turned_radar_tracks_as_well_as_one_that_is_not():
@@ -135,11 +140,10 @@ def test_a_turned_radar_tracks_as_well_as_one_that_is_not():
         "position": [5000, -3000],
     }
     for convert in (True, False):
-        e = figures(
-            changes={
-                "sensors.s1": radar | {"orientation_deg": [130], "convert": convert},
-                "centres": {},
-                "runs": 50,
-            }
+        alone = {"centres": {}, "trackers.t2": None, "trackers.centralized": None, "runs": 100}
+        turned, plain = (
+            figures(changes=alone | {"sensors.s1": radar | keys | {"convert": convert}})["t1"]
+            for keys in ({"orientation_deg": [130]}, {})
         )
-        assert e["t1"]["nees"] == pytest.approx(1, abs=0.1)
+        assert turned["position_rmse"] == pytest.approx(plain["position_rmse"], rel=SAME_RMSE)
+        assert turned["nees"] == chance_nees(100)
