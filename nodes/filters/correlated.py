@@ -68,9 +68,8 @@ class Correlated:
         ).copy()
         H[..., block] = np.eye(measure.size)
         expected = measure.observe(state.mean, seen.origin) + state.mean[..., block]
-        cross = state.cov @ H.mT
-        S = H @ cross + _WHITE_SHARE * kalman.noise_per_mode(seen)
-        return kalman.reweigh(state, measure.difference(seen.z[:, None], expected), cross, S)
+        innovation = measure.difference(seen.z[:, None], expected)
+        return kalman.reweigh(state, innovation, H, _WHITE_SHARE * kalman.noise_per_mode(seen))
 
     def mixture(self, state: Mixture) -> Mixture:
         n = self.model.layout.size

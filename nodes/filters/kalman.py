@@ -1,30 +1,14 @@
-"""The (extended) Kalman update, for every mode of every row at once."""
+"""The (extended) Kalman update, for every mode of every row at once.
 
-from typing import NamedTuple
+A new track's covariance can be 10¹⁰ times the noise. Subtracting what a measurement tells from it
+then leaves rounding errors as large as the result, so both updates here avoid that.
+"""
 
 import numpy as np
 
-from ..arrays import Floats, inverse_and_log_det, normalised
+from ..arrays import Floats, inverse_and_log_det, normalised, symmetric
 from ..models.measurement import Observation, Position
 from .mixture import Mixture
-
-
-class Expectation(NamedTuple):
-    """What each mode expects of a measurement, before noise: h(x), P H' and H P H'."""
-
-    z: Floats  # (rows, modes, m)
-    cross: Floats  # (rows, modes, n, m)
-    cov: Floats  # (rows, modes, m, m)
-
-
-def expect(mean: Floats, cov: Floats, seen: Observation) -> Expectation:
-    measure = seen.measure
-    if isinstance(measure, Position):
-        m = measure.size
-        return Expectation(mean[..., :m], cov[..., :m], cov[..., :m, :m])
-    H = measure.jacobian(mean, seen.origin)
-    cross = cov @ H.mT
-    return Expectation(measure.observe(mean, seen.origin), cross, H @ cross)
 
 
 def noise_per_mode(seen: Observation, scale: Floats | None = None) -> Floats:
@@ -43,15 +27,40 @@ def correct(
     return mean + (cross @ weighted)[..., 0], cov - cross @ inverse @ cross.mT, log_likelihood
 
 
-def reweigh(mixture: Mixture, innovation: Floats, cross: Floats, S: Floats) -> Mixture:
-    mean, cov, log_likelihood = correct(mixture.mean, mixture.cov, innovation, cross, S)
+def joseph(
+    mean: Floats, cov: Floats, innovation: Floats, H: Floats, R: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """`correct`, in Joseph's form, which is a sum of positive terms whatever the gain's error."""
+    cross = cov @ H.mT
+    S = H @ cross + R
+    both = np.linalg.solve(S, np.concatenate([cross.mT, innovation[..., None]], axis=-1))
+    K, weighted = both[..., :-1].mT, both[..., -1]
+    keep = np.eye(cov.shape[-1]) - K @ H
+    return (
+        mean + (K @ innovation[..., None])[..., 0],
+        symmetric(keep @ cov @ keep.mT + K @ R @ K.mT),
+        -0.5 * (np.vecdot(innovation, weighted) + np.linalg.slogdet(S)[1]),
+    )
+
+
+def reweigh(mixture: Mixture, innovation: Floats, H: Floats, R: Floats) -> Mixture:
+    mean, cov, log_likelihood = joseph(mixture.mean, mixture.cov, innovation, H, R)
     return Mixture(mean, cov, normalised(mixture.log_prob + log_likelihood))
 
 
 def weigh(mixture: Mixture, seen: Observation, noise_scale: Floats | None = None) -> Mixture:
     """Update every component, and weigh it by its likelihood."""
-    expected = expect(mixture.mean, mixture.cov, seen)
-    innovation = seen.measure.difference(seen.z[:, None], expected.z)
-    return reweigh(
-        mixture, innovation, expected.cross, expected.cov + noise_per_mode(seen, noise_scale)
+    (mean, cov, log_prob), measure = mixture, seen.measure
+    innovation = measure.difference(seen.z[:, None], measure.observe(mean, seen.origin))
+    R, m = noise_per_mode(seen, noise_scale), measure.size
+    if not isinstance(measure, Position):
+        return reweigh(mixture, innovation, measure.jacobian(mean, seen.origin), R)
+    inverse, log_det = inverse_and_log_det(cov[..., :m, :m] + R)
+    K, weighted = cov[..., :m] @ inverse, (inverse @ innovation[..., None])[..., 0]
+    mean = mean + (K @ innovation[..., None])[..., 0]
+    cov = cov - K @ cov[..., :m, :]
+    cov[..., :m] = measured = K @ R  # P - P H' inv(S) H P, in the columns of H
+    cov[..., :m, m:] = measured[..., m:, :].mT
+    return Mixture(
+        mean, cov, normalised(log_prob - (np.vecdot(innovation, weighted) + log_det) / 2)
     )

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, outer, put, symmetric, take, times
+from ..arrays import Bools, Floats, outer, put, take, times
 from ..models.curvature import second_order
 from ..models.measurement import Measure, Observation, Position
+from . import kalman
 from .imm import Filter
 from .mixture import Gaussian, combine
 
@@ -127,8 +128,4 @@ def too_close(track: Gaussian, origin: Floats) -> Bools:
 
 
 def _posterior(prior: Gaussian, innovation: Floats, H: Floats, R: Floats) -> Gaussian:
-    """In Joseph's form, which stays positive when the prior is far wider than the noise."""
-    K = np.linalg.solve(H @ prior.cov @ H.mT + R, H @ prior.cov).mT
-    keep = np.eye(H.shape[-1]) - K @ H
-    cov = symmetric(keep @ prior.cov @ keep.mT + K @ R @ K.mT)
-    return Gaussian(prior.mean + times(K, innovation), cov)
+    return Gaussian(*kalman.joseph(*prior, innovation, H, R)[:2])

@@ -10,7 +10,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +25,8 @@ REMEMBERED_INSTANTS = 512
 WINDOW = 12  # scans behind each row's own recursion
 
 
-class Scan(NamedTuple):
+@dataclass(frozen=True, order=True)
+class Scan:
     tracker: int
     incarnation: int
     sensor: int
@@ -127,9 +128,10 @@ class _Recursion:
         trackers, d = self._setup.trackers, self._setup.model.layout.dims
         lives = list(errors.incarnations)
         information = np.zeros((1, len(trackers), d, d))
-        for tracker, incarnation, sensor in scans:
-            lives[tracker] = incarnation
-            information[0, tracker] += np.linalg.inv(trackers[tracker].sensors[sensor].noise)
+        for scan in scans:
+            lives[scan.tracker] = scan.incarnation
+            noise = trackers[scan.tracker].sensors[scan.sensor].noise
+            information[0, scan.tracker] += np.linalg.inv(noise)
         starts = np.array([[a != b for a, b in zip(lives, errors.incarnations, strict=True)]])
         after = advance(self._setup, errors.joint, dt, information, starts)
         settled = all(

@@ -25,6 +25,7 @@ from .setup import Setup
 
 _REMEMBERED_FUSIONS = 32
 _MOST_STACKED = 64  # looks in one matrix; a longer interval is fused in pieces
+_WIDEST_STACKED = 1e4  # variances of the noise; its square leaves half of the sixteen digits
 
 
 class LocalUpdate(NamedTuple):
@@ -102,15 +103,22 @@ class Oatfa(Rule):
             return None
         since = state.time
         mixture = imm.mix(model, state.mixture, model.switching.over((end - since) / SECOND))
-        if not all(isinstance(look.seen.measure, Position) for look in looks):
+        if not all(self._stacks(mixture, (end - since) / SECOND, look) for look in looks):
             return Estimate(end, self._in_turn(mixture, since, end, looks))
         while len(looks) > _MOST_STACKED:
             piece, looks = looks[:_MOST_STACKED], looks[_MOST_STACKED:]
             mixture, since = self._absorb(mixture, since, piece[-1].time, piece), piece[-1].time
         return Estimate(end, self._absorb(mixture, since, end, looks))
 
+    def _stacks(self, mixed: Mixture, dt: float, look: Look) -> bool:
+        """Stacking linearises about one prediction, and squares its ratio to the noise."""
+        d, variances = self.setup.model.layout.dims, np.einsum("...ii->...i", mixed.cov)
+        spread = variances[..., :d] + dt**2 * variances[..., d : 2 * d]
+        noise = np.einsum("...ii->...i", look.seen.R).min()
+        return isinstance(look.seen.measure, Position) and spread.max() < _WIDEST_STACKED * noise
+
     def _in_turn(self, mixture: Mixture, since: int, end: int, looks: list[Look]) -> Mixture:
-        """Stacking would linearise all looks about one prediction, which may be far from them."""
+        """The same estimate as from stacking, by one update after another."""
         unmixed = Static(self.setup.model)
         for time, seen in looks:
             mixture, since = unmixed.predict(mixture, (time - since) / SECOND), time

@@ -69,6 +69,12 @@ class Drawing:
         document["faults"] = {f"f{i}": self.fault() for i in range(self.pick(0, 0, 1, 2))}
         self.drawn.free_links &= not document["faults"]
         document["targets"] = self.targets()
+        late = any(
+            "fc" not in f.values() and "t1" not in f.values() for f in document["faults"].values()
+        )
+        if self.family == "turns" and (late or self.misses or not self.in_step):
+            reason = "an IMM lets a turn begin only at a scan that it gets"
+            self.drawn.excuses |= dict.fromkeys(document["trackers"], reason)
         return self.drawn
 
     def targets(self):
@@ -156,10 +162,6 @@ class Drawing:
             self.drawn.excuses[name] = "a track may follow another's detections"
         if self.chance(0.3):
             tracker["filter"] = self.filter(name, tracker)
-        scans = [self.drawn.document["sensors"][sensor] for sensor in tracker["sensors"]]
-        in_step = all((s["period"], s["offset"]) == (self.period, 0) for s in scans)
-        if self.family == "turns" and not in_step:
-            self.drawn.excuses[name] = "an IMM lets a turn begin at a scan only"
         if not self.misses and tracker.get("filter") != "correlated" and self.chance(0.2):
             tracker["smooth"] = True
         return tracker

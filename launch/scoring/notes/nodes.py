@@ -69,8 +69,7 @@ def _counted(facts: Facts, node: str) -> Iterator[Note]:
             fused = max(count, counters[f"fused/{estimator}"])
             yield Note(
                 f"'{estimator}' fell back to the rule '{other}' in {percent(count / fused)} of its "
-                f"track fusions ({count:,} of {fused:,}).",
-                warns=count > fused / 2,  # the figures are then more the other rule's than its own
+                f"track fusions ({count:,} of {fused:,})."
             )
 
 
