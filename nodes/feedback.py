@@ -44,12 +44,12 @@ class TrackerEnd:
         self._fed, self._uses = fed, 0
         return True
 
-    def innovations(self, time: int) -> tuple[Innovation, ...]:
-        """The scans since the last report, for a report stamped `time`."""
+    def innovations(self, time: int, rows: int) -> tuple[Innovation, ...]:
+        """The scans since the last report, for one of `rows` tracks that is stamped `time`."""
         self._uses += 1
         fed = self._fed if self._uses <= _PATIENCE else None
         found = []
-        for sensor, scan in self._unsent:
+        for sensor, scan in (item for item in self._unsent if len(item[1].ids) == rows):
             value, serial = scan.value, 0
             if fed and fed.serial and len(fed.ids) == len(scan.ids):
                 expected = _expected(self._tracker, sensor, fed, scan.time, scan.origin)

@@ -178,7 +178,8 @@ class Tracker:
 
     def _report(self, outlet: Outlet, whole: Report) -> tuple[str, Body]:
         if self._innovates:
-            whole = dataclasses.replace(whole, innovations=self._feedback.innovations(whole.time))
+            innovations = self._feedback.innovations(whole.time, len(whole.ids))
+            whole = dataclasses.replace(whole, innovations=innovations)
         jumped = self._jumped_at is not None and self._scans - self._jumped_at < WINDOW
         if not (outlet.per_row_history or jumped):
             whole = dataclasses.replace(whole, hits=None)

@@ -90,7 +90,8 @@ class Model:
     def curvature(self, mean: Floats, cov: Floats, dt: float) -> tuple[Floats, Floats]:
         """The mean and the root of the covariance of each mode's second-order term.
 
-        Without it, a filter that is unsure of a turn grows sure of the speed, for no reason.
+        Without it, a filter that is unsure of a turn grows sure of the speed, for no reason. It is
+        left out until a track has a heading, since a new one's spread of velocities is no belief.
         """
         n = mean.shape[-1]
         shift, root = np.zeros(mean.shape), np.zeros((*mean.shape, n * n))
@@ -99,7 +100,9 @@ class Model:
                 shift[:, m], root[:, m] = second_order(
                     lambda x, motion=motion: motion.move(x, dt)[1], mean[:, m], cov[:, m]
                 )
-        return shift, root
+        v = self.layout.derivative(1)
+        headed = np.square(mean[..., v]).sum(axis=-1) > cov[..., v, v].sum(axis=-1)
+        return shift * headed[..., None], root * headed[..., None, None]
 
     def widen(
         self, mean: Floats, cov: Floats, velocity_sigma: float = 0.0

@@ -63,10 +63,13 @@ class Drawing:
         self.misses = not self.labelled or self.chance(0.25)
         for name in ("t1", "t2", "t3")[: self.pick(2, 2, 3)]:
             document["trackers"][name] = self.tracker(name)
-        if self.labelled and self.chance(0.15):
+        plain = not any("filter" in tracker for tracker in document["trackers"].values())
+        if self.labelled and plain and self.chance(0.25):
             document["trackers"]["eo"] = self.passive_tracker()
         document["centres"] = {"fc": self.centre()}
-        document["faults"] = {f"f{i}": self.fault() for i in range(self.pick(0, 0, 1, 2))}
+        document["faults"] = {}
+        for i in range(self.pick(0, 0, 1, 2)):
+            document["faults"][f"f{i}"] = self.fault()
         self.drawn.free_links &= not document["faults"]
         document["targets"] = self.targets()
         late = any(
@@ -202,7 +205,11 @@ class Drawing:
         if self.chance(0.15):  # it is slow
             centre["rules"].append("chernoff")
         plain = not any("filter" in tracker for tracker in trackers.values())
-        if plain and not (self.misses or self.family == "ct") and self.chance(0.25):
+        if (
+            plain
+            and not (self.misses or self.family == "ct" or "eo" in trackers)
+            and self.chance(0.25)
+        ):
             centre["rules"] = ["oatfa"]
         if centre["pattern"] == "reduced-rate":
             centre["every"] = self.pick(2, 3, 5)
