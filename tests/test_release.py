@@ -29,8 +29,6 @@ SWEEP = ("sweep", "lossy-link", "--runs", 2, "--set", "duration=12", "--set", "s
 CORRECTED = {
     # Turns at an unknown rate are predicted to second order.
     "imm-three-mode": {"t1", "t2", "centralized", "fc.information", "fc.ci"},
-    # `information` decides for each row, where it went by the mean of a batch.
-    "lossy-link": {"fc.information"},
     # Measurements of vague tracks are linearised again.
     "radar-eo-imf": {"centralized"},
     "radar-eo-t2tf": {"radar", "centralized", "fc.cross-covariance", "fc.information"},
@@ -63,6 +61,14 @@ def test_a_scenario_gives_its_figures_as_a_file_and_by_name(name):
         assert released.keys() <= now.keys()
         for estimator in released.keys() - CORRECTED.get(name, set()):
             assert now[estimator] == pytest.approx(released[estimator]), estimator
+
+
+@pytest.mark.parametrize("name", CORRECTED)
+def test_a_correction_leaves_the_means_of_a_mild_case(name):
+    """Within the 1% by which another seed moves a thousand runs."""
+    now = errors(name, {"runs": 60, "duration": 30})
+    for estimator, error in frozen("means.json")[name].items():
+        assert now[estimator] == (error and pytest.approx(error, rel=0.01))
 
 
 def test_the_flight_with_the_example_rule():
@@ -199,9 +205,8 @@ def test_a_stored_run_opens_and_its_scenario_repeats_its_files():
     assert stored.keys() <= read_summary("again").keys()
     for name in ("metrics.csv", "tracks.csv"):
         for old, new in zip(rows(STORED / "run" / name), rows(f"again/{name}"), strict=True):
-            width = 2 if old[0] in CORRECTED["lossy-link"] else len(old)  # its name and time
-            for was, now in zip(old[:width], new[:width], strict=True):
-                assert was == now or float(now) == pytest.approx(float(was), abs=1e-9)
+            for was, now in zip(old, new, strict=True):
+                assert was == now or float(now) == pytest.approx(float(was), rel=1e-6, abs=1e-9)
 
 
 @pytest.mark.parametrize("state", ["as stored", "interrupted", "under other keys"])
@@ -227,5 +232,4 @@ def test_a_stored_sweep_is_run_again_with_a_note_and_loses_nothing(state):
     for old, new in zip(stored["cells"], sweep["cells"], strict=True):
         for name, figures in old["summary"]["estimators"].items():
             now = new["summary"]["estimators"][name]
-            if name not in CORRECTED["lossy-link"]:
-                assert now["position_rmse"] == pytest.approx(figures["position_rmse"])
+            assert now["position_rmse"] == pytest.approx(figures["position_rmse"])

@@ -85,7 +85,9 @@ class _Player:
                 self._turn(Turn(**record.values))
             case recorder.BOOKS:
                 for node, statement in record.values["statements"]:
-                    self._ledger.enter(node, Statement.from_plain(statement))
+                    self._ledger.enter(
+                        node, self._traffic_only(node, Statement.from_plain(statement))
+                    )
                 self._end(NEVER)
             case recorder.END:
                 self._finished = True
@@ -130,7 +132,22 @@ class _Player:
         self._observer = Observer(self._plan, batch, self._scores, self._truth.pop, real_time)
         self._observing = Host(OBSERVER, self._observer, self._wiring, self._shift)
 
+    def _traffic_only(self, node: str, recorded: Statement) -> Statement:
+        """What the centres did and published is the replay's own, and `_end` enters it."""
+        centres = self._plan.spec.centres
+        if node in centres:
+            recorded.published.pop(OBSERVER, None)
+            recorded.counters = {k: n for k, n in recorded.counters.items() if k == "vanished"}
+        elif node == OBSERVER:
+            recorded.links = {s: books for s, books in recorded.links.items() if s not in centres}
+        return recorded
+
     def _end(self, time: int) -> None:
+        for (name, _), host in self._centres.items():
+            self._ledger.enter(name, Statement({}, {}, host.statement(False).counters, {}))
+        heard = self._observing.statement(False).links
+        fused = {name: heard[name] for name in self._plan.spec.centres}
+        self._ledger.enter(OBSERVER, Statement({}, fused, {}, {}))
         self._observer.close(time)
         self._seconds += to_seconds(max(0, min(time, self._plan.end)))
         self._batch = None

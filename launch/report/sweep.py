@@ -107,14 +107,20 @@ def _findings(sweep: dict[str, Any], fused: list[Point], key: str, words: str) -
         found.append(
             f"{usual} is the most accurate rule in {names.count(usual)} of {len(names)} cells."
         )
-        found.append(
-            f"The lowest {words} is {figures[key]:.4g} m: {name} with {described(values)}."
-        )
+        if len(cutoffs_of(cells)) < 2:
+            found.append(
+                f"The lowest {words} is {figures[key]:.4g} m: {name} with {described(values)}."
+            )
     bold = [name for _, name, figures in fused if verdict(figures) == "over-confident"]
     return found + [
         f"{name} is over-confident in {bold.count(name)} of {len(winners)} cells."
         for name in dict.fromkeys(bold)
     ]
+
+
+def cutoffs_of(cells: list[dict[str, Any]]) -> list[float]:
+    """The GOSPA cut-offs that the cells were scored with, rising."""
+    return sorted({cell.get("summary", {}).get("gospa_cutoff") for cell in cells} - {None})
 
 
 def described(values: dict[str, Any]) -> str:

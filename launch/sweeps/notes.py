@@ -6,7 +6,7 @@ from collections import defaultdict
 from typing import Any
 
 from ..output.terminal import label
-from ..report.sweep import described
+from ..report.sweep import cutoffs_of, described
 
 Cells = list[dict[str, Any]]
 
@@ -17,7 +17,14 @@ _MOST_LISTED = 4  # settings in one sentence; sweep.json has each cell's own rem
 
 def warnings_of(cells: Cells) -> list[str]:
     """The cells' warnings, each once, with the cells that it is about."""
-    return _gathered([(c, c["summary"].get("warnings", [])) for c in cells if "summary" in c])
+    done = [cell for cell in cells if "summary" in cell]
+    found = _gathered([(cell, cell["summary"].get("warnings", [])) for cell in done])
+    if len(cutoffs := cutoffs_of(cells)) > 1:
+        found.append(
+            f"The cells have cut-offs from {cutoffs[0]:g} to {cutoffs[-1]:g} m, so their GOSPA and "
+            f"coverage cannot be compared. For one scale, add --set gospa_cutoff={cutoffs[-1]:g}."
+        )
+    return found
 
 
 def notes_of(cells: Cells, keys: list[str]) -> list[str]:

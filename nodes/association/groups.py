@@ -121,8 +121,8 @@ def _all_alike(evidence: Evidence, groups: Groups, last: Groups | None) -> bool:
     if (groups.members[0, trackers] == ABSENT).any():
         return False
     if last is not None and last is not groups and len(last.ids):
-        returned = [news for news in evidence.news if news.before is not None]
-        if any(last.members[0, news.local.tracker] == ABSENT for news in returned):
+        first = {news.local.tracker: news.before for news in reversed(evidence.news)}
+        if any(first[t] is not None and last.members[0, t] == ABSENT for t in first):
             return False  # a tracker that was let go is back
     labels = groups.ids.tobytes()
     return all(ids.tobytes() == labels for ids in (*(r.ids for r in reports), (last or groups).ids))

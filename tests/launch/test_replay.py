@@ -151,3 +151,11 @@ def test_a_full_disk_gets_a_clear_error_and_spares_earlier_results(room):
     assert "cannot write to o" in done.stderr
     assert {path: path.read_bytes() for path in Path("o").iterdir()} == before
     assert json.loads(before[Path("o/summary.json")])["seed"] == 1
+
+
+def test_the_notes_of_a_replay_are_of_the_rules_that_it_ran():
+    lossy = {"faults.f": {"to": "fc", "loss": 0.3}, "centres.fc.full_reports": True}
+    live = record(changes=lossy | {"centres.fc.rules": "information,ci"})
+    assert "fell back to the rule 'inside'" in live["notes"][0]
+    assert again()["notes"] == live["notes"]
+    assert again({"centres.fc.rules": "ci"})["notes"] == []

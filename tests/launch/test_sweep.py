@@ -70,3 +70,9 @@ def test_a_misspelt_key_is_bad_input_and_another_sweeps_folder_is_safe():
     first = command_json(*SMALL, "--vary", "seed=1", "--out", "out")
     assert command(*SMALL, "--vary", "seed=2", "--out", "out").returncode == 2
     assert json.loads(Path("out/sweep.json").read_text()) == first
+
+
+def test_cells_with_different_cut_offs_are_not_compared_unseen():
+    words = ("--set", "sensors.s1.detection_probability=0.9", "--workers", 1)
+    sweep = command_json(*SMALL, *words, "--vary", "sensors.s1.sigma=[15,18],[1500,1800]")
+    assert any("cannot be compared" in warning for warning in sweep["warnings"])
