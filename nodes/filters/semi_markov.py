@@ -26,8 +26,8 @@ class SemiMarkov:
     model: Model
 
     def start(self, first: Gaussian, seen: Observation) -> Aged:
-        age = np.zeros((len(first.mean), self.model.modes, self.model.switching.ages))
-        age[..., 0] = 1
+        age = np.zeros((len(first.mean), self.model.modes, self.model.switching.ages + 1))
+        age[..., -1] = 1  # its first step is still to come
         return Aged(alike(first, self.model.log_prior), age)
 
     def predict(self, state: Aged, dt: float) -> Aged:

@@ -35,10 +35,17 @@ class Switching:
         return chain.reshape(M * A, M * A)
 
     def _aged_over(self, dt: float) -> Floats:
-        """Ages have no generator, so a part of a step is that chance of a whole one."""
+        """`aged` over any interval, with one more age, the last, for a mode that is yet to begin.
+
+        Ages have no generator, so a part of a step is that chance of a whole one.
+        """
+        M, A = self._stays.shape
+        chain = np.pad(self.aged.reshape(M, A, M, A), ((0, 0), (0, 1), (0, 0), (0, 1)))
+        chain[np.arange(M), A, np.arange(M), 0] = 1
+        chain = chain.reshape(M * (A + 1), -1)
         whole, part = divmod(round(dt / self.step, 9), 1)
-        rest = part * self.aged + (1 - part) * np.eye(len(self.aged))
-        return np.linalg.matrix_power(self.aged, int(whole)) @ rest
+        rest = part * chain + (1 - part) * np.eye(len(chain))
+        return np.linalg.matrix_power(chain, int(whole)) @ rest
 
     def _over(self, dt: float) -> Floats:
         steps = dt / self.step

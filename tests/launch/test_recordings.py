@@ -37,11 +37,11 @@ def test_fusion_passes_udacitys_mark_and_neither_tracker_does():
 
 
 def test_autoferry_has_low_gospa_and_high_coverage_together():
-    """The bounds are the best of each among five lightly tuned set-ups of Stone Soup 1.9.1."""
+    """Five lightly tuned set-ups of Stone Soup 1.9.1 reach 10.67 m at best, and 0.87."""
     fused = []
     for number in ("2", "13", "16"):
         scenario = converted("autoferry.py", recording("autoferry"), number)
         lean = {"trackers.centralized": None, "centres.fc.rules": "information"}
         fused.append(figures(scenario, lean)["fc.information"])
-    assert np.mean([f["gospa"] for f in fused]) <= 10.67
+    assert np.mean([f["gospa"] for f in fused]) <= 10.5
     assert np.mean([f["coverage"] for f in fused]) >= 0.87

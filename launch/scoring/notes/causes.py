@@ -201,6 +201,8 @@ def _approximations(facts: Facts, node: str) -> Iterator[str]:
     plan = facts.plan
     if not plan.labelled(node):
         yield "tracks take the detections of clutter or of other targets"
+    if passive := [t for t in facts.trackers_of(node) if plan.trackers[t].model.angular]:
+        yield f"a target passes {named(passive)} much closer than the `range` of its model"
     if curved := [n for n, s in _sensors(facts, node).items() if s.measures != "position"]:
         yield f"the angles of {named(curved)} are too coarse to linearise (sigma is in radians)"
     for name in facts.trackers_of(node):

@@ -162,7 +162,6 @@ def loud_and_truth(filter):
     return result.metrics("t")["mode_probabilities"][:, 1], (result.times - 1) // 12 % 2
 
 
-@pytest.mark.xfail(strict=True, reason="the filter switches one step before the truth does")
 def test_with_a_known_first_mode_and_fixed_stays_the_semi_markov_filter_knows_every_mode():
     assert_allclose(*loud_and_truth("semi-markov"), atol=1e-9)
 

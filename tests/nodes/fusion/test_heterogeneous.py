@@ -42,7 +42,7 @@ def test_under_loss_information_stays_consistent_and_the_published_form_counts_t
     e = figures("radar-eo-imf", IMF | {"faults.f": {"to": "fc", "loss": 0.2}})
     assert e["fc.information"]["nees"] == chance_nees(200, seconds=70)
     assert e["fc.information"]["position_rmse"] < IMF_UNDER_LOSS * e["radar"]["position_rmse"]
-    assert e["fc.information-as-published"]["nees"] > 3  # what the manual calls far out
+    assert e["fc.information-as-published"]["nees"] > 4  # 6.66 in a separate implementation
 
 
 @pytest.mark.parametrize(
