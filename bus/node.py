@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 from urllib.parse import quote
 
 from .clock import NEVER
-from .faults import LinkFault
-from .messages import Body, Message
-from .wire import Contract
+from .links.faults import LinkFault
+from .protocol.messages import Body, Message
+from .protocol.wire import Contract
 
 # The launcher's own node. It hears every estimator over links without faults.
 OBSERVER = "(observer)"
@@ -98,7 +98,7 @@ class Wiring:
         on_links = any(faults for (_, to), faults in self.faults.items() if to == node)
         return on_links or bool(self.clock_offsets.get(node))
 
-    def upheavals(self) -> list[tuple[int, bool, str]]:
+    def crash_events(self) -> list[tuple[int, bool, str]]:
         """Crashes and restarts in order, each as (time, whether the node comes up, node)."""
         events = [(crash.at, False, crash.node) for crash in self.crashes]
         events += [(crash.restart, True, crash.node) for crash in self.crashes]

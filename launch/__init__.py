@@ -7,22 +7,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .assembly.loading import Scenario, load
+    from .commands.run import run
     from .errors import BadInput, NodeFailure
-    from .output.stored import read_summary
-    from .running.result import Result
-    from .running.runner import run
-    from .scenario.loading import Scenario, load
+    from .results.result import Result
+    from .results.stored import read_summary
 
 __all__ = ["BadInput", "NodeFailure", "Result", "Scenario", "load", "read_summary", "run"]
 
 _HOMES = {
     "BadInput": ".errors",
     "NodeFailure": ".errors",
-    "Result": ".running.result",
-    "Scenario": ".scenario.loading",
-    "load": ".scenario.loading",
-    "read_summary": ".output.stored",
-    "run": ".running.runner",
+    "Result": ".results.result",
+    "Scenario": ".assembly.loading",
+    "load": ".assembly.loading",
+    "read_summary": ".results.stored",
+    "run": ".commands.run",
 }
 
 

@@ -1,6 +1,6 @@
 """`python -m trackbus.launch` is the `trackbus` command."""
 
-from .cli import main
+from .commands.main import main
 
 if __name__ == "__main__":
     main()

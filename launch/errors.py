@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
-from ..bus.host import NodeFailure
+from ..bus.drivers.host import NodeFailure
 
 __all__ = ["BadInput", "NodeFailure", "choices"]
 

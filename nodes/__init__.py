@@ -4,16 +4,16 @@ Public here: what a user's own fusion rule needs, and the built-in rules on plai
 See `docs/api.md`.
 """
 
-from .filters.mixture import Gaussian, Mixture
-from .fusion.chernoff import chernoff
-from .fusion.cross_covariance import cross_covariance
-from .fusion.evidence import Evidence
-from .fusion.information import information
-from .fusion.inside import inside
-from .fusion.intersection import ci
-from .fusion.naive import naive
-from .fusion.oatfa import LocalUpdate, oatfa
-from .fusion.rule import Assumption, Estimate, Rule
+from .maths.filters.mixture import Gaussian, Mixture
+from .maths.fusion.chernoff import chernoff
+from .maths.fusion.cross_covariance import cross_covariance
+from .maths.fusion.evidence import Evidence
+from .maths.fusion.information import information
+from .maths.fusion.inside import inside
+from .maths.fusion.intersection import ci
+from .maths.fusion.naive import naive
+from .maths.fusion.oatfa import LocalUpdate, oatfa
+from .maths.fusion.rule import Assumption, Estimate, Rule
 
 __all__ = [
     "Assumption",

@@ -16,8 +16,8 @@ from scipy.linalg import solve_discrete_are
 from trackbus.launch import Scenario, load, run
 from trackbus.launch.assembly.models import build_model
 from trackbus.launch.scenario.world import Model
-from trackbus.nodes.filters.mixture import Gaussian
-from trackbus.nodes.models.measurement import Observation, Position
+from trackbus.nodes.maths.filters.mixture import Gaussian
+from trackbus.nodes.maths.models.measurement import Observation, Position
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("TRACKBUS_DATA", ROOT.parent / "shared" / "data"))

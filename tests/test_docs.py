@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 from support import DATA, ROOT, TRACKBUS, free_port, recording
 from trackbus.launch import load
-from trackbus.launch.cli.commands import app
+from trackbus.launch.commands.cli import app
 from trackbus.launch.scenario import faults, network, nodes, spec, world
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

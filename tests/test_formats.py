@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from support import ROOT
-from trackbus.bus import wire
-from trackbus.bus.messages import Measurements, Message, Report, Request
+from trackbus.bus.protocol import wire
+from trackbus.bus.protocol.messages import Measurements, Message, Report, Request
 from trackbus.launch import BadInput, load, read_summary, run
-from trackbus.launch.recording.replay import replay
+from trackbus.launch.commands.replay.player import replay
 
 STORED = ROOT / "tests/formats/1"
 SECOND = 10**9
@@ -65,8 +65,8 @@ def test_version_1_gives_its_stored_summary(again):
         assert summary["estimators"][name]["position_rmse"] == pytest.approx(
             figures["position_rmse"]
         )
-    for name, books in stored["links"].items():
-        assert books.items() <= summary["links"][name].items()
+    for name, statistics in stored["links"].items():
+        assert statistics.items() <= summary["links"][name].items()
 
 
 def test_a_recording_of_version_2_is_verified_and_gives_its_stored_summary():
@@ -76,8 +76,8 @@ def test_a_recording_of_version_2_is_verified_and_gives_its_stored_summary():
     for name, figures in stored["estimators"].items():
         now = summary["estimators"][name]
         assert now["position_rmse"] == pytest.approx(figures["position_rmse"])
-    for name, books in stored["links"].items():
-        assert books.items() <= summary["links"][name].items()
+    for name, statistics in stored["links"].items():
+        assert statistics.items() <= summary["links"][name].items()
 
 
 def test_a_newer_summary_is_refused():

@@ -19,7 +19,7 @@ import trackbus.launch
 import trackbus.nodes
 from support import ROOT, command, command_json, free_port
 from trackbus.launch import load, read_summary, run
-from trackbus.launch.cli.commands import Clock, Transport, app
+from trackbus.launch.commands.cli import Clock, Transport, app
 
 RELEASE = ROOT / "tests/releases/0.1.0"
 EXAMPLES, STORED = RELEASE / "examples", RELEASE / "stored"

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...bus.clock import to_seconds
-from ...nodes.arrays import Floats
+from ...nodes.maths.arrays import Floats
 from ..scenario.nodes import Sensor
 from ..scenario.world import Model
 from .models import build_legs

@@ -4,8 +4,8 @@ import itertools
 
 from ...bus.clock import to_ns, to_seconds
 from ...bus.node import Wiring
-from ...nodes.fusion.catalogue import CONSISTENT
-from ...nodes.fusion.rule import NEEDS
+from ...nodes.maths.fusion.catalogue import CONSISTENT
+from ...nodes.maths.fusion.rule import NEEDS
 from ..errors import choices
 from ..scenario.base import MAX_SCANS, MAX_SCORED_INSTANTS, Mistake
 from .filters import VARIANTS

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...nodes.filters.adaptive import AdaptiveAcceleration, VariableStructure, fewest_active
-from ...nodes.filters.correlated import Correlated
-from ...nodes.filters.imm import IMM, Filter
-from ...nodes.filters.pseudo_bayes import GPB1, GPB2, Static
-from ...nodes.filters.semi_markov import SemiMarkov
-from ...nodes.filters.square_root import SquareRoot
-from ...nodes.filters.two_stage import TwoStage
-from ...nodes.fusion.setup import TrackerModel
-from ...nodes.models.motion import ConstantAcceleration, ConstantVelocity
+from ...nodes.maths.filters.adaptive import AdaptiveAcceleration, VariableStructure, fewest_active
+from ...nodes.maths.filters.correlated import Correlated
+from ...nodes.maths.filters.imm import IMM, Filter
+from ...nodes.maths.filters.pseudo_bayes import GPB1, GPB2, Static
+from ...nodes.maths.filters.semi_markov import SemiMarkov
+from ...nodes.maths.filters.square_root import SquareRoot
+from ...nodes.maths.filters.two_stage import TwoStage
+from ...nodes.maths.fusion.setup import TrackerModel
+from ...nodes.maths.models.motion import ConstantAcceleration, ConstantVelocity
 from ..scenario.nodes import Tracker
 
 

@@ -6,21 +6,21 @@ import math
 import numpy as np
 
 from ...bus.clock import to_ns
-from ...nodes.arrays import Floats
-from ...nodes.models.measurement import Polar, Position, Turned
-from ...nodes.models.model import Model
-from ...nodes.models.motion import (
+from ...nodes.maths.arrays import Floats
+from ...nodes.maths.models.measurement import Polar, Position, Turned
+from ...nodes.maths.models.model import Model
+from ...nodes.maths.models.motion import (
     ConstantAcceleration,
     ConstantVelocity,
     CoordinatedTurn,
     Layout,
     Motion,
 )
-from ...nodes.models.paths import Leg, Legs
-from ...nodes.models.rotation import rotation
-from ...nodes.models.sensing import SensorModel, Zone
-from ...nodes.models.switching import Switching
-from ...nodes.models.view import View
+from ...nodes.maths.models.paths import Leg, Legs
+from ...nodes.maths.models.rotation import rotation
+from ...nodes.maths.models.sensing import SensorModel, Zone
+from ...nodes.maths.models.switching import Switching
+from ...nodes.maths.models.view import View
 from ..scenario import nodes, world
 
 _TRIANGULATED = 100.0  # m²: only the scale of a two-point start, as each point has its covariance

@@ -2,22 +2,22 @@
 
 from ...bus.clock import to_ns
 from ...bus.node import Batch, Node
-from ...nodes import patterns, streams
-from ...nodes.association.bank import Keeper, Management
-from ...nodes.association.groups import ByLabel, Grouper
-from ...nodes.association.labels import Labelled
-from ...nodes.association.matching import ByState
-from ...nodes.association.unlabelled import Unlabelled
-from ...nodes.centre import Centre
-from ...nodes.filters.imm import Filter
-from ...nodes.filters.revisit import Revisit
-from ...nodes.holding import Holding
-from ...nodes.reports import Outlet
-from ...nodes.tracker import Tracker
+from ...nodes.centre.node import Centre
+from ...nodes.exchange import schedules, streams, triggers
+from ...nodes.exchange.holding import Holding
+from ...nodes.maths.association.groups import ByLabel, Grouper
+from ...nodes.maths.association.matching import ByState
+from ...nodes.maths.filters.imm import Filter
+from ...nodes.maths.management.bank import Management, TrackManager
+from ...nodes.maths.management.labelled import Labelled
+from ...nodes.maths.management.unlabelled import Unlabelled
+from ...nodes.tracker.node import Tracker
+from ...nodes.tracker.reports import Outlet
+from ...nodes.tracker.revisit import Revisit
 from .filters import VARIANTS
 from .plan import Plan
 from .registration import build_registrar
-from .sources import build_sensor_node
+from .sensors import build_sensor_node
 from .wiring import sent_needs
 
 _MISSED_REPORTS = 5  # after which, by default, a silent tracker's tracks are let go
@@ -41,7 +41,7 @@ def build_node(plan: Plan, name: str, batch: Batch) -> Node:
     return Holding(node, max(0, tolerance - 1), plan.end)
 
 
-def _keeper(plan: Plan, name: str, filter: Filter, batch: Batch) -> Keeper:
+def _manager(plan: Plan, name: str, filter: Filter, batch: Batch) -> TrackManager:
     table, spec = plan.spec.trackers[name], plan.trackers[name]
     delete_after = to_ns(table.delete_after) if table.delete_after else None
     care = Management(
@@ -62,7 +62,7 @@ def _keeper(plan: Plan, name: str, filter: Filter, batch: Batch) -> Keeper:
 def _tracker(plan: Plan, name: str, batch: Batch) -> Tracker:
     table, spec = plan.spec.trackers[name], plan.trackers[name]
     filter = VARIANTS[table.filter].build(spec, table)
-    keeper = _keeper(plan, name, filter, batch)
+    manager = _manager(plan, name, filter, batch)
     outlets = [
         Outlet(
             centre,
@@ -82,24 +82,24 @@ def _tracker(plan: Plan, name: str, batch: Batch) -> Tracker:
             spec.model, table.revisit_sigma, spec.interval, to_ns(table.revisit_longest)
         )
     return Tracker(
-        spec, filter, keeper, outlets, to_ns(table.late_window), not plan.sees_all(name), revisit
+        spec, filter, manager, outlets, to_ns(table.late_window), not plan.sees_all(name), revisit
     )
 
 
-def _trigger(plan: Plan, tracker: str, centre: str) -> patterns.Trigger:
+def _trigger(plan: Plan, tracker: str, centre: str) -> triggers.Trigger:
     table, spec = plan.spec.centres[centre], plan.trackers[tracker]
     match table.pattern:
         case "full-rate":
-            return patterns.Every(1)
+            return triggers.Every(1)
         case "reduced-rate":
-            return patterns.Every(table.every)
+            return triggers.Every(table.every)
         case "fc-driven":
-            return patterns.OnlyWhenAsked()
+            return triggers.OnlyWhenAsked()
         case "lt-driven" if table.threshold is not None:
             silence = _longest_silence(plan, centre, spec.interval)
-            return patterns.OnNews(spec.model, table.threshold, silence)
+            return triggers.OnNews(spec.model, table.threshold, silence)
         case "lt-driven":
-            return patterns.Every(plan.spec.trackers[tracker].report_every)
+            return triggers.Every(plan.spec.trackers[tracker].report_every)
 
 
 def _longest_silence(plan: Plan, centre: str, interval: int) -> int:
@@ -128,14 +128,14 @@ def _grouper(plan: Plan, name: str, batch: Batch) -> Grouper:
     return ByState(batch.indices, table.association_sigma, forget_after)
 
 
-def _schedule(plan: Plan, name: str) -> patterns.Schedule:
+def _schedule(plan: Plan, name: str) -> schedules.Schedule:
     table, interval = plan.spec.centres[name], plan.interval(name)
     deadline = None if table.deadline is None else to_ns(table.deadline)
-    patience = patterns.Patience(len(table.trackers), deadline, interval)
+    patience = schedules.Patience(len(table.trackers), deadline, interval)
     match table.pattern:
         case "full-rate" | "reduced-rate":
-            return patterns.Gather(patience)
+            return schedules.Gather(patience)
         case "lt-driven":
-            return patterns.OnArrival()
+            return schedules.OnArrival()
         case "fc-driven":
-            return patterns.Poll(patience, plan.poll_period(name))
+            return schedules.Poll(patience, plan.poll_period(name))

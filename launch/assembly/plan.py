@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ...bus.clock import to_ns, to_seconds
-from ...nodes.fusion.rule import Rule
-from ...nodes.fusion.setup import Setup, TrackerModel
-from ...nodes.models.measurement import Position
-from ...nodes.models.model import Model
-from ...nodes.models.switching import Switching
+from ...nodes.maths.fusion.rule import Rule
+from ...nodes.maths.fusion.setup import Setup, TrackerModel
+from ...nodes.maths.models.measurement import Position
+from ...nodes.maths.models.model import Model
+from ...nodes.maths.models.switching import Switching
 from ..scenario.spec import Spec
 from .data import DataFiles
 from .filters import VARIANTS

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...bus.clock import to_ns
 from ...bus.node import Batch
-from ...nodes.patterns import Patience
-from ...nodes.registrar import Registrar
-from ...nodes.registration.collocated import Collocated
-from ...nodes.registration.rotational import Rotational, in_a_line
+from ...nodes.exchange.schedules import Patience
+from ...nodes.maths.registration.collocated import Collocated
+from ...nodes.maths.registration.rotational import Rotational, in_a_line
+from ...nodes.registrar.node import Registrar
 from ..scenario.base import Mistake
 from .plan import Plan
 

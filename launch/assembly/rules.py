@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ...nodes.fusion.catalogue import RULES
-from ...nodes.fusion.rule import Rule
+from ...nodes.maths.fusion.catalogue import RULES
+from ...nodes.maths.fusion.rule import Rule
 from ..errors import choices
 from .user_code import find_class
 

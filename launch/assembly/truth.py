@@ -6,10 +6,10 @@ import numpy as np
 
 from ...bus.clock import NEVER, SECOND, to_ns
 from ...bus.node import Batch
-from ...nodes.arrays import RUN_SHIFT, Floats, Ints
-from ...nodes.models import paths
-from ...nodes.models.noise import Noise
-from ...nodes.models.world import Target, World
+from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints
+from ...nodes.maths.models import paths
+from ...nodes.maths.models.noise import Noise
+from ...nodes.maths.models.world import Target, World
 from ..files.rows import by_target
 from .models import build_legs
 from .plan import Plan

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 
 from ...bus.clock import NEVER, to_ns
-from ...bus.faults import LinkFault
-from ...bus.messages import Biases, Measurements, Report, Request, Tracks
+from ...bus.links.faults import LinkFault
 from ...bus.node import OBSERVER, Batch, Crash, Topic, Wiring
-from ...bus.wire import Contract
-from ...nodes import streams
-from ...nodes.fusion.rule import NEEDS
-from ...nodes.models.model import Model
+from ...bus.protocol.messages import Biases, Measurements, Report, Request, Tracks
+from ...bus.protocol.wire import Contract
+from ...nodes.exchange import streams
+from ...nodes.maths.fusion.rule import NEEDS
+from ...nodes.maths.models.model import Model
 from ..scenario.faults import Fault
 from .plan import Plan
 

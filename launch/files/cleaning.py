@@ -7,7 +7,7 @@ import dataclasses
 
 import numpy as np
 
-from ...nodes.arrays import Floats, Ints
+from ...nodes.maths.arrays import Floats, Ints
 from .geometry import Geometry
 from .jumps import find_jumps, too_fast, usual_speed
 from .labels import NO_LABEL

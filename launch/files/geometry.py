@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...nodes.arrays import Floats
+from ...nodes.maths.arrays import Floats
 
 _EARTH_RADIUS = 6_371_000.0  # a sphere will do, since distances are only compared
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...nodes.arrays import Floats, Ints
+from ...nodes.maths.arrays import Floats, Ints
 
 _SPEEDS = 4  # times the usual speed. The sharpest turn, a reversal, changes velocity by 2
 _SCATTERS = 15  # times the scatter: over 10 sigma of a step, which Gaussian noise never reaches

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from ...nodes.arrays import Ints
+from ...nodes.maths.arrays import Ints
 from .columns import is_missing
 from .table import Table
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...bus.clock import SECOND
-from ...nodes.arrays import Floats, Ints
+from ...nodes.maths.arrays import Floats, Ints
 from .labels import read_labels
 from .table import Table
 from .times import Times

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...nodes.arrays import Floats, Ints
+from ...nodes.maths.arrays import Floats, Ints
 from ..errors import BadInput
 from . import cleaning
 from .geometry import Geometry

@@ -9,7 +9,7 @@ from typing import NoReturn, Protocol
 
 import numpy as np
 
-from ...nodes.arrays import Floats, Ints
+from ...nodes.maths.arrays import Floats, Ints
 from ..errors import BadInput, choices
 from .columns import COLUMNS, is_missing, match, tidy, unit_named
 from .notes import Notes

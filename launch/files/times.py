@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bus.clock import SECOND
-from ...nodes.arrays import Ints
+from ...nodes.maths.arrays import Ints
 from ..errors import BadInput
 from .columns import NANOSECONDS, is_missing
 from .dates import DAY, SHORT_DATE, Stamp, read_stamp

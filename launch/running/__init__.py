@@ -1,1 +1,1 @@
-"""Running a scenario: in this process, or with a process for each node."""
+"""Processes, sockets and the recording of a run."""

@@ -6,15 +6,15 @@ import json
 import os
 from pathlib import Path
 
-from ...bus import ipc
-from ...bus.addresses import is_local
-from ...bus.member import Seat, serve
-from ...bus.uplink import Refused
+from ...bus.zeromq import ipc
+from ...bus.zeromq.addresses import is_local
+from ...bus.zeromq.member import NodeConfig, serve
+from ...bus.zeromq.uplink import Refused
+from ..assembly.loading import Scenario, plan_of
 from ..assembly.nodes import build_node
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
 from ..errors import BadInput, choices
-from ..scenario.loading import Scenario, plan_of
 from .descriptors import need_of, reserve
 from .keys import read_keys
 
@@ -70,7 +70,7 @@ def join(scenario: Scenario, name: str, key: Path | None) -> None:
     assert network
     if name not in network.endpoints and not is_local(network.control):
         raise BadInput(f"network.endpoints needs an entry for '{name}', on this machine's address")
-    seat = Seat(
+    config = NodeConfig(
         name,
         network.control,
         network.endpoints.get(name, "tcp://127.0.0.1:*"),
@@ -82,9 +82,9 @@ def join(scenario: Scenario, name: str, key: Path | None) -> None:
         wait=network.wait,
     )
     wiring = build_wiring(plan)
-    reserve(need_of(wiring, name, keys=bool(seat.keys), external=1))
-    check_endpoints({f"endpoints.{name}": seat.endpoint})
+    reserve(need_of(wiring, name, keys=bool(config.keys), external=1))
+    check_endpoints({f"endpoints.{name}": config.endpoint})
     try:
-        serve(seat, wiring, functools.partial(build_node, plan))
+        serve(config, wiring, functools.partial(build_node, plan))
     except Refused as refusal:
         raise BadInput(f"the launcher refused '{name}': {refusal}") from None

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import zmq
 
-from ...bus.security import Keys
+from ...bus.zeromq.security import Keys
 from ..errors import BadInput
 from ..scenario.network import Network
 

@@ -11,15 +11,15 @@ from typing import Any
 
 import msgpack
 
-from ...bus.host import NodeFailure
-from ...bus.member import Seat, serve
-from ...bus.security import Keys
-from ...bus.uplink import Refused
+from ...bus.drivers.host import NodeFailure
+from ...bus.zeromq.member import NodeConfig, serve
+from ...bus.zeromq.security import Keys
+from ...bus.zeromq.uplink import Refused
 from ..assembly.nodes import build_node
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
-from ..latency.floor import build_forwarder
 from ..scenario.spec import Spec
+from .floor import build_forwarder
 from .processes import ANY_TEXT
 
 
@@ -27,11 +27,13 @@ def main() -> None:
     brief = _read_brief()
     threading.Thread(target=_follow_launcher, args=[brief["sockets"]], daemon=True).start()
     plan = Plan(Spec.model_validate(brief["scenario"]), Path(brief["folder"]))
-    seat = Seat(**brief["seat"] | {"keys": brief["seat"]["keys"] and Keys(**brief["seat"]["keys"])})
+    config = NodeConfig(
+        **brief["config"] | {"keys": brief["config"]["keys"] and Keys(**brief["config"]["keys"])}
+    )
     make = functools.partial(build_forwarder if brief["purpose"] == "floor" else build_node, plan)
     gc.freeze()  # so that no collection pauses a node to look through its imports
     try:
-        serve(seat, build_wiring(plan, brief["purpose"] == "scores"), make)
+        serve(config, build_wiring(plan, brief["purpose"] == "scores"), make)
     except (NodeFailure, Refused):
         sys.exit(1)  # the launcher knows why
 

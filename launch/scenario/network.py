@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ...bus.addresses import host_of, is_endpoint, is_local
+from ...bus.zeromq.addresses import host_of, is_endpoint, is_local
 from .base import Mistake, Period, Table
 
 

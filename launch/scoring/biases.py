@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...bus.messages import Biases, Measurements
 from ...bus.node import Batch
-from ...nodes.arrays import Floats, locate, squared_distance
-from ...nodes.models.world import Truth
+from ...bus.protocol.messages import Biases, Measurements
+from ...nodes.maths.arrays import Floats, locate, squared_distance
+from ...nodes.maths.models.world import Truth
 from ..assembly.plan import Plan
-from ..assembly.sources import build_bias
+from ..assembly.sensors import build_bias
 from .statistics import ratio
 
 
@@ -20,7 +20,7 @@ class BiasTally:
     def __init__(self, plan: Plan, name: str) -> None:
         self.names = plan.bias_names(name)
         instants, size = len(plan.grid), len(self.names)
-        self.count, self.judged, self.nees = np.zeros((3, instants))
+        self.count, self.scored, self.nees = np.zeros((3, instants))
         self.square, self.variance = np.zeros((instants, size)), np.zeros((instants, size))
         self.first_run = np.full((3, instants, size), np.nan)  # estimate, sigma, truth
         self.output = np.zeros(
@@ -31,9 +31,9 @@ class BiasTally:
     def curves(self) -> dict[str, Floats]:
         estimate, sigma, truth = self.first_run
         return {
-            "rmse": np.sqrt(ratio(self.square, self.judged[:, None])),
+            "rmse": np.sqrt(ratio(self.square, self.scored[:, None])),
             "bound": np.sqrt(ratio(self.variance, self.count[:, None])),
-            "nees": ratio(self.nees, self.judged * len(self.names)),
+            "nees": ratio(self.nees, self.scored * len(self.names)),
             "output_mse": ratio(self.output[0], self.output[1]),
             "first_estimate": estimate,
             "first_sigma": sigma,
@@ -89,7 +89,7 @@ class BiasFollower:
             truth[:] = np.hstack(
                 [b.rotation if self._rotational else b.at(scan) for b in self._true]
             )
-            tally.judged[instant] += len(truth)
+            tally.scored[instant] += len(truth)
             tally.square[instant] += np.square(held.mean - truth).sum(axis=0)
             tally.nees[instant] += squared_distance(held.mean - truth, held.cov).sum()
         if self._first:

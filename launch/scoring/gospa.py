@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...nodes.arrays import RUN_SHIFT, Floats, Ints, take
-from ...nodes.association.pairs import Edges, assign, near
+from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints, take
+from ...nodes.maths.association.pairs import Edges, assign, near
 
 
 class Comparison(NamedTuple):

@@ -9,11 +9,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ...bus.clock import to_seconds
-from ...bus.messages import Tracks
-from ...nodes.filters import imm
-from ...nodes.filters.mixture import Mixture, per_mode
-from ...nodes.filters.smoother import smooth
-from ...nodes.models.model import Model
+from ...bus.protocol.messages import Tracks
+from ...nodes.maths.filters import imm
+from ...nodes.maths.filters.mixture import Mixture, per_mode
+from ...nodes.maths.filters.smoother import smooth
+from ...nodes.maths.models.model import Model
 
 
 class Past:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...nodes.arrays import RUN_SHIFT, Floats, Ints
+from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints
 
 Rows = NDArray[Any]  # with the fields time (ns), track, mean and, for estimates, cov
 

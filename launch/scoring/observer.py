@@ -10,18 +10,18 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ...bus.clock import NEVER, to_seconds
-from ...bus.messages import Biases, Measurements, Message, Tracks
 from ...bus.node import Batch, Step
-from ...nodes.arrays import RUN_SHIFT, Ints, take
-from ...nodes.filters import imm
-from ...nodes.filters.mixture import Gaussian, Mixture, combine, per_mode
-from ...nodes.models.world import Truth
+from ...bus.protocol.messages import Biases, Measurements, Message, Tracks
+from ...nodes.maths.arrays import RUN_SHIFT, Ints, take
+from ...nodes.maths.filters import imm
+from ...nodes.maths.filters.mixture import Gaussian, Mixture, combine, per_mode
+from ...nodes.maths.models.world import Truth
 from ..assembly.plan import SMOOTHED, Plan
 from .biases import BiasFollower, BiasTally
 from .hindsight import Past
 from .history import History, Spool
-from .judge import ABSURD, Judge
 from .scene import Scene
+from .scorer import ABSURD, Scorer
 from .tally import Tally
 
 
@@ -136,7 +136,7 @@ class _Follower:
     ) -> None:
         self._grid, self._tally, self._truth, self._grace = plan.grid, tally, truth, grace
         node, self._model = plan.estimators()[name]
-        self._judge = Judge(plan, batch, name, tally) if plan.spec.targets else None
+        self._scorer = Scorer(plan, batch, name, tally) if plan.spec.targets else None
         # Among clutter, saying that there are no targets is an estimate too.
         self._runs, self._always_available = batch.runs, 0 if plan.labelled(node) else batch.runs
         self._held: Tracks | None = None
@@ -156,8 +156,8 @@ class _Follower:
                 ids, estimate = truth.ids[:0], Gaussian(np.empty((0, n)), np.empty((0, n, n)))
             else:
                 ids, estimate = self._estimate(time, self._held, n)
-            if self._judge:
-                self._judge.judge(self.next, ids, estimate, truth)
+            if self._scorer:
+                self._scorer.score(self.next, ids, estimate, truth)
             self._tally.asked[self.next] += self._runs
             self.next += 1
 

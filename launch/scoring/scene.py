@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...bus.clock import to_seconds
-from ...nodes.models.world import Truth
+from ...nodes.maths.models.world import Truth
 from ..assembly.accuracy import sensor_at
 from ..assembly.plan import Plan
 

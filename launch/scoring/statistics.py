@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...nodes.arrays import Floats
+from ...nodes.maths.arrays import Floats
 
 _Z = 1.959963984540054
 Z_999 = 3.090232306167813  # one in a thousand lies beyond, on each side

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...bus.books import Books, Ledger
+from ...bus.links.statistics import LinkStatistics, RunStatistics
 from ...bus.node import OBSERVER
-from ...nodes.reports import SPARE_BYTES
+from ...nodes.tracker.reports import SPARE_BYTES
 from ..assembly.plan import Plan
 from ..assembly.wiring import batch_count, batches, has_random_faults
 from ..readable import readable
@@ -26,20 +26,20 @@ FORMAT = 1
 def summarise(
     plan: Plan,
     scores: Scores,
-    ledger: Ledger,
+    totals: RunStatistics,
     pids: Mapping[str, list[int]],
     about: dict[str, Any],
     seconds: float,
 ) -> dict[str, Any]:
-    """`seconds` is the scenario time that the books cover, over all batches."""
-    spec, links, seconds = plan.spec, ledger.links(), seconds or math.inf
+    """`seconds` is the scenario time that the statistics cover, over all batches."""
+    spec, links, seconds = plan.spec, totals.links(), seconds or math.inf
     estimators = {name: _estimator(plan, tally) for name, tally in scores.tallies.items()}
     for name, figures in estimators.items():
-        size = _bytes_needed(plan, name, links, ledger)
+        size = _bytes_needed(plan, name, links, totals)
         figures["rule"] = None if size is None else name[len(plan.estimators()[name][0]) + 1 :]
         figures["bytes_per_second"] = None if size is None else size / seconds
     digest = hashlib.sha256(b"".join(tally.digest.digest() for tally in scores.tallies.values()))
-    notes = notes_of(plan, scores, ledger, estimators)
+    notes = notes_of(plan, scores, totals, estimators)
     return {
         "format": FORMAT,
         **readable(about),
@@ -52,12 +52,12 @@ def summarise(
         "estimators": estimators,
         "biases": summarise_biases(scores.biases),
         "links": {
-            f"{source}->{to}": _link(books, seconds)
-            for (source, to), books in links.items()
+            f"{source}->{to}": _link(statistics, seconds)
+            for (source, to), statistics in links.items()
             if to != OBSERVER
         },
         "nodes": {
-            name: _node(pids.get(name, []), ledger.counters.get(name, {})) for name in spec.nodes
+            name: _node(pids.get(name, []), totals.counters.get(name, {})) for name in spec.nodes
         },
         "warnings": [readable(note.text) for note in notes if note.warns],
         "notes": [readable(note.text) for note in notes],
@@ -89,30 +89,35 @@ def _estimator(plan: Plan, tally: Tally) -> dict[str, Any]:
 
 
 def _bytes_needed(
-    plan: Plan, estimator: str, links: Mapping[tuple[str, str], Books], ledger: Ledger
+    plan: Plan,
+    estimator: str,
+    links: Mapping[tuple[str, str], LinkStatistics],
+    totals: RunStatistics,
 ) -> int | None:
     """Both ways between a centre and its trackers, had this rule been the centre's only one."""
     node, _ = plan.estimators()[estimator]
     if node not in plan.spec.centres:
         return None
     size = sum(
-        books.bytes for link, books in links.items() if node in link and OBSERVER not in link
+        statistics.bytes
+        for link, statistics in links.items()
+        if node in link and OBSERVER not in link
     )
-    return size - sum(counters[SPARE_BYTES + estimator] for counters in ledger.counters.values())
+    return size - sum(counters[SPARE_BYTES + estimator] for counters in totals.counters.values())
 
 
-def _link(books: Books, seconds: float) -> dict[str, Any]:
+def _link(statistics: LinkStatistics, seconds: float) -> dict[str, Any]:
     return {
-        "sent": books.sent,
-        "duplicated": books.duplicated,
-        "delivered": books.delivered,
-        "dropped": books.dropped.total(),
-        "rejected": books.rejected.total(),
-        "in_flight": books.in_flight,
-        "bytes": books.bytes,
-        "bytes_per_second": books.bytes / seconds,
-        "dropped_by_reason": dict(sorted(books.dropped.items())),
-        "rejected_by_reason": dict(sorted(books.rejected.items())),
+        "sent": statistics.sent,
+        "duplicated": statistics.duplicated,
+        "delivered": statistics.delivered,
+        "dropped": statistics.dropped.total(),
+        "rejected": statistics.rejected.total(),
+        "in_flight": statistics.in_flight,
+        "bytes": statistics.bytes,
+        "bytes_per_second": statistics.bytes / seconds,
+        "dropped_by_reason": dict(sorted(statistics.dropped.items())),
+        "rejected_by_reason": dict(sorted(statistics.rejected.items())),
     }
 
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...nodes.arrays import RUN_SHIFT, Floats, Ints
-from ...nodes.filters.mixture import Gaussian
+from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints
+from ...nodes.maths.filters.mixture import Gaussian
 from .history import History
 
 # The figures that are means, in the order of the summary. Those of many targets need a cut-off.

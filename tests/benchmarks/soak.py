@@ -39,12 +39,12 @@ def soak():
             time.sleep(1)
         links = json.load(launcher.stdout)["links"].values()
     early, late = memory[len(memory) // 10], memory[-2]
-    books = all(map(balanced, links))
+    statistics = all(map(balanced, links))
     yield Line(
         f"Soak of {sum(link['sent'] for link in links):,} messages: memory of all processes",
-        f"{late:.0f} MB at the end; the books {'balance' if books else 'do not balance'}",
+        f"{late:.0f} MB at the end; the books {'balance' if statistics else 'do not balance'}",
         f"{early:.0f} MB after a tenth",
         f"{late / early:.2f}×",
         "flat (≤ 1.05×)",
-        books and late <= 1.05 * early,
+        statistics and late <= 1.05 * early,
     )

@@ -7,8 +7,8 @@ from filterpy.kalman import IMMEstimator, KalmanFilter
 
 from measure import Line, best_of, trackbus
 from support import STICKY, TWO_MODES, model, position
-from trackbus.nodes.filters import imm
-from trackbus.nodes.filters.mixture import Gaussian, alike, combine
+from trackbus.nodes.maths.filters import imm
+from trackbus.nodes.maths.filters.mixture import Gaussian, alike, combine
 
 START = np.array([0.0, 0, 100, 100]), np.diag([225.0, 324, 450, 648])
 STEPS = 93
@@ -42,8 +42,8 @@ def our_tracks(m, scans):
     """A cycle is what FilterPy's is: mix, predict, update, weigh and combine."""
     rows = len(scans[0].z)
     state = alike(Gaussian(*(np.repeat(part[None], rows, axis=0) for part in START)), m.log_prior)
-    for seen in scans:
-        state = imm.update(m, imm.predict(m, state, 1.0), seen)
+    for observation in scans:
+        state = imm.update(m, imm.predict(m, state, 1.0), observation)
         estimate = combine(state)
     return estimate.mean
 

@@ -24,12 +24,12 @@ from stonesoup.updater.kalman import KalmanUpdater
 
 from measure import Line, best_of
 from trackbus.bus.clock import SECOND
-from trackbus.bus.messages import Message
 from trackbus.bus.node import Batch
+from trackbus.bus.protocol.messages import Message
 from trackbus.launch import load
+from trackbus.launch.assembly.loading import plan_of
 from trackbus.launch.assembly.nodes import build_node
 from trackbus.launch.files.samples import read_measurements
-from trackbus.launch.scenario.loading import plan_of
 from trackbus.launch.scenario.nodes import Sensor
 
 SCANS, BATCH = 15, Batch(0, 0, 1, 1)

@@ -10,11 +10,12 @@ import zmq
 
 from proxy import Proxy
 from support import eventually, free_port
-from trackbus.bus import heartbeat, security, wire
-from trackbus.bus.security import Keys
-from trackbus.bus.sockets import HIGH_WATER_MARK, DataSockets
-from trackbus.bus.switchboard import Switchboard, Venue
-from trackbus.bus.uplink import NoLauncher, Readmitted, Refused, Uplink
+from trackbus.bus.protocol import wire
+from trackbus.bus.zeromq import heartbeat, security
+from trackbus.bus.zeromq.security import Keys
+from trackbus.bus.zeromq.sockets import HIGH_WATER_MARK, DataSockets
+from trackbus.bus.zeromq.switchboard import LauncherConfig, Switchboard
+from trackbus.bus.zeromq.uplink import NoLauncher, Readmitted, Refused, Uplink
 
 LOOPBACK = "tcp://127.0.0.1:*"
 FRAME = wire.seal(b"a%20b/tracks/", b"payload")
@@ -31,7 +32,7 @@ def context(monkeypatch):
 
 
 def board_with(context, keys):
-    return Switchboard(context, Venue(LOOPBACK, "", keys=keys, watched=True), bool, list)
+    return Switchboard(context, LauncherConfig(LOOPBACK, "", keys=keys, watched=True), bool, list)
 
 
 def uplink_to(context, endpoint, keys, launcher_key=LAUNCHER.public, wait=60):

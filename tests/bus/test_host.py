@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from trackbus.bus import wire
 from trackbus.bus.clock import SECOND
-from trackbus.bus.host import Host, Shift
+from trackbus.bus.drivers.host import Host, Session
 from trackbus.bus.node import Batch
+from trackbus.bus.protocol import wire
 from trackbus.launch import load
+from trackbus.launch.assembly.loading import plan_of
 from trackbus.launch.assembly.nodes import build_node
 from trackbus.launch.assembly.wiring import build_wiring
-from trackbus.launch.scenario.loading import plan_of
 
 STEPS = 6
 
@@ -31,7 +31,7 @@ def play(victim=None, when=0, spoil=None):
     """Everything that the nodes publish, and the victim's rejections."""
     batch, wiring = Batch(0, 0, 2, 1), build_wiring(plan())
     hosts = {
-        n: Host(n, build_node(plan(), n, batch), wiring, Shift(batch)) for n in plan().spec.nodes
+        n: Host(n, build_node(plan(), n, batch), wiring, Session(batch)) for n in plan().spec.nodes
     }
     audience = {topic.name: set(topic.subscribers) & hosts.keys() for topic in wiring.topics}
     published = []
@@ -43,8 +43,8 @@ def play(victim=None, when=0, spoil=None):
                     if (name, step) == (victim, when):
                         hosts[name].receive(step * SECOND, spoil(frame))
                     hosts[name].receive(step * SECOND, frame)
-    links = hosts[victim or "fc"].statement(crashed=False).links.values()
-    return published, sum((books.rejected for books in links), Counter())
+    links = hosts[victim or "fc"].snapshot(crashed=False).links.values()
+    return published, sum((statistics.rejected for statistics in links), Counter())
 
 
 def edited(**edits):
@@ -127,6 +127,6 @@ def test_a_bad_message_is_counted_by_reason_and_leaves_no_trace(case, when):
 def test_a_message_over_the_limit_is_refused_at_its_source(monkeypatch):
     monkeypatch.setattr(wire, "MAX_PAYLOAD", 50)
     batch = Batch(0, 0, 2, 1)
-    host = Host("s1", build_node(plan(), "s1", batch), build_wiring(plan()), Shift(batch))
+    host = Host("s1", build_node(plan(), "s1", batch), build_wiring(plan()), Session(batch))
     with pytest.raises(ValueError, match="over the limit"):
         host.advance(0)

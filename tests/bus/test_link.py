@@ -3,11 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from trackbus.bus import wire
 from trackbus.bus.clock import NEVER, SECOND
-from trackbus.bus.faults import LinkFault
-from trackbus.bus.link import Link, Packet
-from trackbus.bus.messages import Message, Request
+from trackbus.bus.links.faults import LinkFault
+from trackbus.bus.links.link import Link, Packet
+from trackbus.bus.protocol import wire
+from trackbus.bus.protocol.messages import Message, Request
 
 
 def packet(seq, now):
@@ -38,7 +38,7 @@ def bursts(arrivals):
 @pytest.mark.parametrize(("burst", "mean_length"), [(None, 1 / 0.7), (1.0, 1.0), (6.0, 6.0)])
 def test_loss_and_burst_length_are_as_asked(burst, mean_length):
     link, arrivals = carry(30_000, loss=0.3, burst=burst)
-    assert link.books.dropped["loss"] / 30_000 == pytest.approx(0.3, abs=0.02)
+    assert link.statistics.dropped["loss"] / 30_000 == pytest.approx(0.3, abs=0.02)
     assert bursts(arrivals).mean() == pytest.approx(mean_length, rel=0.06)
 
 
@@ -57,9 +57,9 @@ def test_jitter_stays_within_its_bounds_and_reorders():
 
 def test_copies_and_damage_are_counted():
     link, arrivals = carry(5000, duplicate=0.2, corrupt=0.1)
-    assert link.books.duplicated == pytest.approx(1000, rel=0.1)
-    assert link.books.rejected == {"checksum": pytest.approx(600, rel=0.15)}
-    assert len(arrivals) == 5000 + link.books.duplicated - link.books.rejected.total()
+    assert link.statistics.duplicated == pytest.approx(1000, rel=0.1)
+    assert link.statistics.rejected == {"checksum": pytest.approx(600, rel=0.15)}
+    assert len(arrivals) == 5000 + link.statistics.duplicated - link.statistics.rejected.total()
 
 
 @pytest.mark.parametrize("cap", [{"max_messages": 2}, {"max_bytes": 200}])
@@ -73,7 +73,7 @@ def test_a_cap_holds_the_rate(cap):
 def test_a_full_queue_drops_the_end_that_was_asked(oldest, kept):
     link, arrivals = carry(6, 1, max_messages=1, queue=2, drop_oldest=oldest)
     assert [seq for _, seq in arrivals] == kept
-    assert link.books.dropped == {"queue": 3}
+    assert link.statistics.dropped == {"queue": 3}
 
 
 def test_the_pattern_of_faults_survives_a_restart():

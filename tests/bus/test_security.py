@@ -7,11 +7,12 @@ import pytest
 import zmq
 
 from support import eventually
-from trackbus.bus import security, wire
-from trackbus.bus.addresses import is_local
-from trackbus.bus.security import Keys
-from trackbus.bus.sockets import HIGH_WATER_MARK, DataSockets
-from trackbus.bus.switchboard import Switchboard, Venue
+from trackbus.bus.protocol import wire
+from trackbus.bus.zeromq import security
+from trackbus.bus.zeromq.addresses import is_local
+from trackbus.bus.zeromq.security import Keys
+from trackbus.bus.zeromq.sockets import HIGH_WATER_MARK, DataSockets
+from trackbus.bus.zeromq.switchboard import LauncherConfig, Switchboard
 
 LOOPBACK = "tcp://127.0.0.1:*"
 PAIRS = [[key.decode() for key in zmq.curve_keypair()] for _ in range(3)]
@@ -82,7 +83,7 @@ def greet(context, board, keys, name, **more):
 
 @strangers
 def test_a_stranger_can_neither_speak_nor_hear_on_the_control_socket(context, stranger):
-    board = Switchboard(context, Venue(LOOPBACK, "", keys=OURS), lambda name: True, list)
+    board = Switchboard(context, LauncherConfig(LOOPBACK, "", keys=OURS), lambda name: True, list)
     spy, friend = greet(context, board, stranger, "spy"), greet(context, board, FRIEND, "friend")
     assert board.listen(10_000)
     assert not board.listen(300)
@@ -101,7 +102,7 @@ def test_a_stranger_can_neither_speak_nor_hear_on_the_control_socket(context, st
     ],
 )
 def test_a_bad_hello_is_refused_with_the_reason(context, hello, reason):
-    board = Switchboard(context, Venue(LOOPBACK, ""), lambda name: True, list)
+    board = Switchboard(context, LauncherConfig(LOOPBACK, ""), lambda name: True, list)
     peer = greet(context, board, None, "t1", **hello)
     assert board.listen(10_000) and peer.poll(10_000)
     assert reason in wire.unpack(peer.recv())["reason"]

@@ -8,12 +8,13 @@ import pytest
 import zmq
 
 from support import ROOT
-from trackbus.bus import security, wire
-from trackbus.bus.books import Books, Statement
-from trackbus.bus.fields import Rejected
-from trackbus.bus.messages import Innovation, Message, Report
-from trackbus.bus.switchboard import Switchboard, Venue
-from trackbus.bus.unpacking import unpack_control
+from trackbus.bus.links.statistics import LinkStatistics, NodeStatistics
+from trackbus.bus.protocol import wire
+from trackbus.bus.protocol.fields import Rejected
+from trackbus.bus.protocol.messages import Innovation, Message, Report
+from trackbus.bus.protocol.unpacking import unpack_control
+from trackbus.bus.zeromq import security
+from trackbus.bus.zeromq.switchboard import LauncherConfig, Switchboard
 
 ODD = {
     "integer": wire.pack(7),
@@ -71,7 +72,7 @@ def test_a_known_field_that_cannot_be_read_is_not_taken_for_absent(field):
 @odd
 def test_in_control_messages_and_as_their_type(odd):
     with security.open_context(None) as context:
-        board = Switchboard(context, Venue("tcp://127.0.0.1:*", ""), bool, list)
+        board = Switchboard(context, LauncherConfig("tcp://127.0.0.1:*", ""), bool, list)
         node = context.socket(zmq.DEALER)
         node.connect(board.endpoint)
         hello = {"type": "hello", "v": 1, "name": "t", "endpoint": "tcp://127.0.0.1:9"}
@@ -84,9 +85,9 @@ def test_in_control_messages_and_as_their_type(odd):
 
 @odd
 def test_in_books(odd):
-    books = {"type": "finished", "sent": 5, "delivered": 5, "dropped": 0, "bytes": "many"}
-    plain = {"links": {"s": unpack_control(with_extras(books, odd))}, "counters": [1]}
-    assert Statement.from_plain(plain).links == {"s": Books(sent=5, delivered=5)}
+    statistics = {"type": "finished", "sent": 5, "delivered": 5, "dropped": 0, "bytes": "many"}
+    plain = {"links": {"s": unpack_control(with_extras(statistics, odd))}, "counters": [1]}
+    assert NodeStatistics.from_plain(plain).links == {"s": LinkStatistics(sent=5, delivered=5)}
 
 
 @pytest.mark.parametrize("name", sorted(ODD.keys() - {"bad timestamp"}))

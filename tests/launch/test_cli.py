@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from support import command, command_json
-from trackbus.launch.scenario.loading import built_ins
+from trackbus.launch.assembly.loading import built_ins
 
 QUICK = ("--runs", 3, "--transport", "inproc")
 

@@ -12,7 +12,7 @@ import tomli_w
 
 from proxy import Proxy
 from support import ROOT, TRACKBUS, balanced, command, free_port
-from trackbus.bus.books import Ledger, Statement
+from trackbus.bus.links.statistics import NodeStatistics, RunStatistics
 from trackbus.launch import load, run
 
 EXAMPLE = ROOT / "docs/examples/foreign_tracker.py"
@@ -91,10 +91,10 @@ def test_nodes_outlive_a_cut_and_a_frozen_connection_and_unapplied_faults_are_co
 
 
 def test_unapplied_faults_count_once_over_all_batches():
-    ledger = Ledger([])
+    totals = RunStatistics([])
     for _ in range(3):
-        ledger.enter("t", Statement({}, {}, {"faults_not_applied": 1}, {}))
-    assert ledger.counters["t"]["faults_not_applied"] == 1
+        totals.enter("t", NodeStatistics({}, {}, {"faults_not_applied": 1}, {}))
+    assert totals.counters["t"]["faults_not_applied"] == 1
 
 
 def test_nodes_with_any_name_rejoin_a_launcher_that_was_killed(start):

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from support import recording
 from trackbus.launch import BadInput, load, run
-from trackbus.launch.cli.calibrate import calibrate
+from trackbus.launch.assembly.loading import plan_of
+from trackbus.launch.commands.calibrate import calibrate
 from trackbus.launch.files.jumps import find_jumps
 from trackbus.launch.files.samples import read_measurements, read_truth
 from trackbus.launch.scenario.base import FileTable
-from trackbus.launch.scenario.loading import plan_of
 
 TIME = np.arange(40.0)
 NOISE = np.random.default_rng(1).normal(size=(40, 3))

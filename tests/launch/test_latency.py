@@ -3,12 +3,12 @@
 import pytest
 
 from support import command, command_json
-from trackbus.bus.books import Timing
 from trackbus.bus.clock import SECOND
+from trackbus.bus.links.journal import Timing
 from trackbus.launch import load
-from trackbus.launch.latency.output import describe_bench
-from trackbus.launch.latency.trial import figures_of
-from trackbus.launch.scenario.loading import plan_of
+from trackbus.launch.assembly.loading import plan_of
+from trackbus.launch.commands.bench.output import describe_bench
+from trackbus.launch.commands.bench.trial import figures_of
 
 MS = 1_000_000
 

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 from support import ONE_MODE, summary_of
-from trackbus.bus.books import Books, Ledger, Statement
-from trackbus.bus.messages import Message, Tracks
+from trackbus.bus.links.statistics import LinkStatistics, NodeStatistics, RunStatistics
+from trackbus.bus.protocol.messages import Message, Tracks
 from trackbus.launch import load, run
+from trackbus.launch.assembly.loading import built_ins, plan_of
 from trackbus.launch.assembly.truth import build_world
 from trackbus.launch.assembly.wiring import batches, build_wiring
-from trackbus.launch.output.terminal import describe
-from trackbus.launch.report.findings import findings
-from trackbus.launch.scenario.loading import built_ins, plan_of
+from trackbus.launch.results.report.findings import findings
+from trackbus.launch.results.terminal import describe
 from trackbus.launch.scoring.observer import Observer, Scores
 from trackbus.launch.scoring.summary import summarise
 
@@ -149,7 +149,7 @@ def test_estimates_that_are_not_finite_are_counted_and_left_out():
     tracks = Tracks(0, "t1", np.array([0, 1 << 32]), mean, np.zeros((2, 1)), cov)
     observer.step(0, [Message("t1", 0, 0, 0, tracks)])
     observer.close()
-    summary = summarise(plan, scores, Ledger(build_wiring(plan).links()), {}, {}, 12)
+    summary = summarise(plan, scores, RunStatistics(build_wiring(plan).links()), {}, {}, 12)
     assert np.isfinite(summary["estimators"]["t1"]["position_rmse"])
     assert "not finite and were left out: 't1' (3 of them)" in " ".join(summary["warnings"])
 
@@ -222,12 +222,12 @@ def told(node, counters=None, rejected=None):
     """The summary of a sound run, had `node` also stated these."""
     result = run(load("imm-inside", SHORT))
     plan = plan_of(result.scenario)
-    ledger = Ledger(build_wiring(plan).links())
-    links = {"t1": Books(sent=40, delivered=20, rejected=Counter(rejected))}
+    totals = RunStatistics(build_wiring(plan).links())
+    links = {"t1": LinkStatistics(sent=40, delivered=20, rejected=Counter(rejected))}
     for sensor in plan.sensors:
-        ledger.enter(sensor, Statement({"centralized": (40, 0)}, {}, {}, {}))
-    ledger.enter(node, Statement({}, links, counters or {}, {}))
-    return summarise(plan, result._scores, ledger, {}, {"scenario": "told"}, 40)
+        totals.enter(sensor, NodeStatistics({"centralized": (40, 0)}, {}, {}, {}))
+    totals.enter(node, NodeStatistics({}, links, counters or {}, {}))
+    return summarise(plan, result._scores, totals, {}, {"scenario": "told"}, 40)
 
 
 @pytest.mark.parametrize(

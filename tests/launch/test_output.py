@@ -12,7 +12,7 @@ import pytest
 
 from support import ONE_MODE
 from trackbus.launch import load, read_summary, run
-from trackbus.launch.output.terminal import describe
+from trackbus.launch.results.terminal import describe
 from trackbus.launch.scoring import history
 
 TARGETS = 100

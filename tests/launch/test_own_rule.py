@@ -5,7 +5,7 @@ import pytest
 
 from support import CONSISTENT, ROOT, summary_of
 from trackbus.launch import BadInput, NodeFailure, load
-from trackbus.launch.scenario.loading import built_ins
+from trackbus.launch.assembly.loading import built_ins
 
 NAME = "trace_weighted:TraceWeighted"
 

@@ -12,11 +12,11 @@ from mcap.records import DataEnd, Message
 from mcap.stream_reader import StreamReader
 
 from support import ROOT
-from trackbus.bus.recording import RecordReader, RecordWriter, Unreadable
+from trackbus.bus.protocol.recording import RecordReader, RecordWriter, Unreadable
 from trackbus.launch import BadInput, load
-from trackbus.launch.recording.replay import replay
-from trackbus.launch.running.runner import Runner
-from trackbus.launch.scenario.loading import plan_of
+from trackbus.launch.assembly.loading import plan_of
+from trackbus.launch.commands.replay.player import replay
+from trackbus.launch.commands.run import Runner
 
 SMALL = {"runs": 2, "duration": 12}
 

@@ -9,10 +9,10 @@ import pytest
 from mcap.reader import make_reader
 
 from support import ROOT, TRACKBUS, command, command_json, eventually, started
-from trackbus.bus import recording
+from trackbus.bus.protocol import recording
 from trackbus.launch import BadInput, load
-from trackbus.launch.recording.replay import replay
-from trackbus.launch.running.runner import Runner
+from trackbus.launch.commands.replay.player import replay
+from trackbus.launch.commands.run import Runner
 
 FAULTS = {
     "faults.a": {"loss": 0.2, "jitter": 1.5, "duplicate": 0.2, "corrupt": 0.1},

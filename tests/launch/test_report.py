@@ -6,7 +6,7 @@ import pytest
 
 from support import command_json
 from trackbus.launch import load, run
-from trackbus.launch.report.findings import findings
+from trackbus.launch.results.report.findings import findings
 
 HOSTILE = "=1+1</script><img src=x onerror=alert(1)><b>"
 

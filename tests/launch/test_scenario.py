@@ -5,8 +5,8 @@ import pytest
 
 from support import chance_nees, summary_of
 from trackbus.launch import BadInput, load, run
+from trackbus.launch.assembly.loading import built_ins
 from trackbus.launch.scenario.changes import parse_fault, parse_value, split_values
-from trackbus.launch.scenario.loading import built_ins
 
 TEXT = built_ins()["imm-inside"].read_text()
 

@@ -10,10 +10,10 @@ import pytest
 from distributed import LocalCluster
 
 from support import command, command_json, started, summary_of
-from trackbus.launch.report.sweep import sweep_report
-from trackbus.launch.sweeps import origins
-from trackbus.launch.sweeps.notes import notes_of, warnings_of
-from trackbus.launch.sweeps.output import describe_sweep
+from trackbus.launch.commands.sweep import origins
+from trackbus.launch.commands.sweep.notes import notes_of, warnings_of
+from trackbus.launch.commands.sweep.output import describe_sweep
+from trackbus.launch.results.report.sweep import sweep_report
 
 SMALL = ("sweep", "imm-inside", "--runs", 1, "--set", "duration=12")
 MINE = (*SMALL, "--set", "centres.fc.rules=mine:Mine", "--vary", "seed=1", "--out", "out")

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from trackbus.launch import load, run
-from trackbus.launch.scenario.loading import built_ins
+from trackbus.launch.assembly.loading import built_ins
 
 # The first tracker's track, with its covariance times GAIN. So the NEES goes as 1 / GAIN.
 RULE = """

@@ -7,15 +7,15 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from support import model, position
-from trackbus.bus.messages import Measurements
-from trackbus.nodes.association.matching import ByState
-from trackbus.nodes.association.pairs import Edges, assign, near
-from trackbus.nodes.association.weights import jpda, pda
-from trackbus.nodes.filters.mixture import Mixture
-from trackbus.nodes.fusion.evidence import Evidence, Local
-from trackbus.nodes.fusion.setup import Setup, TrackerModel
-from trackbus.nodes.models.sensing import SensorModel, Zone
-from trackbus.nodes.returns import Screen
+from trackbus.bus.protocol.messages import Measurements
+from trackbus.nodes.maths.association.matching import ByState
+from trackbus.nodes.maths.association.pairs import Edges, assign, near
+from trackbus.nodes.maths.association.weights import jpda, pda
+from trackbus.nodes.maths.filters.mixture import Mixture
+from trackbus.nodes.maths.fusion.evidence import Evidence, Local
+from trackbus.nodes.maths.fusion.setup import Setup, TrackerModel
+from trackbus.nodes.maths.models.sensing import SensorModel, Zone
+from trackbus.nodes.sensor.returns import Preprocessing
 
 
 def test_near_finds_every_pair_within_its_radius_and_never_crosses_runs(rng):
@@ -69,9 +69,9 @@ def test_a_screen_excludes_merges_and_hides_labels():
     sensor = SensorModel(
         "s", seen.measure, seen.R, np.zeros(2), 1, zones=(Zone(np.array([100.0, 0]), 5),)
     )
-    screen = Screen(sensor, False, merge_within=3)
+    preprocessing = Preprocessing(sensor, False, merge_within=3)
     points = np.array([[50.0, 0], [2, 0], [101, 1], [0, 0], [4, 0], [0, 1]])
-    scan = screen.apply(Measurements(0, np.array([3, 4, 5, 6, 7, 1 << 32]), points))
+    scan = preprocessing.apply(Measurements(0, np.array([3, 4, 5, 6, 7, 1 << 32]), points))
     assert_array_equal(scan.ids, [0, 1, 1 << 32])
     assert_allclose(scan.value, [[2, 0], [50, 0], [0, 1]])
 

@@ -1,5 +1,5 @@
 from trackbus.bus.clock import NEVER
-from trackbus.nodes.patterns import Arrival, Decision, Gather, Patience, Poll
+from trackbus.nodes.exchange.schedules import Arrival, Decision, Gather, Patience, Poll
 
 
 def heard(*pairs, request=None):

@@ -1,6 +1,6 @@
 """What a run says of itself: whatever was left out, fell back, had no effect or diverged."""
 
-from ....bus.books import Ledger
+from ....bus.links.statistics import RunStatistics
 from ...assembly.plan import Plan
 from ..observer import Scores
 from .estimators import of_estimators
@@ -9,9 +9,9 @@ from .idle import of_idle_settings
 from .nodes import of_nodes
 
 
-def notes_of(plan: Plan, scores: Scores, ledger: Ledger, figures: Figures) -> list[Note]:
+def notes_of(plan: Plan, scores: Scores, totals: RunStatistics, figures: Figures) -> list[Note]:
     """Warnings first. Among them, what went wrong at a node comes before its effect on figures."""
-    facts = Facts(plan, scores, ledger, ledger.links(), figures)
+    facts = Facts(plan, scores, totals, totals.links(), figures)
     notes = [
         *of_nodes(facts),
         *of_estimators(facts),

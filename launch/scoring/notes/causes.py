@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ....bus.clock import to_seconds
 from ....bus.node import OBSERVER
-from ....nodes.fusion.catalogue import CONSISTENT, RULES
+from ....nodes.maths.fusion.catalogue import CONSISTENT, RULES
 from ...assembly.cutoff import round_up
 from ...scenario.nodes import Sensor
 from .facts import Facts, amount, named

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....bus.clock import to_seconds
-from ....nodes.arrays import Floats
+from ....nodes.maths.arrays import Floats
 from ...assembly.accuracy import expected_error
 from ..statistics import Z_999, chi_square_band, ratio
 from . import causes

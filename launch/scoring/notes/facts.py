@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ....bus.books import Books, Ledger
+from ....bus.links.statistics import LinkStatistics, RunStatistics
 from ...assembly.plan import Plan
 from ..observer import Scores
 
@@ -25,17 +25,17 @@ class Facts(NamedTuple):
 
     plan: Plan
     scores: Scores
-    ledger: Ledger
-    links: Mapping[tuple[str, str], Books]
+    totals: RunStatistics
+    links: Mapping[tuple[str, str], LinkStatistics]
     figures: Figures
 
     def counters(self, node: str) -> Counter[str]:
         """Over all batches."""
-        return self.ledger.counters.get(node, Counter())
+        return self.totals.counters.get(node, Counter())
 
     def heard(self, node: str) -> int:
         """The messages that were delivered to a node."""
-        return sum(books.delivered for (_, to), books in self.links.items() if to == node)
+        return sum(statistics.delivered for (_, to), statistics in self.links.items() if to == node)
 
     def node_of(self, estimator: str) -> str:
         """The tracker or centre that publishes it."""

@@ -7,7 +7,7 @@ another pattern, which is ignored so that a sweep can vary the pattern.
 from collections.abc import Iterator
 
 from ....bus.clock import to_seconds
-from ....nodes.filters.adaptive import fewest_active
+from ....nodes.maths.filters.adaptive import fewest_active
 from ...assembly.plan import Plan
 from ...assembly.wiring import has_random_faults
 from ...scenario.base import Table
@@ -78,7 +78,7 @@ def _met_nothing(facts: Facts, name: str) -> bool:
     for link in facts.links:
         on_link = [other for other, fault in spec.faults.items() if fault.matches(*link)]
         if name in on_link and link[1] in spec.nodes:
-            met = facts.ledger.met.get(link)
+            met = facts.totals.met.get(link)
             if met is None or on_link.index(name) in met:
                 return False
     return True
@@ -106,7 +106,9 @@ def _sensors(facts: Facts) -> Iterator[str]:
     end = spec.duration or 0.0
     for name, sensor in spec.sensors.items():
         path = f"sensors.{name}"
-        sent = [books.sent for (source, _), books in facts.links.items() if source == name]
+        sent = [
+            statistics.sent for (source, _), statistics in facts.links.items() if source == name
+        ]
         if sensor.offset > end:
             when = _after_the_end(facts, sensor.offset)
             yield f"The sensor '{name}' never scans: it starts {when}."

@@ -74,10 +74,10 @@ def _counted(facts: Facts, node: str) -> Iterator[Note]:
 
 
 def _rejected(facts: Facts, source: str, to: str) -> Iterator[Note]:
-    books, faults = facts.links[source, to], facts.plan.spec.faults.values()
+    statistics, faults = facts.links[source, to], facts.plan.spec.faults.values()
     corrupted = any(fault.corrupt and fault.matches(source, to) for fault in faults)
-    total = books.sent + books.duplicated
-    for reason, count in sorted((+books.rejected).items()):
+    total = statistics.sent + statistics.duplicated
+    for reason, count in sorted((+statistics.rejected).items()):
         if reason == "checksum" and corrupted:
             continue
         why = f"'{source}' has diverged" if reason in _NUMERICAL else "no stated fault does that"
@@ -88,15 +88,15 @@ def _rejected(facts: Facts, source: str, to: str) -> Iterator[Note]:
 
 
 def _unscored(facts: Facts, source: str) -> Iterator[Note]:
-    books = facts.links[source, OBSERVER]
-    for reason, count in (books.rejected + books.dropped).items():
+    statistics = facts.links[source, OBSERVER]
+    for reason, count in (statistics.rejected + statistics.dropped).items():
         text = f"{count} estimates of '{source}' could not be scored: {reason}."
         if reason in _NUMERICAL:
             text = (
                 f"{named(_least_heard(facts, source))} diverged. {text} In their place the last "
                 "good estimate, if any, was predicted and scored."
             )
-        yield Note(text, warns=reason in _NUMERICAL or count >= _MANY_REJECTED * books.sent)
+        yield Note(text, warns=reason in _NUMERICAL or count >= _MANY_REJECTED * statistics.sent)
 
 
 def _least_heard(facts: Facts, node: str) -> list[str]:

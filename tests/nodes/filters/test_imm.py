@@ -4,11 +4,11 @@ from filterpy.kalman import IMMEstimator, KalmanFilter
 from numpy.testing import assert_allclose
 
 from support import STICKY, TWO_MODES, model, position
-from trackbus.nodes.association.bank import Management, Scan
-from trackbus.nodes.association.labels import Labelled
-from trackbus.nodes.filters import imm
-from trackbus.nodes.filters.mixture import Gaussian, alike, combine
-from trackbus.nodes.models.sensing import SensorModel
+from trackbus.nodes.maths.filters import imm
+from trackbus.nodes.maths.filters.mixture import Gaussian, alike, combine
+from trackbus.nodes.maths.management.bank import Management, Scan
+from trackbus.nodes.maths.management.labelled import Labelled
+from trackbus.nodes.maths.models.sensing import SensorModel
 
 FIRST = Gaussian(np.array([[0.0, 0, 100, 100]]), np.diag([225.0, 324, 450, 648])[None])
 THREE = [*TWO_MODES, {"motion": "cv", "q": 4.0}]
@@ -106,14 +106,14 @@ def test_rows_do_not_disturb_each_other(rng):
 
 def test_the_start_is_two_point_differencing():
     """Up to the prior, which is 1,000 times wider and so has a few millionths of the weight."""
-    seen = position([0, 0])
-    sensors = [SensorModel("s", seen.measure, seen.R, seen.origin, 2 * 10**9)]
+    observation = position([0, 0])
+    sensors = [SensorModel("s", observation.measure, observation.R, observation.origin, 2 * 10**9)]
     filter = imm.IMM(model([{"motion": "cv", "q": 0.0}]))
-    keeper = Labelled(filter, sensors, 1000 * 15 / 2, True, Management())
+    manager = Labelled(filter, sensors, 1000 * 15 / 2, True, Management())
     ids = np.array([0])
-    bank = keeper.step(None, 0, [Scan(0, ids, position([10, 20]))])
-    assert len(keeper.confirmed(bank).ids) == 0
-    bank = keeper.confirmed(keeper.step(bank, 2 * 10**9, [Scan(0, ids, position([210, -80]))]))
+    bank = manager.step(None, 0, [Scan(0, ids, position([10, 20]))])
+    assert len(manager.confirmed(bank).ids) == 0
+    bank = manager.confirmed(manager.step(bank, 2 * 10**9, [Scan(0, ids, position([210, -80]))]))
     assert_allclose(bank.state.mean[0, 0], [210, -80, 100, -50], rtol=1e-5)
     expected = np.kron([[1, 1 / 2], [1 / 2, 2 / 4]], np.diag([225, 324]))
     assert_allclose(bank.state.cov[0, 0], expected, rtol=1e-5)

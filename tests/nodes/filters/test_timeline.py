@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from trackbus.nodes.filters.timeline import Timeline
+from trackbus.nodes.maths.filters.timeline import Timeline
 
 
 def listing(state, time, events):

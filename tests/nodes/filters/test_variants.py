@@ -30,13 +30,13 @@ from support import (
 )
 from trackbus.launch import BadInput, load, run
 from trackbus.launch.assembly.filters import VARIANTS
-from trackbus.nodes.filters.adaptive import VariableStructure
-from trackbus.nodes.filters.imm import IMM
-from trackbus.nodes.filters.mixture import Gaussian, Mixture, combine, merge_unbiased
-from trackbus.nodes.filters.pseudo_bayes import GPB1, GPB2, Static
-from trackbus.nodes.filters.semi_markov import SemiMarkov
-from trackbus.nodes.filters.smoother import smooth
-from trackbus.nodes.filters.square_root import SquareRoot
+from trackbus.nodes.maths.filters.adaptive import VariableStructure
+from trackbus.nodes.maths.filters.imm import IMM
+from trackbus.nodes.maths.filters.mixture import Gaussian, Mixture, combine, merge_unbiased
+from trackbus.nodes.maths.filters.pseudo_bayes import GPB1, GPB2, Static
+from trackbus.nodes.maths.filters.semi_markov import SemiMarkov
+from trackbus.nodes.maths.filters.smoother import smooth
+from trackbus.nodes.maths.filters.square_root import SquareRoot
 
 STUDY = runpy.run_path(str(ROOT / "docs/examples/filters.py"))
 CT = {"motion": "ct", "q": 1, "q_turn": 1e-3}
@@ -45,7 +45,7 @@ RAW_ERROR = np.hypot(15, 18)  # of the sensor s1
 
 
 def follow(filter, measurements, sigma=(15.0, 18.0), dt=1.0, spread=20.0):
-    start = filter.model.widen(np.array([[0.0, 0, 100, 100]]), spread**2 * np.eye(4)[None])
+    start = filter.model.augment(np.array([[0.0, 0, 100, 100]]), spread**2 * np.eye(4)[None])
     state, mixtures = filter.start(Gaussian(*start), position([0, 0], sigma)), []
     for z in measurements:
         state = filter.update(filter.predict(state, dt), position(z, sigma))

@@ -20,7 +20,7 @@ from support import (
 )
 from trackbus.launch import load, run
 from trackbus.nodes import cross_covariance, inside
-from trackbus.nodes.fusion import joint
+from trackbus.nodes.maths.fusion import joint
 
 
 def test_it_is_consistent_close_to_centralized_and_better_than_naive():

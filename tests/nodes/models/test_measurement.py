@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from support import SIGMAS
-from trackbus.nodes.arrays import squared_distance
-from trackbus.nodes.models.measurement import Polar
-from trackbus.nodes.models.motion import CoordinatedTurn, Layout
-from trackbus.nodes.models.sightline import Sightline
+from trackbus.nodes.maths.arrays import squared_distance
+from trackbus.nodes.maths.models.measurement import Polar
+from trackbus.nodes.maths.models.motion import CoordinatedTurn, Layout
+from trackbus.nodes.maths.models.sightline import Sightline
 
 
 @pytest.mark.parametrize("dims", [2, 3])

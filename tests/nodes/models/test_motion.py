@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-from trackbus.nodes.models.motion import (
+from trackbus.nodes.maths.models.motion import (
     ConstantAcceleration,
     ConstantVelocity,
     CoordinatedTurn,

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from support import SIGMAS, model
-from trackbus.nodes.models.noise import Noise
-from trackbus.nodes.models.paths import Drawn, Leg, Legs, Recorded
+from trackbus.nodes.maths.models.noise import Noise
+from trackbus.nodes.maths.models.paths import Drawn, Leg, Legs, Recorded
 
 
 def drawn(m, ids):

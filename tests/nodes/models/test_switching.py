@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from trackbus.nodes.models.switching import Switching
+from trackbus.nodes.maths.models.switching import Switching
 
 
 def test_intervals_compose():

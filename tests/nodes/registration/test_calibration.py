@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
 from support import SIGMAS, command, command_json
-from trackbus.nodes.registration.calibration import (
+from trackbus.nodes.maths.registration.calibration import (
     Unobservable,
     by_autocorrelation,
     by_likelihood,

@@ -6,9 +6,9 @@ from scipy.linalg import solve_discrete_are
 from support import CONSISTENT, TENTH, summary_of
 from trackbus.launch import BadInput, load
 from trackbus.launch.scoring.statistics import chi_square_band
-from trackbus.nodes.models.measurement import Position
-from trackbus.nodes.registration.collocated import Collocated
-from trackbus.nodes.registration.method import Sightings
+from trackbus.nodes.maths.models.measurement import Position
+from trackbus.nodes.maths.registration.collocated import Collocated
+from trackbus.nodes.maths.registration.method import Sightings
 
 ALPHAS = {1: (0.9999, 0.99), 2: (0.99999, 0.99), 3: (0.9999, 0.999)}
 # The paper's tables. A separate implementation is within 5e-4 of every cell; the furthest, 0.4363,

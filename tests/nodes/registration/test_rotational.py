@@ -5,11 +5,11 @@ from scipy.spatial.transform import Rotation
 
 from support import OVER_CONFIDENT, SAME_RMSE, SIGMAS, TENTH, chance_nees, figures, summary_of
 from trackbus.launch import BadInput, load
-from trackbus.launch.scenario.loading import plan_of
+from trackbus.launch.assembly.loading import plan_of
 from trackbus.launch.scoring.statistics import chi_square_band
-from trackbus.nodes.models.rotation import rotation
-from trackbus.nodes.registration.method import Sightings
-from trackbus.nodes.registration.rotational import Rotational
+from trackbus.nodes.maths.models.rotation import rotation
+from trackbus.nodes.maths.registration.method import Sightings
+from trackbus.nodes.maths.registration.rotational import Rotational
 
 BIASES = np.array([[1, -1, 1], [-1, 1, 1], [1, 1, -1], [-1, -1, 1]]) / 1000
 SHORT = {"duration": 20, "settle": 15, "centres": {}} | {

@@ -1,0 +1,1 @@
+"""What steps the nodes: their hosts, and virtual time."""

@@ -1,0 +1,180 @@
+"""One node with its incoming links: frames in, frames out, no sockets and no clock.
+
+Every driver runs its nodes in hosts, so the checks, faults and statistics are the same in all.
+"""
+
+import dataclasses
+import functools
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+from ..clock import SECOND
+from ..links.journal import Entry, Passage, Timing, Turn
+from ..links.link import Link, Packet
+from ..links.statistics import NodeStatistics
+from ..node import OBSERVER, Batch, Node, Topic, Wiring
+from ..protocol import wire
+from ..protocol.fields import Rejected
+from ..protocol.messages import RUN_SHIFT, Body, Message, Report, Request
+from ..protocol.wire import Frame
+
+# How far a stamp may lie ahead of the receiver's clock, beyond the declared clock offsets.
+MAX_SKEW = SECOND
+
+# What a host writes down: nothing, each message's fate, that with its bytes, or its own timing.
+Journal = Literal["none", "times", "frames", "latency"]
+
+
+class Session(NamedTuple):
+    """One stretch of a node's life: from the start of a batch, or a restart, to its end."""
+
+    batch: Batch
+    journal: Journal = "none"
+    start: int = 0
+    incarnation: int = 0
+    fault_state: dict[str, list[Any]] | None = None
+
+
+class NodeFailure(Exception):
+    """A node raised or died, which ends the run."""
+
+    def __init__(self, node: str, error: str, trace: str = "") -> None:
+        super().__init__(f"node '{node}' failed: {error}")
+        self.trace = trace
+
+
+class Host:
+    def __init__(self, name: str, node: Node, wiring: Wiring, session: Session) -> None:
+        self._name, self._node, self._session = name, node, session
+        self._wake, self._stepped = session.start, False
+        self._offset = wiring.clock_offsets.get(name, 0)
+        self._horizon = MAX_SKEW + sum(map(abs, wiring.clock_offsets.values()))
+        self._heard = {topic.name: topic for topic in wiring.heard_by(name)}
+        self._streams = {topic.stream: (topic.name, topic) for topic in wiring.published_by(name)}
+        self._seq = Counter[str]()
+        self._bytes = Counter[str]()
+        self._journal: list[Entry] = []
+        self._last_step: tuple[list[Message], Sequence[tuple[str, Body]]] | None = None
+        self._journalling = session.journal == "frames" or (
+            session.journal == "times" and name != OBSERVER
+        )
+        self._links = {t.source: self._link(t.source, wiring) for t in self._heard.values()}
+
+    @property
+    def next_event(self) -> int:
+        """When the node wants waking, or a link has something to do."""
+        return min((self._wake, *(link.next_event for link in self._links.values())))
+
+    @property
+    def listens(self) -> bool:
+        return bool(self._links)
+
+    def receive(self, now: int, frame: Frame) -> None:
+        topic = self._heard.get(frame.topic)
+        if topic is None:
+            self._node.counters["unknown_topic"] += 1
+            return
+        link = self._links[topic.source]
+        try:
+            message = wire.decode(frame, topic.contract)
+            self._check(now, topic, message)
+        except Rejected as rejection:
+            link.refuse(now, frame, rejection.reason)
+        else:
+            size = wire.size_of_one_run(frame, message.body, self._session.batch.runs)
+            link.accept(now, Packet(frame, message, size))
+
+    def advance(self, now: int) -> list[Frame]:
+        """Step the node if anything is due by `now`, and return what it publishes."""
+        inbox = [message for link in self._links.values() for message in link.advance(now)]
+        if not inbox and now < self._wake:
+            return []
+        if not (inbox or self._stepped):
+            now = self._session.start  # which real time has just passed
+        self._stepped = True
+        if self._session.journal == "frames":
+            self._journal.append(Turn(self._name, self._session.incarnation, now))
+        outbox, self._wake = self._node.step(now, inbox)
+        self._last_step = inbox, outbox
+        return [self._publish(now, s, body) for s, body in outbox if s in self._streams]
+
+    def note_timing(self, woke: int, done: int) -> None:
+        """The driver says when the last `advance` began and ended."""
+        if self._session.journal == "latency" and self._last_step:
+            (inbox, outbox), self._last_step = self._last_step, None
+            heard = tuple((message.source, message.body.time) for message in inbox)
+            said = tuple((stream, body.time) for stream, body in outbox)
+            self._journal.append(Timing(self._name, woke, done, heard, said))
+
+    def take_journal(self) -> list[Entry]:
+        entries, self._journal = self._journal, []
+        return entries
+
+    def close(self, now: int, crashed: bool) -> NodeStatistics:
+        for link in self._links.values():
+            link.close(now, crashed)
+        return self.snapshot(crashed)
+
+    def snapshot(self, crashed: bool) -> NodeStatistics:
+        published: dict[str, tuple[int, int]] = {}
+        for stream, (_, topic) in self._streams.items():
+            for to in topic.subscribers:
+                messages, size = published.get(to, (0, 0))
+                published[to] = (messages + self._seq[stream], size + self._bytes[stream])
+        return NodeStatistics(
+            published,
+            {source: link.snapshot(crashed) for source, link in self._links.items()},
+            dict(self._node.counters),
+            {source: link.fault_state() for source, link in self._links.items()},
+        )
+
+    def _link(self, source: str, wiring: Wiring) -> Link:
+        batch = self._session.batch
+        link = Link(
+            wiring.faults.get((source, self._name), ()),
+            wire.pack([batch.seed, batch.number, source, self._name]),
+            functools.partial(self._note, source) if self._journalling else None,
+        )
+        if self._session.fault_state:
+            link.resume(self._session.fault_state[source])
+        return link
+
+    def _note(self, source: str, frame: Frame, sent: int, at: int, fate: str) -> None:
+        kept = frame if self._session.journal == "frames" else None
+        self._journal.append(Passage(source, self._name, sent, at, fate, kept))
+
+    def _check(self, now: int, topic: Topic, message: Message) -> None:
+        body, batch = message.body, self._session.batch
+        if message.source != topic.source:
+            raise Rejected("source", f"'{message.source}' on a topic of '{topic.source}'")
+        if max(message.sent, body.time) > now + self._horizon:
+            raise Rejected("future", "stamped ahead of the receiver's clock")
+        if min(message.sent, body.time - _reach(body)) < -self._horizon:
+            raise Rejected("past", "stamped before the run began")
+        if not isinstance(body, Request) and len(body.ids):
+            first, last = body.ids.item(0) >> RUN_SHIFT, body.ids.item(-1) >> RUN_SHIFT
+            if first < batch.first or last >= batch.first + batch.runs:
+                raise Rejected("ids", "a row belongs to no run of this batch")
+
+    def _publish(self, now: int, stream: str, body: Body) -> Frame:
+        if self._offset:
+            body = dataclasses.replace(body, time=body.time + self._offset)
+        message = Message(self._name, self._session.incarnation, self._seq[stream], now, body)
+        frame = wire.encode(self._streams[stream][0], message)
+        if len(frame.payload) > wire.MAX_PAYLOAD:
+            raise ValueError(
+                f"a message of {len(frame.payload):,} bytes is over the limit of "
+                f"{wire.MAX_PAYLOAD:,}; use fewer targets or modes"
+            )
+        self._seq[stream] += 1
+        self._bytes[stream] += wire.size_of_one_run(frame, body, self._session.batch.runs)
+        return frame
+
+
+def _reach(body: Body) -> int:
+    """How far back from its stamp a body speaks of."""
+    if not isinstance(body, Report):
+        return 0
+    ages = [age + interval * (count - 1) for _, age, interval, count in body.history or ()]
+    return max(ages + [item.age for item in body.innovations or ()], default=0)

@@ -1,0 +1,1 @@
+"""A link from one node to another, with its faults and its statistics."""

@@ -1,0 +1,1 @@
+"""Messages, and the forms in which they are sent and stored."""

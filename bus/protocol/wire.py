@@ -1,0 +1,199 @@
+"""Messages to frames and back. Nothing that fails a check here reaches a node."""
+
+import dataclasses
+import functools
+import zlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import msgpack
+
+from . import fields
+from .fields import Array, Covariance, Integer, Plain, Rejected, Sizes
+from .messages import Biases, Body, Innovation, Measurements, Message, Report, Request, Tracks
+from .unpacking import unpack
+
+VERSION = 1
+MAX_PAYLOAD = 64 * 2**20
+
+
+class Frame(NamedTuple):
+    """The three parts of one ZeroMQ message."""
+
+    topic: bytes
+    payload: bytes
+    checksum: bytes
+
+
+class Contract(NamedTuple):
+    """What a topic carries: its kind of body, axis lengths, and required optional fields."""
+
+    kind: type[Body]
+    sizes: Mapping[str, int] = {}
+    required: tuple[str, ...] = ()
+
+
+class _Map:
+    """A dataclass as a map. Fields at their default are left out, and unknown keys are ignored."""
+
+    def __init__(self, kind: type, **layout: fields.Field) -> None:
+        self._kind = kind
+        defaults = {field.name: field.default for field in dataclasses.fields(kind)}
+        self._layout = [(name, field, defaults[name]) for name, field in layout.items()]
+        self.per_row = [n for n, f in layout.items() if isinstance(f, Array) and "rows" in f.axes]
+
+    def pack(self, record: Any) -> dict[str, Any]:
+        return {
+            name: field.pack(value)
+            for name, field, default in self._layout
+            if (value := getattr(record, name)) is not default
+        }
+
+    def unpack(self, raw: Any, sizes: Sizes) -> Any:
+        if type(raw) is not dict:
+            raise Rejected("malformed", "expected a map")
+        values = {}
+        for name, field, default in self._layout:
+            if (value := raw.get(name)) is not None:
+                values[name] = field.unpack(value, sizes)
+            elif default is dataclasses.MISSING:
+                raise Rejected("missing-field", name)
+        return self._kind(**values)
+
+
+class _Innovations:
+    """A list of scans, each as wide as its own sensor's measurement."""
+
+    def pack(self, value: tuple[Innovation, ...]) -> list[dict[str, Any]]:
+        return [_INNOVATION.pack(item) for item in value]
+
+    def unpack(self, raw: Any, sizes: Sizes) -> tuple[Innovation, ...]:
+        found = tuple(_INNOVATION.unpack(item, dict(sizes)) for item in fields.items(raw))
+        for item in found:
+            width = item.value.shape[1]
+            if sizes.get(f"m{item.sensor}", width) != width:
+                raise Rejected("shape", "an innovation does not fit its sensor")
+        return found
+
+
+_TIME, _COUNT, _SENSOR = Integer(-fields.MAX_INTEGER), Integer(), Integer(below="sensors")
+_IDS = fields.Ids("rows")
+_MIXTURE: dict[str, fields.Field] = {
+    "mean": Array("rows", "components", "n"),
+    "log_prob": fields.LogProbabilities("rows", "modes"),
+    "cov": Covariance("rows", "components", side="n"),
+}
+_INNOVATION = _Map(
+    Innovation,
+    age=_COUNT,
+    sensor=_SENSOR,
+    feedback=_COUNT,
+    value=Array("rows", "m"),
+    origin=Array("dims"),
+)
+_MAPS: dict[type, _Map] = {
+    Measurements: _Map(
+        Measurements,
+        time=_TIME,
+        ids=_IDS,
+        value=Array("rows", "m"),
+        cov=Covariance("rows", side="m"),
+        origin=Array("dims"),
+    ),
+    Report: _Map(
+        Report,
+        time=_TIME,
+        ids=_IDS,
+        **_MIXTURE,
+        scans=_COUNT,
+        basis=_COUNT,
+        history=fields.Table(_SENSOR, _COUNT, _COUNT, Integer(1)),
+        hits=fields.Bits("rows"),
+        innovations=_Innovations(),
+        request=_TIME,
+        starting=Plain(bool),
+    ),
+    Request: _Map(Request, time=_TIME, look_after=_COUNT),
+    Tracks: _Map(Tracks, time=_TIME, estimator=Plain(str), ids=_IDS, **_MIXTURE, serial=_COUNT),
+    Biases: _Map(
+        Biases,
+        time=_TIME,
+        ids=_IDS,
+        mean=Array("rows", "n"),
+        cov=Covariance("rows", side="n"),
+        doubt=Plain(str),
+    ),
+}
+_KIND = {kind: kind.__name__.lower() for kind in _MAPS}
+
+
+def pack(value: Any) -> bytes:
+    return msgpack.packb(value)  # pyright: ignore[reportReturnType]
+
+
+def seal(topic: bytes, payload: bytes) -> Frame:
+    return Frame(topic, payload, zlib.crc32(payload, zlib.crc32(topic)).to_bytes(4, "big"))
+
+
+def encode(topic: bytes, message: Message) -> Frame:
+    kind = type(message.body)
+    envelope = {
+        "v": VERSION,
+        "kind": _KIND[kind],
+        "source": message.source,
+        "incarnation": message.incarnation,
+        "seq": message.seq,
+        "sent": message.sent,
+    }
+    return seal(topic, pack(envelope | _MAPS[kind].pack(message.body)))
+
+
+def decode(frame: Frame, contract: Contract) -> Message:
+    """The message in `frame`, or `Rejected` with the reason."""
+    if len(frame.payload) > MAX_PAYLOAD:
+        raise Rejected("oversized", f"{len(frame.payload)} bytes")
+    if seal(frame.topic, frame.payload).checksum != frame.checksum:
+        raise Rejected("checksum", "damaged or cut short")
+    raw = unpack(frame.payload)
+    if type(raw.get("v")) is not int or raw["v"] != VERSION:
+        raise Rejected("version", f"{raw.get('v')!r}; this trackbus speaks {VERSION}")
+    if raw.get("kind") != _KIND[contract.kind] or type(raw.get("source")) is not str:
+        raise Rejected("malformed", f"expected {_KIND[contract.kind]} with a source")
+    sizes = dict(contract.sizes)
+    body = _MAPS[contract.kind].unpack(raw, sizes)
+    if sizes.get("components", 1) not in (1, sizes.get("modes")):
+        raise Rejected("shape", "expected one component, or one per mode")
+    for name in contract.required:
+        if raw.get(name) is None or (name in ("history", "scans") and not raw[name]):
+            raise Rejected("missing-field", name)
+    return Message(
+        raw["source"],
+        _COUNT.unpack(raw.get("incarnation"), sizes),
+        _COUNT.unpack(raw.get("seq"), sizes),
+        _TIME.unpack(raw.get("sent"), sizes),
+        body,
+    )
+
+
+def size_of_one_run(frame: Frame, body: Body, runs: int) -> int:
+    """Bytes of `frame` had it held one of its `runs` (the mean number of rows, where they vary)."""
+    size = len(frame.topic) + len(frame.payload) + len(frame.checksum)
+    if runs == 1 or isinstance(body, Request):
+        return size
+    arrays = [(name, getattr(body, name)) for name in _MAPS[type(body)].per_row]
+    if isinstance(body, Report):
+        arrays += [("value", item.value) for item in body.innovations or ()]
+    for name, array in arrays:
+        if array is not None and (rows := len(array)):
+            width = array.size // rows
+            if name == "cov":
+                width = width // array.shape[-1] * (array.shape[-1] + 1) // 2
+            size += _array_size(round(rows / runs), width) - _array_size(rows, width)
+    return size
+
+
+@functools.lru_cache(maxsize=4096)
+def _array_size(rows: int, width: int) -> int:
+    """The part of a packed array that depends on its number of rows."""
+    data = rows * width * 8
+    return len(pack(rows)) + data + (2 if data < 2**8 else 3 if data < 2**16 else 5)

@@ -1,0 +1,125 @@
+"""A node's two data sockets: an XPUB that it binds, and a SUB that it connects to its sources.
+
+A subscriber's last subscription is a marker, `~name/token`. ZeroMQ passes subscriptions on in
+byte order, so a publisher that has seen the marker has seen all the others, and its first message
+cannot be lost to a slow joiner.
+"""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterable
+
+import zmq
+
+from ..node import escape
+from ..protocol import wire
+from ..protocol.wire import Frame
+from . import security
+from .heartbeat import Sentinel
+from .security import Keys
+
+PATIENCE_MS = 100  # how often a waiting socket lets its owner check that all is well
+
+# In real time each end queues this many messages per peer, and the statistics count any beyond.
+# In virtual time the grants bound the queues, so there is no limit and nothing is dropped.
+HIGH_WATER_MARK = 1000
+
+_KEEPALIVE = 60  # idle seconds; routers forget a silent connection after a few minutes
+
+_MORE, _NOW = int(zmq.SNDMORE), int(zmq.DONTWAIT)
+_EVENTS, _RCVMORE, _READABLE = zmq.EVENTS, zmq.RCVMORE, int(zmq.POLLIN)
+
+
+class DataSockets:
+    def __init__(
+        self,
+        context: zmq.Context,
+        endpoint: str,
+        keys: Keys | None,
+        bounded: bool,
+        watched: bool = False,
+    ) -> None:
+        """If `watched`, a TCP connection to a source is made anew when it has gone dead."""
+        self._context, self._keys, self._watched = context, keys, watched
+        self._out = context.socket(zmq.XPUB)
+        self.inbound = context.socket(zmq.SUB)
+        self._out.sndhwm = self.inbound.rcvhwm = HIGH_WATER_MARK if bounded else 0
+        self._out.maxmsgsize = 4096  # only subscriptions come this way
+        self.inbound.maxmsgsize = 2 * wire.MAX_PAYLOAD
+        for socket in (self._out, self.inbound):
+            socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, _KEEPALIVE
+        self.endpoint = security.bind(self._out, endpoint, keys)
+        self._topics: list[str] = []
+        # By source, as it is spelt in topics.
+        self._sources: dict[bytes, tuple[str, str | None]] = {}
+        self._sentinels: dict[bytes, Sentinel] = {}
+        self._markers: set[bytes] = set()
+        self._tend_at = 0.0
+
+    def subscribe(self, topics: Iterable[str]) -> None:
+        for topic in topics:
+            self.inbound.subscribe(topic)
+            self._topics.append(topic)
+
+    def connect(self, source: str, endpoint: str, key: str | None) -> None:
+        name = escape(source).encode()
+        self._disconnect(name)
+        self._connect(name, endpoint, key)
+
+    def tend(self) -> None:
+        """Renew the connections that have gone dead. That would discard a backlog, so it waits."""
+        if not self._sentinels or time.monotonic() < self._tend_at:
+            return
+        self._tend_at = time.monotonic() + PATIENCE_MS / 1000
+        for name, sentinel in list(self._sentinels.items()):
+            if sentinel.alarmed() and not self.pending():
+                endpoint, key = self._sources[name]
+                self._disconnect(name)
+                self._connect(name, endpoint, key)
+
+    def leave(self) -> None:
+        """Drop every source and subscription, with whatever they have brought."""
+        for name in list(self._sources):
+            self._disconnect(name)
+        while self._topics:
+            self.inbound.unsubscribe(self._topics.pop())
+        while self.pending():
+            self.receive()
+
+    def await_subscribers(self, markers: Iterable[str], idle: Callable[[], None]) -> None:
+        wanted = {b"\x01" + marker.encode() for marker in markers}
+        while not wanted <= self._markers:
+            if self._out.poll(PATIENCE_MS):
+                self._markers.add(self._out.recv())
+            else:
+                idle()
+
+    def send(self, frame: Frame) -> None:
+        self._out.send(frame.topic, _MORE)
+        self._out.send(frame.payload, _MORE)
+        self._out.send(frame.checksum)
+
+    def pending(self) -> bool:
+        return bool(self.inbound.get(_EVENTS) & _READABLE)  # pyright: ignore[reportOperatorIssue]
+
+    def receive(self) -> Frame:
+        """The next message, which must be pending. Too few or too many parts fail the checksum."""
+        parts = [self.inbound.recv(_NOW)]
+        while self.inbound.get(_RCVMORE):
+            parts.append(self.inbound.recv(_NOW))
+        if self._sentinels and (sentinel := self._sentinels.get(parts[0].partition(b"/")[0])):
+            sentinel.reassure()
+        return Frame(*parts) if len(parts) == 3 else Frame(parts[0], b"", b"")
+
+    def _connect(self, name: bytes, endpoint: str, key: str | None) -> None:
+        self._sources[name] = endpoint, key
+        security.connect(self.inbound, endpoint, self._keys, key)
+        if self._watched and endpoint.startswith("tcp://"):
+            self._sentinels[name] = Sentinel(self._context, endpoint, self._keys, key)
+
+    def _disconnect(self, name: bytes) -> None:
+        if sentinel := self._sentinels.pop(name, None):
+            sentinel.close()
+        if former := self._sources.pop(name, None):
+            with contextlib.suppress(zmq.ZMQError):  # ZeroMQ drops one whose handshake failed
+                self.inbound.disconnect(former[0])

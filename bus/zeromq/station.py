@@ -1,0 +1,100 @@
+"""A host on ZeroMQ sockets, in virtual or in real time."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import zmq
+
+from ..clock import NEVER, WallClock
+from ..drivers.host import Host, Session
+from ..drivers.virtual import Reply
+from ..links.statistics import NodeStatistics
+from ..node import NodeFactory, Wiring
+from .sockets import PATIENCE_MS, DataSockets
+
+_MOST_AT_ONCE = 64  # frames per step, so that a flood cannot starve the node's own wake-ups
+_QUIET_MS = 50
+_LONGEST_DRAIN = 5.0
+
+
+class Station:
+    def __init__(
+        self,
+        name: str,
+        wiring: Wiring,
+        make: NodeFactory,
+        sockets: DataSockets,
+        control: zmq.Socket,
+        idle: Callable[[], None],
+    ) -> None:
+        """`idle` is called now and then during a wait, and may raise to end it."""
+        self._name, self._wiring, self._make = name, wiring, make
+        self._sockets, self._control, self._idle = sockets, control, idle
+        self._watched = [(sockets.inbound, int(zmq.POLLIN)), (control, int(zmq.POLLIN))]
+        self.clock: WallClock | None = None
+
+    def join(self, order: dict[str, Any]) -> None:
+        """Subscribe, connect to sources, and wait until the named subscribers have done so too."""
+        self._sockets.subscribe(order["topics"])
+        for source in order["sources"]:
+            self._sockets.connect(source["name"], source["endpoint"], source["key"])
+        self._sockets.await_subscribers(order["markers"], self._idle)
+
+    def leave(self) -> None:
+        """Stop, and forget the run."""
+        self.clock = None
+        self._sockets.leave()
+
+    def begin(self, session: Session) -> None:
+        self.host = Host(self._name, self._make(self._name, session.batch), self._wiring, session)
+
+    def grant(self, now: int, frames_due: int) -> Reply:
+        for _ in range(frames_due):
+            while not (self._sockets.pending() or self._sockets.inbound.poll(PATIENCE_MS)):
+                self._idle()
+            self.host.receive(now, self._sockets.receive())
+        frames = self.host.advance(now)
+        for frame in frames:
+            self._sockets.send(frame)
+        return Reply([frame.topic for frame in frames], self.host.next_event)
+
+    def pump(self, clock: WallClock, until: int = NEVER) -> bool:
+        """Wait for the next thing to do in real time, and do it. True if control has a message."""
+        if (event := self.host.next_event) <= self._wiring.end:
+            until = min(until, event)
+        milliseconds = min(clock.until(until) * 1000, PATIENCE_MS)
+        if self.host.listens:
+            ready = zmq.zmq_poll(self._watched, math.ceil(milliseconds))
+        else:  # a poll counts whole milliseconds, which is too coarse to pace a sensor
+            ready = zmq.zmq_poll(self._watched, int(milliseconds))
+            if not ready and 0 < milliseconds < 1:
+                time.sleep(clock.until(until))
+        self._work(clock)
+        self._sockets.tend()
+        return any(socket is self._control for socket, _ in ready)
+
+    def finish(self, now: int, crashed: bool) -> NodeStatistics:
+        if self.clock and not crashed:
+            give_up = time.monotonic() + _LONGEST_DRAIN
+            self._work(self.clock)
+            while time.monotonic() < give_up and self._sockets.inbound.poll(_QUIET_MS):
+                self._work(self.clock)
+        self.clock = None
+        return self.host.close(now, crashed)
+
+    def _work(self, clock: WallClock) -> None:
+        """Time stands still at the end, so that the last instant can finish."""
+        woke = time.monotonic_ns()
+        frames = []
+        while len(frames) < _MOST_AT_ONCE and self._sockets.pending():
+            frames.append(self._sockets.receive())
+        now = min(clock.now(), self._wiring.end)
+        for frame in frames:
+            self.host.receive(now, frame)
+        frames = self.host.advance(now)
+        done = time.monotonic_ns()
+        for frame in frames:
+            self._sockets.send(frame)
+        self.host.note_timing(woke, done)

@@ -1,0 +1,112 @@
+"""From a name or a file to a scenario that is known to be runnable."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..errors import BadInput, choices
+from ..files.text import read_text
+from ..scenario.base import Mistake
+from ..scenario.changes import assign
+from ..scenario.explain import first_mistake
+from ..scenario.references import check_names
+from ..scenario.spec import Spec
+from .checks import check_plan
+from .cutoff import state_cutoff
+from .plan import Plan
+from .resolve import resolve
+
+
+def built_ins() -> dict[str, Path]:
+    folder = Path(__file__).parents[1] / "scenario" / "builtin"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+class Scenario:
+    """A checked scenario. It never changes; `changed` gives another."""
+
+    def __init__(
+        self, document: dict[str, Any], source: str, folder: Path, resolved: bool = False
+    ) -> None:
+        """A document that is `resolved` already, as a recording's is, needs none of its files."""
+        self._document, self._source, self._folder = document, source, folder
+        try:
+            try:
+                spec = Spec.model_validate(document)
+                check_names(spec)
+                spec, data = (spec, None) if resolved else resolve(spec, folder)
+            except ValidationError as error:
+                raise first_mistake(error) from None
+            self._plan = Plan(spec, folder, data)
+            check_plan(self._plan)
+            if not resolved:
+                state_cutoff(self._plan)
+        except Mistake as mistake:
+            raise BadInput(": ".join(filter(None, (source, mistake.key, str(mistake))))) from None
+
+    @property
+    def name(self) -> str:
+        return Path(self._source).stem
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with values set by dotted key, as `--set` does. None removes a key."""
+        return Scenario(with_changes(self._document, changes), self._source, self._folder)
+
+    def resolved(self) -> dict[str, Any]:
+        """The scenario as a TOML document, with its defaults filled in."""
+        return self._plan.spec.plain()
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self._source}>"
+
+
+def plan_of(scenario: Scenario) -> Plan:
+    return scenario._plan
+
+
+def load(scenario: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
+    """A built-in scenario by name, or a file, with any `changes` by dotted key."""
+    document, folder = read_document(scenario)
+    return Scenario(with_changes(document, changes or {}), os.fspath(scenario), folder)
+
+
+def read_document(scenario: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
+    """The unchecked document, and the folder that its paths start from."""
+    path = Path(scenario)
+    if scenario in built_ins():
+        path, folder = built_ins()[str(scenario)], Path.cwd()
+    elif path.is_dir():
+        raise BadInput(f"{path} is a folder; name the scenario file in it")
+    elif path.exists():
+        folder = path.absolute().parent
+    else:
+        known = choices(scenario, built_ins(), "built-in scenarios")
+        raise BadInput(f"'{scenario}' is neither a file nor a built-in scenario; {known}")
+    try:
+        return tomllib.loads(read_text(path)), folder
+    except tomllib.TOMLDecodeError as error:
+        raise BadInput(f"{scenario}: not valid TOML: {error}") from None
+
+
+def with_changes(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    document = copy.deepcopy(document)
+    for key, value in changes.items():
+        assign(document, key, _plain(value))
+    return document
+
+
+def _plain(value: Any) -> Any:
+    """A copy of `value` in TOML's types, so that notebooks can pass tuples, paths and arrays."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

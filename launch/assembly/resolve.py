@@ -1,0 +1,146 @@
+"""Fill in what a scenario leaves to its data files, so that every process agrees on it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...bus.clock import to_seconds
+from ..errors import BadInput
+from ..files.notes import counted, first_few
+from ..files.rows import by_target
+from ..files.samples import Samples
+from ..scenario.base import MAX_SECONDS, MIN_PERIOD, Mistake
+from ..scenario.references import find_dims
+from ..scenario.spec import Spec
+from .data import DataFiles
+
+# A recorded label's track outlasts the longest silence that any label came back from, by half as
+# much again for a schedule that wavers, and in any case two reports in a row lost on a link.
+_LONGEST_GAPS, _USUAL_GAPS = 1.5, 3.0
+
+
+def resolve(spec: Spec, folder: Path) -> tuple[Spec, DataFiles]:
+    document = spec.plain()
+    document["dims"] = find_dims(spec)
+    tables = [t for kind in ("targets", "sensors") for t in document[kind].values() if "file" in t]
+    for table in tables:
+        table["file"] = str((folder / Path(table["file"]).expanduser()).resolve())
+    data = DataFiles(Spec.model_validate(document))
+    truths = [data.truth(name) for name, target in spec.targets.items() if target.file]
+    scans = {name: data.measurements(name) for name, sensor in spec.sensors.items() if sensor.file}
+    for name, samples in scans.items():
+        gaps = np.diff(samples.instants)
+        period = max(to_seconds(int(np.median(gaps))), MIN_PERIOD) if len(gaps) else 1.0
+        document["sensors"][name].setdefault("period", period)
+    _set_labelling(spec, document, data)
+    _set_track_ends(spec, document, scans)
+    if files := [*truths, *scans.values()]:
+        _set_origins(document, files)
+    if "duration" not in document:
+        raise Mistake("duration", "missing; only a scenario with data files can do without")
+    return Spec.model_validate(document), data
+
+
+def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
+    for other in files[1:]:
+        if other.kind != files[0].kind:
+            raise BadInput(
+                f"{files[0].path} has {files[0].kind} and {other.path} has "
+                f"{other.kind}, so they share no origin. Write both the same way, or give "
+                "dates a `timezone`"
+            )
+    origin = document.setdefault("time_origin_ns", min(int(file.instants[0]) for file in files))
+    for file in files:
+        if file.instants[0] < origin:
+            raise Mistake("time_origin_ns", f"is after the first row of {file.path}")
+    span = to_seconds(max(int(file.instants[-1]) for file in files) - origin)
+    if span > MAX_SECONDS and "duration" not in document:
+        first = min(files, key=lambda file: file.instants[0]).path
+        last = max(files, key=lambda file: file.instants[-1]).path
+        raise BadInput(
+            f"{span:,.0f} s pass from the first time in {first} to the last in {last}, over the "
+            f"limit of {MAX_SECONDS:,.0f}. Check the times and their `units`, or state a `duration`"
+        )
+    document.setdefault("duration", max(span, MIN_PERIOD))
+    for file in files:
+        if file.geodetic and len(file.values):
+            document.setdefault("geodetic_origin", [*file.values[0].tolist(), 0.0][:3])
+
+
+def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> None:
+    """Which sensors have labels, and so which trackers go by them."""
+    targets = [label for name in spec.targets for label in data.labels(name)]
+    _mark_several_targets(spec, document, data, targets)
+    for name, table in spec.sensors.items():
+        labelled = not (table.clutter or table.merge_within)
+        if table.file:
+            samples = data.measurements(name)
+            if table.labelled and not samples.labelled:
+                problem = "needs a `target` column, or one target and as a rule one row in a scan"
+                raise Mistake(f"sensors.{name}.labelled", f"{samples.path} {problem}")
+            labelled &= samples.labelled
+            if samples.origins is not None:
+                document["sensors"][name]["columns"].setdefault("sensor_x", "sensor_x")  # it moves
+        document["sensors"][name].setdefault("labelled", labelled)
+    for table in document["trackers"].values():
+        labelled = all(
+            document["sensors"][name]["labelled"] for name in spec.behind(table["sensors"])
+        )
+        table.setdefault("association", "labels" if labelled else "gnn")
+
+
+def _mark_several_targets(
+    spec: Spec, document: dict[str, Any], data: DataFiles, targets: list[str]
+) -> None:
+    """Name the `target` column wherever labels matter. With one target in all, they do not."""
+    files = {("targets", n): data.truth(n) for n, table in spec.targets.items() if table.file}
+    files |= {
+        ("sensors", n): data.measurements(n) for n, table in spec.sensors.items() if table.file
+    }
+    several = len(targets) > 1 or len({x for f in files.values() for x in f.labels or ()}) > 1
+    for (kind, name), file in files.items():
+        table = document[kind][name]
+        if file.labels and several:
+            table["columns"].setdefault("target", "target")
+        if not (file.labels and file.labelled and "target" in table["columns"] and targets):
+            continue
+        if not set(targets) & set(file.labels):
+            known = ", ".join(dict.fromkeys(targets))
+            problem = f"no label in {file.path} names a target ({known}); rename them, or state"
+            raise Mistake(f"{kind}.{name}", f"{problem} labelled = false")
+        if unknown := sorted(set(file.labels) - set(targets)):
+            data.note(
+                f"{file.path.name}: the truth lacks {counted(len(unknown), 'label')} "
+                f"({first_few(unknown)}), whose tracks count as false."
+            )
+
+
+def _set_track_ends(spec: Spec, document: dict[str, Any], scans: dict[str, Samples]) -> None:
+    """Default `delete_after` where a label leaves a tracker's files for good."""
+    for table in document["trackers"].values():
+        names = spec.behind(table["sensors"])
+        several = all(n in scans and "target" in document["sensors"][n]["columns"] for n in names)
+        if table["association"] == "labels" and several and "delete_after" not in table:
+            silence = _final_silence([scans[name] for name in names])
+            table |= {"delete_after": silence} if silence else {}
+
+
+def _final_silence(files: list[Samples]) -> float | None:
+    """The seconds of silence after which a label is gone, if any label is silent for so long."""
+    files = [file for file in files if file.labels]
+    if not files:
+        return None
+    labels = np.concatenate([file.labels or [] for file in files])
+    times = np.concatenate([file.time for file in files])
+    lives = [np.unique(times[rows]) for rows in by_target(labels)]
+    # Each file counts alone too, so that a track lives on when the other sensors' links fail.
+    alone = [file.time[rows] for file in files for rows in by_target(np.array(file.labels))]
+    gaps = np.concatenate([np.diff(life) for life in (*lives, *alone)])
+    if not len(gaps):
+        return None
+    silence = max(_LONGEST_GAPS * float(gaps.max()), _USUAL_GAPS * float(np.median(gaps)))
+    end = max(int(file.instants[-1]) for file in files)
+    if end - min(int(life[-1]) for life in lives) <= silence:
+        return None
+    return min(max(to_seconds(round(silence)), MIN_PERIOD), MAX_SECONDS)

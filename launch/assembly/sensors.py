@@ -1,0 +1,59 @@
+"""Sensor nodes, whose scans come from the truth or from a file."""
+
+import math
+
+import numpy as np
+
+from ...bus.clock import to_ns
+from ...bus.node import Batch
+from ...nodes.maths.models.errors import Bias, GaussMarkov, Glint, MeasurementErrors
+from ...nodes.maths.models.noise import Noise
+from ...nodes.sensor.node import Sensor
+from ...nodes.sensor.playback import Playback
+from ...nodes.sensor.returns import Preprocessing
+from ...nodes.sensor.simulation import Simulation
+from .models import build_legs, three_angles
+from .plan import Plan
+from .truth import build_world, row_ids, target_labels
+
+
+def build_sensor_node(plan: Plan, name: str, batch: Batch) -> Sensor:
+    table = plan.spec.sensors[name]
+    preprocessing = Preprocessing(plan.sensors[name], bool(table.labelled), table.merge_within)
+    return Sensor((_playback if table.file else _simulation)(plan, name, batch), preprocessing)
+
+
+def _simulation(plan: Plan, name: str, batch: Batch) -> Simulation:
+    table, sensor = plan.spec.sensors[name], plan.sensors[name]
+    platform = None
+    if table.velocity:
+        platform = build_legs(table.legs, np.append(sensor.position, table.velocity)[None])
+    world, offset = build_world(plan, batch), to_ns(table.offset)
+    glint = Glint(table.glint_probability, table.glint_scale) if table.glint_probability else None
+    steps = sorted((to_ns(step.time), step.scale) for step in table.noise_steps)
+    errors = MeasurementErrors(
+        sensor, build_bias(plan, name, batch) if table.biased else None, batch.seed, glint, steps
+    )
+    return Simulation(sensor, errors, world, row_ids(batch), offset, batch.seed, platform)
+
+
+def build_bias(plan: Plan, name: str, batch: Batch) -> Bias:
+    table = plan.spec.sensors[name]
+    zero = [0.0] * len(table.sigma)
+    kept = math.exp(-(table.period or 1.0) / table.bias_time) if table.bias_time else 1.0
+    drift = GaussMarkov(Noise(batch.seed, "bias", name), np.full(len(zero), kept))
+    constant, sigma = np.array(table.bias or zero), np.array(table.bias_sigma or zero)
+    return Bias(row_ids(batch), constant, sigma, drift, np.array(three_angles(table.rotation_bias)))
+
+
+def _playback(plan: Plan, name: str, batch: Batch) -> Playback:
+    samples, origin = plan.data.measurements(name), plan.spec.time_origin_ns or 0
+    numbers = np.zeros(len(samples.time), np.int64)
+    table = plan.spec.sensors[name]
+    if samples.labels and table.labelled and "target" in table.columns:
+        known = {label: number for number, label in enumerate(target_labels(plan))}
+        numbers = np.array([known[label] for label in samples.labels], np.int64)
+    order = np.lexsort([numbers, samples.time])
+    values = samples.local(plan.spec.geodetic_origin)[order]
+    instants, time = samples.instants - origin, samples.time[order] - origin
+    return Playback(row_ids(batch), instants, time, numbers[order], values, samples.origins)

@@ -1,0 +1,1 @@
+"""What a user asks for, from the command line or from Python."""

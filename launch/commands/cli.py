@@ -1,0 +1,266 @@
+"""Each command reads its options, calls one thing, and prints. Heavy imports wait their turn."""
+
+import contextlib
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ..assembly.loading import Scenario, built_ins, load, plan_of, read_document
+from ..errors import BadInput, choices
+from ..results.files import to_json, write_results
+from ..results.folder import results_folder
+from ..results.result import Result
+from ..results.terminal import describe, estimator_table, progress_bar, table
+from .options import (
+    Faults,
+    Json,
+    Key,
+    Out,
+    Overwrite,
+    Runs,
+    ScenarioName,
+    Seed,
+    Sets,
+    Speed,
+    assignments,
+    axes_from,
+    changes_from,
+)
+from .run import Runner
+
+app = typer.Typer(
+    help="A testbed for distributed track fusion.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Transport(StrEnum):
+    zmq = "zmq"
+    inproc = "inproc"
+
+
+class Clock(StrEnum):
+    virtual = "virtual"
+    wall = "wall"
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    runs: Runs = None,
+    seed: Seed = None,
+    transport: Annotated[Transport, Option(help="A process per node, or one.")] = Transport.zmq,
+    clock: Annotated[
+        Clock | None, Option(help="Virtual by default, but wall with external nodes.")
+    ] = None,
+    speed: Speed = 1.0,
+    sets: Sets = None,
+    faults: Faults = None,
+    record: Annotated[bool, Option("--record", help="Keep all traffic, in bus.mcap.")] = False,
+    key: Key = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Run a scenario, score every estimator, and write the results."""
+    with contextlib.redirect_stdout(sys.stderr):  # a user's rule may print
+        loaded = load(scenario, changes_from(scenario, sets, faults, runs, seed))
+    clock = clock or (Clock.wall if plan_of(loaded).spec.external else Clock.virtual)
+    _launch(
+        loaded,
+        Runner(loaded, transport.value, clock.value, speed, key),
+        out,
+        overwrite,
+        json,
+        record,
+    )
+
+
+@app.command()
+def node(
+    scenario: ScenarioName,
+    name: Annotated[str, Argument(help="The node to start.")],
+    runs: Runs = None,
+    seed: Seed = None,
+    speed: Speed = 1.0,
+    sets: Sets = None,
+    faults: Faults = None,
+    key: Key = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Start one node by hand, in any order.
+
+    If the scenario marks no node as external, start all of them this way. The last centre then
+    leads the run and reports it, so --runs, --seed, --speed and the output options are for it.
+    """
+    from ..running.joining import as_launcher, join
+
+    loaded = load(scenario, changes_from(scenario, sets, faults, runs, seed))
+    if leading := as_launcher(loaded, name):
+        _launch(leading, Runner(leading, "zmq", "wall", speed, key), out, overwrite, json)
+    else:
+        join(loaded, name, key)
+
+
+@app.command()
+def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:
+    """Make a CURVE key pair, and print the public key."""
+    from ..running.keys import make_keys
+
+    print(make_keys(name))
+
+
+@app.command()
+def replay(
+    recording: Annotated[Path, Argument(help="A bus.mcap, or its folder.")],
+    sets: Sets = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Feed a recording to the centres again, with the same rules or others, and score them."""
+    from .replay.player import replay
+
+    if out and out.resolve() in (recording.resolve(), recording.resolve().parent):
+        raise BadInput(f"{out} holds the recording; choose another --out")
+    with contextlib.redirect_stdout(sys.stderr), results_folder(out, "replay", overwrite) as folder:
+        with progress_bar("replay", shown=not json) as progress:
+            result = replay(recording, assignments(sets), progress)
+        write_results(result, folder.draft)
+    _show(result, folder.path, json)
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=A,B,C", help="A key and its values. Repeatable.")
+    ],
+    runs: Runs = None,
+    seed: Seed = None,
+    sets: Sets = None,
+    faults: Faults = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Local processes.", show_default="all cores")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    wait: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="How long a scheduler may have no workers.")
+    ] = 30.0,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go, and are resumed from.")
+    ] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Run a scenario over a grid of values. The same command resumes an interrupted sweep."""
+    from .sweep.grid import Grid
+    from .sweep.output import describe_sweep
+    from .sweep.sweep import run_sweep
+
+    with contextlib.redirect_stdout(sys.stderr):
+        grid = Grid(scenario, changes_from(scenario, sets, faults, runs, seed), axes_from(vary))
+        with progress_bar(f"{len(grid.cells)} cells", shown=not json) as progress:
+            summary, folder = run_sweep(grid, out, overwrite, workers, scheduler, wait, progress)
+    print(to_json(summary) if json else f"{describe_sweep(summary)}\n\nResults: {folder}")
+    failed = [cell for cell in summary["cells"] if "error" in cell]
+    for cell in failed:
+        print(f"trackbus: the cell {cell['values']} failed: {cell['error']}", file=sys.stderr)
+    if failed:
+        raise typer.Exit(1)
+
+
+@app.command()
+def bench(
+    scenario: ScenarioName = "imm-inside",
+    rate: Annotated[float, Option(help="Scans per second from the fastest sensor.")] = 500.0,
+    samples: Annotated[
+        int | None, Option(min=10, max=1_000_000, help="Scans to time.", show_default="20 s worth")
+    ] = None,
+    brief: Annotated[bool, Option("--brief", help="Only this case and its floor.")] = False,
+    sets: Sets = None,
+    faults: Faults = None,
+    json: Json = False,
+) -> None:
+    """Measure the latency from measurement to fused track, across real processes."""
+    from .bench.bench import Bench
+    from .bench.output import describe_bench
+
+    with contextlib.redirect_stdout(sys.stderr):
+        study = Bench(scenario, changes_from(scenario, sets, faults), rate, samples)
+        with progress_bar("bench", shown=not json) as progress:
+            summary = study.run(brief, progress)
+    print(to_json(summary) if json else describe_bench(summary))
+
+
+@app.command()
+def predict(scenario: ScenarioName, sets: Sets = None, json: Json = False) -> None:
+    """Predict the RMSE of the trackers and of the rule `inside`, without simulation."""
+    from . import predict as prediction
+
+    loaded = load(scenario, assignments(sets))
+    summary = prediction.predict(plan_of(loaded), loaded.name)
+    people = "\n\n".join([estimator_table(summary["estimators"]), *summary["notes"]])
+    print(to_json(summary) if json else people)
+
+
+@app.command()
+def calibrate(
+    file: Annotated[Path, Argument(help="A CSV file with the columns time and error.")],
+    sets: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="A file key, as columns.error=NAME."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Identify a sensor's bias model from its errors against a known truth."""
+    from .calibrate import calibrate, describe_calibration
+
+    summary = calibrate(file, assignments(sets))
+    print(to_json(summary) if json else describe_calibration(summary))
+
+
+@app.command()
+def scenarios(name: Annotated[str | None, Argument(help="Print this one.")] = None) -> None:
+    """List the built-in scenarios, or print one to start from."""
+    if name is None:
+        rows = ([name, read_document(name)[0]["description"]] for name in built_ins())
+        print(table(["scenario", "what it shows"], rows, text_columns=2))
+    elif name in built_ins():
+        print(built_ins()[name].read_text("utf-8"), end="")
+    else:
+        raise BadInput(f"no built-in scenario '{name}'; {choices(name, built_ins(), 'there are')}")
+
+
+def _launch(
+    scenario: Scenario,
+    runner: Runner,
+    out: Path | None,
+    overwrite: bool,
+    json: bool,
+    record: bool = False,
+) -> None:
+    spec = plan_of(scenario).spec
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        folder = stack.enter_context(results_folder(out, scenario.name, overwrite))
+        recording = stack.enter_context(folder.recording.open("wb")) if record else None
+        if spec.external and spec.network:
+            print(f"Waiting at {spec.network.control} for {', '.join(spec.external)}", flush=True)
+        with progress_bar(scenario.name, shown=not json) as progress:
+            result = runner.run(progress, recording)
+        write_results(result, folder.draft)
+    _show(result, folder.path, json)
+
+
+def _show(result: Result, folder: Path, json: bool) -> None:
+    print(to_json(result.summary) if json else f"{describe(result.summary)}\n\nResults: {folder}")

@@ -1,0 +1,33 @@
+"""The `trackbus` command. Exit status: 0 done, 1 a failed run, 2 bad input."""
+
+import errno
+import io
+import os
+import signal
+import sys
+
+_OPEN_FILES = 1024  # Linux's default, which libraries count on; a run asks for more as it needs
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # must be set before numpy loads
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name must not fail a finished run
+    from ..errors import BadInput, NodeFailure
+    from ..running.descriptors import raise_limit
+    from .cli import app
+
+    limit = raise_limit(_OPEN_FILES)
+    try:
+        app(prog_name="trackbus")
+    except BadInput as error:
+        print(f"trackbus: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (NodeFailure, OSError) as error:
+        if os.environ.get("TRACKBUS_DEBUG"):
+            print(getattr(error, "trace", ""), file=sys.stderr)
+        too_few = getattr(error, "errno", None) == errno.EMFILE
+        remedy = f"; the limit is {limit}, so raise it with `ulimit -n`" if too_few else ""
+        print(f"trackbus: {error}{remedy}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,65 @@
+"""The options that several commands share."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..assembly.loading import read_document
+from ..errors import BadInput
+from ..scenario.changes import parse_fault, parse_value, split_assignment, split_values
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name, or a file.")]
+Runs = Annotated[int | None, Option(help="Monte Carlo runs.", show_default=False)]
+Seed = Annotated[int | None, Option(help="The seed of all noise and faults.", show_default=False)]
+Sets = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Set any key; no value removes it. Repeatable."),
+]
+Faults = Annotated[
+    list[str] | None,
+    Option("--fault", metavar="KEY=VALUE,...", help="Add a fault, as to=fc,loss=0.3. Repeatable."),
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Where results go.", show_default="results/NAME-N")
+]
+Speed = Annotated[float, Option(help="Times real time, on the wall clock.")]
+Key = Annotated[Path | None, Option(metavar="FILE", help="This machine's secret CURVE key.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that are in --out.")]
+Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
+
+
+def changes_from(
+    scenario: str,
+    sets: list[str] | None,
+    faults: list[str] | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+) -> dict[str, Any]:
+    """Added faults are named fault1, fault2 and so on, passing over names that are taken."""
+    taken = read_document(scenario)[0].get("faults")
+    taken = taken if isinstance(taken, dict) else {}
+    names = (f"fault{n}" for n in itertools.count(1) if f"fault{n}" not in taken)
+    changes: dict[str, Any] = {f"faults.{next(names)}": parse_fault(text) for text in faults or ()}
+    given = {key: value for key, value in (("runs", runs), ("seed", seed)) if value is not None}
+    return changes | assignments(sets) | given
+
+
+def assignments(sets: list[str] | None) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    for text in sets or ():
+        key, value = split_assignment(text, "--set")
+        changes.pop(key, None)  # a repeated key takes effect where it last stands
+        changes[key] = parse_value(value)
+    return changes
+
+
+def axes_from(vary: list[str]) -> dict[str, list[Any]]:
+    axes = {}
+    for text in vary:
+        key, values = split_assignment(text, "--vary")
+        if key in axes or not values.strip():
+            raise BadInput(f"--vary {text}: give each key once, with its values as KEY=A,B,C")
+        axes[key] = [parse_value(value) for value in split_values(values)]
+    return axes

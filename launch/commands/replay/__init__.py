@@ -1,0 +1,1 @@
+"""`trackbus replay`: a recording, fed to the centres again."""

@@ -1,0 +1,85 @@
+"""The cells of a sweep, each known by a hash of its scenario and of the files that it names."""
+
+import functools
+import hashlib
+import itertools
+import json
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...assembly.loading import Scenario, plan_of, read_document, with_changes
+from ...assembly.user_code import file_digest
+from ...errors import BadInput, NodeFailure
+from ...scenario.spec import Spec
+from ..run import run
+from .origins import origins_of
+
+MAX_CELLS = 10_000
+
+
+class Cell(NamedTuple):
+    values: dict[str, Any]
+    document: dict[str, Any]
+    source: str
+    folder: Path
+    key: str
+    extent: dict[str, Any]  # its runs, seed and duration
+    error: str | None = None  # found before running
+
+
+class Grid:
+    def __init__(self, source: str, changes: dict[str, Any], axes: dict[str, list[Any]]) -> None:
+        """A cell that is refused only fails. If all are, the mistake is in the sweep itself."""
+        if (count := math.prod(map(len, axes.values()))) > MAX_CELLS:
+            raise BadInput(f"{count:,} cells are over the limit of {MAX_CELLS:,}")
+        document, folder = read_document(source)
+        self.name, self.axes, self.folder = Path(source).stem, axes, folder
+        self._digest_of = functools.cache(file_digest)
+        self.cells = [
+            self._cell(
+                dict(zip(axes, values, strict=True)),
+                with_changes(document, changes),
+                source,
+                folder,
+            )
+            for values in itertools.product(*axes.values())
+        ]
+        if all(cell.error for cell in self.cells):
+            raise BadInput(self.cells[0].error)
+        self.key = _hash([axes, [cell.key for cell in self.cells]])
+        self.command_key = _hash([axes, [cell.document for cell in self.cells]])
+
+    def _cell(
+        self, values: dict[str, Any], document: dict[str, Any], source: str, folder: Path
+    ) -> Cell:
+        document = with_changes(document, values)
+        try:
+            spec = plan_of(Scenario(document, source, folder)).spec
+        except BadInput as error:
+            return Cell(values, document, source, folder, _hash(document), {}, str(error))
+        files = _data_files(spec)
+        rules = [rule for centre in spec.centres.values() for rule in centre.rules]
+        files += [folder / f"{rule.partition(':')[0]}.py" for rule in rules if ":" in rule]
+        contents = [self._digest_of(file) for file in files if file.exists()]
+        extent = {"runs": spec.runs, "seed": spec.seed, "duration": spec.duration}
+        return Cell(values, document, source, folder, _hash([spec.plain(), contents]), extent)
+
+
+def run_cell(cell: Cell) -> dict[str, Any]:
+    """The cell's summary and what it came from, or its error."""
+    try:
+        scenario = Scenario(cell.document, cell.source, cell.folder)
+        data = {path: file_digest(path) for path in _data_files(plan_of(scenario).spec)}
+        summary = run(scenario).summary
+        return {"summary": summary, "origins": origins_of(cell.folder, data)}
+    except (BadInput, NodeFailure, MemoryError) as error:
+        return {"error": str(error) or type(error).__name__}
+
+
+def _data_files(spec: Spec) -> list[Path]:
+    return [Path(t.file) for t in (*spec.targets.values(), *spec.sensors.values()) if t.file]
+
+
+def _hash(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()[:16]

@@ -1,0 +1,67 @@
+"""What a cell's figures came from, besides its scenario: code, libraries and files."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import os
+from pathlib import Path
+from typing import Any
+
+from ...assembly.user_code import code_in, file_digest, own_folders
+
+Origins = dict[str, Any]
+
+_NUMERICAL = ("numpy", "scipy")  # their versions can move the figures of any cell
+
+
+def origins_of(folder: Path, data_files: dict[Path, str | None]) -> Origins:
+    """Of what this process has run from `folder`. Paths start there, as a scenario's do."""
+    code = code_in(folder)
+    files = data_files | code.files
+    libraries = {name for module in code.libraries for name in _providers().get(module, ())}
+    inside = all(path.is_relative_to(code.folder) for path in code.files)
+    return {
+        "trackbus": own_digest(),
+        "libraries": {name: _version(name) for name in sorted({*_NUMERICAL, *libraries})},
+        "files": {os.path.relpath(path, code.folder): digest for path, digest in files.items()},
+        "search_path": None if inside else _SEARCH_PATH,
+    }
+
+
+class Present:
+    """Code and files as this process finds them. Each is looked at once."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._digest = folder.resolve(), functools.cache(file_digest)
+
+    def differences(self, origins: Origins) -> list[str]:
+        """The names of all that is not as it was for a cell."""
+        files, libraries = origins["files"].items(), origins["libraries"].items()
+        found = [name for name, digest in files if self._digest(self._folder / name) != digest]
+        found += [name for name, version in libraries if _version(name) != version]
+        if origins["trackbus"] != own_digest():
+            found.append("trackbus")
+        if origins["search_path"] not in (None, _SEARCH_PATH):
+            found.append("PYTHONPATH")
+        return found
+
+
+@functools.cache
+def own_digest() -> str:
+    """Of trackbus's version and source, as they were when this process first asked."""
+    digest = hashlib.sha256(str(_version("trackbus")).encode())
+    for folder in own_folders():
+        for path in sorted(folder.rglob("*.py")):
+            digest.update(f"{path.relative_to(folder)} {file_digest(path)}".encode())
+    return digest.hexdigest()
+
+
+@functools.cache
+def _version(distribution: str) -> str | None:
+    with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+        return importlib.metadata.version(distribution)
+
+
+_providers = functools.cache(importlib.metadata.packages_distributions)
+_SEARCH_PATH = os.environ.get("PYTHONPATH", "")

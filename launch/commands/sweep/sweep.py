@@ -1,0 +1,61 @@
+"""Run the cells that are not done yet, keeping each as it finishes."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ...errors import BadInput
+from ...readable import readable
+from ...results.folder import RESULTS, results_folder
+from .cluster import on_cluster
+from .grid import Grid
+from .notes import notes_of, warnings_of
+from .output import write_sweep
+from .store import Store, holds
+from .workers import on_this_machine
+
+FORMAT = 1
+
+
+def run_sweep(
+    grid: Grid,
+    out: Path | None,
+    overwrite: bool,
+    workers: int | None,
+    scheduler: str | None,
+    wait: float,
+    progress: Callable[[float], None],
+) -> tuple[dict[str, Any], Path]:
+    """What `sweep.json` holds, and the folder that it is in."""
+    if workers and scheduler:
+        raise BadInput("give --workers or --scheduler, not both")
+    folder = out or RESULTS / f"{grid.name}-sweep-{grid.key[:8]}"
+    with results_folder(folder, grid.name, overwrite or holds(folder, grid)) as (_, draft):
+        store = Store(folder, draft, grid, overwrite)
+        resumed = len(store.outcomes)
+        runnable = {cell.key: cell for cell in grid.cells if not cell.error}
+        pending = [cell for key, cell in runnable.items() if key not in store.outcomes]
+        finishing = (
+            on_cluster(pending, scheduler, wait) if scheduler else on_this_machine(pending, workers)
+        )
+        with contextlib.closing(finishing):
+            for done, (cell, outcome) in enumerate(finishing, 1):
+                store.add(cell.key, outcome)
+                progress(done / len(pending))
+        cells = [
+            {"values": cell.values}
+            | ({"error": cell.error} if cell.error else store.outcomes[cell.key])
+            for cell in grid.cells
+        ]
+        summary = {
+            "format": FORMAT,
+            "scenario": readable(grid.name),
+            "vary": grid.axes,
+            "resumed": resumed,
+            "warnings": [*store.warnings(), *warnings_of(cells)],
+            "notes": [*store.notes(), *notes_of(cells, list(grid.axes))],
+            "cells": cells,
+        }
+        write_sweep(summary, draft)
+    return summary, folder

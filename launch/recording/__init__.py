@@ -1,1 +1,0 @@
-"""Keeping what happened on the bus, and feeding it to the centres again."""

@@ -1,0 +1,88 @@
+"""The files of a run's folder."""
+
+import csv
+import json
+import math
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ...bus.clock import SECOND
+from ..assembly.loading import plan_of
+from ..readable import readable
+from .outcome import Outcome, history_of
+from .report.run import run_report
+
+
+def write_results(result: Outcome, folder: Path) -> None:
+    _write_scenario(result.scenario.resolved(), folder)
+    write_csv(folder / "metrics.csv", _metrics(result))
+    write_csv(folder / "tracks.csv", _tracks(result))
+    (folder / "report.html").write_text(run_report(result), "utf-8")
+    (folder / "summary.json").write_text(to_json(result.summary) + "\n", "utf-8")
+
+
+def _write_scenario(document: dict[str, Any], folder: Path) -> None:
+    """TOML cannot hold a path that is not UTF-8, so such a file is linked into the folder."""
+    tables = [table for kind in ("targets", "sensors") for table in document[kind].values()]
+    for number, table in enumerate(tables, 1):
+        if "file" in table and readable(table["file"]) != table["file"]:
+            source, link = Path(table["file"]), folder / f"data-{number}.csv"
+            try:
+                link.symlink_to(source)
+            except OSError:  # not every file system has links
+                shutil.copyfile(source, link)
+            table["file"] = link.name
+    (folder / "scenario.toml").write_text(tomli_w.dumps(readable(document)), "utf-8")
+
+
+def to_json(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False, default=str)
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+        csv.writer(file).writerows([_cell(value) for value in row] for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    """No value is an empty cell. Text that a spreadsheet would run as a formula gets a quote."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else value
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value
+
+
+def _metrics(result: Outcome) -> Iterator[Sequence[Any]]:
+    times = result.times
+    for number, name in enumerate(result.summary["estimators"]):
+        curves = {key: curve for key, curve in result.metrics(name).items() if curve.ndim == 1}
+        if not number:
+            yield ["estimator", "time", *curves]
+        for row in np.column_stack([times, *curves.values()]):
+            yield [name, *row.tolist()]
+
+
+def _tracks(result: Outcome) -> Iterator[Sequence[Any]]:
+    plan = plan_of(result.scenario)
+    axes = ["x", "y", "z"][: plan.dims]
+    axes += [f"v{axis}" for axis in axes]
+    yield ["estimator", "time", "track", *axes, *(f"sigma_{axis}" for axis in axes)]
+    sources = [("(truth)", history_of(result))]
+    sources += [
+        (n, history_of(result, n)) for n, (_, m) in plan.estimators().items() if not m.angular
+    ]
+    for name, history in sources:
+        for rows in history.blocks():
+            mean = rows["mean"]
+            sigma = (
+                np.sqrt(np.einsum("rii->ri", rows["cov"])) if history.with_cov else mean * np.nan
+            )
+            columns = rows["time"] / SECOND, rows["track"], np.hstack([mean, sigma])
+            for time, track, values in zip(*(column.tolist() for column in columns), strict=True):
+                yield [name, time, track, *values]

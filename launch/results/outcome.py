@@ -1,0 +1,76 @@
+"""What a run gave, as arrays."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...bus.clock import SECOND
+from ...bus.links.journal import Passage
+from ...nodes.maths.arrays import Floats
+from ..assembly.loading import Scenario, plan_of
+from ..scoring.history import History
+from ..scoring.observer import Scores
+from ..scoring.statistics import ratio
+from ..scoring.tally import ERRORS
+
+MOST_PASSAGES = 20_000  # of the first batch, kept for the report's timeline
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`summary` is what `summary.json` holds. The methods give arrays, with NaN for no value."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    _scores: Scores
+    _passages: list[Passage]
+
+    @property
+    def times(self) -> Floats:
+        """The scored instants, in seconds."""
+        return np.array(plan_of(self.scenario).grid) / SECOND
+
+    def metrics(self, estimator: str) -> dict[str, Floats]:
+        """Figures over all runs, one value (or row) for each of `times`."""
+        tally = self._scores.tallies[estimator]
+        keys = ERRORS + ("gospa", "coverage", "false_tracks") * bool(
+            plan_of(self.scenario).gospa_cutoff
+        )
+        means = {key: ratio(*tally.by_instant[key]) for key in keys}
+        return {
+            key: np.sqrt(mean) if key.endswith("rmse") else mean for key, mean in means.items()
+        } | {
+            "availability": ratio(tally.available, tally.asked),
+            "age": ratio(tally.age, tally.available),
+            "mode_probabilities": ratio(tally.modes, tally.modes.sum(axis=1, keepdims=True)),
+            "first_mode_probabilities": tally.first_modes,
+        }
+
+    def tracks(self, estimator: str) -> dict[str, Floats]:
+        """The first run's `time`, `track`, `mean` and `cov`: a row for each track and instant."""
+        return _in_seconds(history_of(self, estimator))
+
+    def truth(self) -> dict[str, Floats]:
+        """The first run's true `time`, `track` and `mean`, in the form of `tracks`."""
+        return _in_seconds(history_of(self))
+
+    def biases(self, registration: str) -> dict[str, Any]:
+        """A registration node's `names`, and its figures with a row for each of `times`."""
+        tally = self._scores.biases[registration]
+        return {"names": tally.names} | tally.curves()
+
+
+def passages_of(result: Outcome) -> list[Passage]:
+    return result._passages
+
+
+def history_of(result: Outcome, estimator: str | None = None) -> History:
+    """The first run of an estimator, or else of the truth, to be read a block at a time."""
+    scores = result._scores
+    return scores.truth if estimator is None else scores.tallies[estimator].first_run
+
+
+def _in_seconds(history: History) -> dict[str, Any]:
+    columns = history.whole()
+    return columns | {"time": columns["time"] / SECOND}

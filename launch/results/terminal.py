@@ -1,0 +1,127 @@
+"""Tables and progress, for people."""
+
+import contextlib
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+_COLUMNS = {
+    "gospa": ("GOSPA (m)", "{0:.{1}f}"),
+    "coverage": ("coverage", "{:.1%}"),
+    "false_tracks": ("false\ntracks", "{:.2f}"),
+    "switches": ("switches", "{:.1f}"),
+    "position_rmse": ("position\nRMSE (m)", "{0:.{1}f}"),
+    "velocity_rmse": ("velocity\nRMSE (m/s)", "{0:.{1}f}"),
+    "nees": ("NEES\n(1 is ideal)", "{:.2f}"),
+    "availability": ("available", "{:.0%}"),
+    "age": ("age (s)", "{:.2f}"),
+    "bytes_per_second": ("bytes/s", "{:,.0f}"),
+}
+
+
+LINK_COUNTS = ("sent", "duplicated", "delivered", "dropped", "rejected", "in_flight")
+
+
+def heading(key: str) -> str:
+    return _COLUMNS[key][0]
+
+
+def figure(key: str, value: float | None) -> str:
+    """Errors get four significant digits, and never an exponent."""
+    if value is None:
+        return "-"
+    return _COLUMNS[key][1].format(value, max(0, 3 - math.floor(math.log10(abs(value) or 1))))
+
+
+def figure_keys(estimators: Iterable[dict[str, Any]]) -> list[str]:
+    known = {key for figures in estimators for key, value in figures.items() if value is not None}
+    return [key for key in _COLUMNS if key in known]
+
+
+def figure_columns(estimators: Sequence[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    """The headings, and a row for each estimator."""
+    keys = figure_keys(estimators)
+    return list(map(heading, keys)), [[figure(k, e.get(k)) for k in keys] for e in estimators]
+
+
+def label(value: Any) -> str:
+    """A scenario's value, much as it was typed."""
+    return value if isinstance(value, str) else "(none)" if value is None else json.dumps(value)
+
+
+def headline(summary: dict[str, Any]) -> str:
+    runs = f"{summary['runs']:,} run{'s' * (summary['runs'] != 1)}"
+    cutoff = f", GOSPA cut-off {metres:g} m" if (metres := summary.get("gospa_cutoff")) else ""
+    return f"{runs} of {summary['duration']:g} s, seed {summary['seed']}{cutoff}"
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
+    """Plain text that is never cut to fit a terminal. A heading may have two lines."""
+    lines = [text.split("\n") for text in headings]
+    height = max(map(len, lines))
+    top = list(zip(*([""] * (height - len(parts)) + parts for parts in lines), strict=True))
+    body = list(rows)
+    widths = [max(map(len, column)) for column in zip(*top, *body, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if i < text_columns else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in [*top, ["-" * width for width in widths], *body]
+    )
+
+
+def estimator_table(estimators: dict[str, Any]) -> str:
+    headings, cells = figure_columns(list(estimators.values()))
+    rows = ([name, *row] for name, row in zip(estimators, cells, strict=True))
+    return table(["estimator", *headings], rows)
+
+
+def bias_rows(biases: dict[str, Any]) -> list[list[str]]:
+    rows = zip(biases["names"], biases["rmse"], biases["bound"], strict=True)
+    return [[name, *map(_rounded, values)] for name, *values in rows]
+
+
+def bias_verdict(biases: dict[str, Any]) -> str:
+    outputs = ", ".join(f"{name} {_rounded(mse)}" for name, mse in biases["output_mse"].items())
+    nees = _rounded(biases["nees"])
+    return f"At the end the bias NEES is {nees}. Mean-square error of the output: {outputs}."
+
+
+def _rounded(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3g}"
+
+
+def describe(summary: dict[str, Any]) -> str:
+    """Warnings come first, and the other notes last."""
+    warnings = summary.get("warnings", [])
+    parts = [f"Warning: {warning}" for warning in warnings]
+    parts += [f"{summary['scenario']}: {headline(summary)}", estimator_table(summary["estimators"])]
+    if warnings:
+        parts.append(
+            f"Do not rely on these figures: see the warning{'s' * (len(warnings) > 1)} above."
+        )
+    if biases := summary["biases"]:
+        parts += [table(["bias", "RMSE", "bound"], bias_rows(biases)), bias_verdict(biases)]
+    links = summary["links"]
+    if any(link["sent"] != link["delivered"] or link["duplicated"] for link in links.values()):
+        rows = ([name, *(f"{link[key]:,}" for key in LINK_COUNTS)] for name, link in links.items())
+        parts.append(table(["link", *(key.replace("_", " ") for key in LINK_COUNTS)], rows))
+    return "\n\n".join([*parts, *(note for note in summary["notes"] if note not in warnings)])
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
+    """A bar with the time left, if standard error is a terminal."""
+    if not (shown and sys.stderr.isatty()):
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(escape(label), total=1.0)
+        yield lambda share: progress.update(task, completed=share)

@@ -1,0 +1,72 @@
+"""What a run writes into its recording, and in which order."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, BinaryIO
+
+from ...bus.clock import NEVER
+from ...bus.links.journal import Entry, Passage, Turn
+from ...bus.links.statistics import NodeStatistics
+from ...bus.node import OBSERVER, Batch
+from ...bus.protocol.fields import Array, Ids
+from ...bus.protocol.recording import RecordWriter
+from ..assembly.plan import Plan
+from ..assembly.truth import build_world
+from ..assembly.wiring import sent_needs
+from ..readable import readable
+
+RUN, BATCH, TRUTH, TURN, COUNTS, END = "run", "batch", "truth", "turn", "books", "end"
+TRUTH_FIELDS = {"ids": Ids("rows"), "state": Array("rows", "n")}
+
+
+class Recorder:
+    """Truth is written ahead of the traffic that it scores, so a replay can stream the file."""
+
+    def __init__(self, file: BinaryIO, plan: Plan, about: dict[str, Any]) -> None:
+        self._plan, self._writer = plan, RecordWriter(file)
+        fields = {centre: sorted(sent_needs(plan, centre)) for centre in plan.spec.centres}
+        feedback = [c for c in plan.spec.centres if any(r.feedback for r in plan.rules(c).values())]
+        run = {
+            "about": about,
+            "scenario": plan.spec.plain(),
+            "fields": fields,
+            "feedback": feedback,
+            "notes": plan.data.notes,
+        }
+        self._writer.write(RUN, 0, readable(run))
+
+    def begin(self, batch: Batch) -> None:
+        self._writer.restart_clock()
+        self._writer.write(BATCH, 0, batch._asdict())
+        self._world, self._instants = build_world(self._plan, batch), deque(self._plan.grid)
+
+    def write(self, entries: Sequence[Entry]) -> None:
+        """Of what the observer hears, only the centres' output is left out: a replay remakes it."""
+        centres = self._plan.spec.centres
+        for entry in entries:
+            if isinstance(entry, Turn) and entry.node in centres:
+                self._truth_until(entry.at)
+                self._writer.write(TURN, entry.at, entry._asdict())
+            elif isinstance(entry, Passage) and not (
+                entry.to == OBSERVER and entry.source in centres
+            ):
+                self._truth_until(max(entry.at, entry.sent))
+                self._writer.write(
+                    f"{entry.source}->{entry.to}", entry.at, entry._asdict(), entry.sent
+                )
+        self._writer.flush()
+
+    def end(self, snapshots: Sequence[tuple[str, NodeStatistics]]) -> None:
+        self._truth_until(NEVER)
+        plain = [(node, snapshot.to_plain()) for node, snapshot in snapshots]
+        self._writer.write(COUNTS, self._plan.end, {"statements": plain})
+
+    def finish(self) -> None:
+        self._writer.write(END, self._plan.end, readable({"notes": self._plan.data.notes}))
+        self._writer.finish()
+
+    def _truth_until(self, time: int) -> None:
+        while self._instants and self._instants[0] <= time:
+            truth = self._world.at(instant := self._instants.popleft())._asdict()
+            arrays = {key: field.pack(truth[key]) for key, field in TRUTH_FIELDS.items()}
+            self._writer.write(TRUTH, instant, {"at": instant} | arrays)

@@ -1,0 +1,1 @@
+"""The fusion centre node: reports in, fused tracks out."""

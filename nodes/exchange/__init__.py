@@ -1,0 +1,1 @@
+"""What nodes agree on in talking to each other: streams, patterns and feedback."""

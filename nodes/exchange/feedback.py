@@ -1,0 +1,88 @@
+"""Both ends of the loop in which a centre feeds its tracks back, and trackers send innovations.
+
+An innovation names the feedback that it was taken against, and the centre remembers what it sent.
+So feedback that is lost or late cannot be mistaken for the newest, and costs no honesty.
+"""
+
+import dataclasses
+from collections import Counter, deque
+
+from ...bus.clock import to_seconds
+from ...bus.protocol.messages import Innovation, Measurements, Report, Tracks
+from ..maths.arrays import Floats
+from ..maths.fusion.evidence import Look
+from ..maths.fusion.setup import TrackerModel
+
+_PATIENCE = 4  # reports without fresh feedback, after which a centre may have restarted
+_REMEMBERED = 64
+_MOST_UNSENT = 1024
+
+
+def _expected(
+    tracker: TrackerModel, sensor: int, fed: Tracks, time: int, origin: Floats | None
+) -> Floats:
+    """What the first mode of the fed-back tracks expects of a scan."""
+    x = tracker.model.motions[0].move(fed.mean[:, 0], to_seconds(time - fed.time))[0]
+    model = tracker.sensors[sensor]
+    return model.measure.observe(x, model.position if origin is None else origin)
+
+
+class TrackerEnd:
+    def __init__(self, tracker: TrackerModel) -> None:
+        self._tracker = tracker
+        self._unsent: deque[tuple[int, Measurements]] = deque(maxlen=_MOST_UNSENT)
+        self._fed: Tracks | None = None
+        self._uses = 0
+
+    def note(self, sensor: int, scan: Measurements) -> None:
+        self._unsent.append((sensor, scan))
+
+    def hear(self, fed: Tracks) -> bool:
+        """False for feedback that is no newer than the last."""
+        if self._fed and (fed.serial or 0) <= (self._fed.serial or 0):
+            return False
+        self._fed, self._uses = fed, 0
+        return True
+
+    def innovations(self, time: int, rows: int) -> tuple[Innovation, ...]:
+        """The scans since the last report, for one of `rows` tracks that is stamped `time`."""
+        self._uses += 1
+        fed = self._fed if self._uses <= _PATIENCE else None
+        found = []
+        for sensor, scan in (item for item in self._unsent if len(item[1].ids) == rows):
+            value, serial = scan.value, 0
+            if fed and fed.serial and len(fed.ids) == len(scan.ids):
+                expected = _expected(self._tracker, sensor, fed, scan.time, scan.origin)
+                value = self._tracker.sensors[sensor].measure.difference(value, expected)
+                serial = fed.serial
+            found.append(Innovation(time - scan.time, sensor, serial, value, scan.origin))
+        self._unsent.clear()
+        return tuple(found)
+
+
+class CentreEnd:
+    def __init__(self, counters: Counter[str]) -> None:
+        self._counters = counters
+        self._sent: dict[int, Tracks] = {}
+
+    def send(self, now: int, tracks: Tracks) -> Tracks:
+        """Serials follow the clock, so a restarted centre never repeats one."""
+        serial = max(now, *self._sent, 0) + 1
+        self._sent[serial] = dataclasses.replace(tracks, serial=serial)
+        if len(self._sent) > _REMEMBERED:
+            del self._sent[next(iter(self._sent))]
+        return self._sent[serial]
+
+    def looks(self, tracker: TrackerModel, report: Report) -> tuple[Look, ...]:
+        looks = []
+        for item in report.innovations or ():
+            time, value, sensor = report.time - item.age, item.value, tracker.sensors[item.sensor]
+            if item.feedback:
+                fed = self._sent.get(item.feedback)
+                if fed is None or len(fed.ids) != len(value):
+                    self._counters["unknown_feedback"] += 1
+                    continue
+                expected = _expected(tracker, item.sensor, fed, time, item.origin)
+                value = sensor.measure.difference(value, -expected)
+            looks.append(Look(time, sensor.observation(value, origin=item.origin)))
+        return tuple(looks)

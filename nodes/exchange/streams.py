@@ -1,0 +1,13 @@
+"""The names of the streams that nodes publish on."""
+
+from ...bus.node import escape
+
+MEASUREMENTS = "measurements"
+TRACKS = "tracks"
+BIASES = "biases"
+FEEDBACK = "feedback"
+REQUESTS = "requests"
+
+
+def reports(centre: str) -> str:
+    return f"reports/{escape(centre)}"

@@ -1,0 +1,55 @@
+"""When a tracker reports."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ...bus.clock import to_seconds
+from ..maths.arrays import Floats, Ints
+from ..maths.filters import imm
+from ..maths.filters.mixture import Mixture, combine
+from ..maths.models.model import Model
+
+
+class Trigger(Protocol):
+    def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
+        """Asked after each update: whether to report it."""
+        ...
+
+
+class Every:
+    """The first update, and each `count`-th after it."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._updates = count, -1
+
+    def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
+        self._updates += 1
+        return self._updates % self._count == 0
+
+
+class OnlyWhenAsked:
+    def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
+        return False
+
+
+class OnNews:
+    """When a track is over `threshold` from the last report's prediction, or after `silence`."""
+
+    def __init__(self, model: Model, threshold: float, silence: int) -> None:
+        self._model, self._threshold, self._silence = model, threshold, silence
+        self._sent: tuple[int, Ints, Mixture] | None = None
+
+    def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
+        if self._sent is not None:
+            then, known, sent = self._sent
+            if time - then < self._silence and np.array_equal(ids, known):
+                expected = imm.predict(self._model, sent, to_seconds(time - then))
+                miss = np.linalg.norm(self._position(mixture) - self._position(expected), axis=1)
+                if not (miss > self._threshold).any():
+                    return False
+        self._sent = time, ids, mixture
+        return True
+
+    def _position(self, mixture: Mixture) -> Floats:
+        return combine(mixture).mean[:, : self._model.layout.dims]

@@ -1,0 +1,116 @@
+"""Small operations on stacks of vectors and matrices. The leading axis is always the row."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Rows = TypeVar("Rows")
+
+SECOND = 1_000_000_000  # times are integer nanoseconds; intervals in formulas are seconds
+RUN_SHIFT = 32  # a row's id is run * 2**32 + number
+
+# Stands for log(0). It is finite, so sums stay numbers, and no likelihood can make up for it.
+LOG_ZERO = -1e29
+
+_ADJUGATE = np.array([[0.0, 0, 0, 1], [0, -1, 0, 0], [0, 0, -1, 0], [1, 0, 0, 0]])  # of flat 2×2
+
+
+def matvec(matrix: Floats, vector: Floats) -> Floats:
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def outer(a: Floats, b: Floats) -> Floats:
+    return a[..., :, None] * b[..., None, :]
+
+
+def symmetric(matrix: Floats) -> Floats:
+    return (matrix + matrix.mT) / 2
+
+
+def inverse_and_log_det(matrix: Floats) -> tuple[Floats, Floats]:
+    """For positive-definite matrices. The common small sizes are much quicker in closed form."""
+    match matrix.shape[-1]:
+        case 1:
+            return 1 / matrix, np.log(matrix[..., 0, 0])
+        case 2:
+            adjugate = matrix.reshape(-1, 4).dot(_ADJUGATE).reshape(matrix.shape)
+            det = np.vecdot(matrix[..., 0], adjugate[..., 0, :])
+            return adjugate / det[..., None, None], np.log(det)
+        case _:
+            return np.linalg.inv(matrix), np.linalg.slogdet(matrix)[1]
+
+
+def squared_distance(error: Floats, cov: Floats) -> Floats:
+    """The squared Mahalanobis length of `error`."""
+    return np.vecdot(error, np.linalg.solve(cov, error[..., None])[..., 0])
+
+
+def wrap(angle: Floats) -> Floats:
+    """Into [-pi, pi]. An angle that is already there keeps every bit."""
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
+
+
+def log_of(probability: Floats) -> Floats:
+    return np.log(probability, out=np.full(probability.shape, LOG_ZERO), where=probability > 0)
+
+
+def fold(function: np.ufunc, values: Floats) -> Floats:
+    """Reduce the last axis to length 1. numpy is slow at that for two values, the usual case."""
+    if values.shape[-1] == 2:
+        return function(values[..., :1], values[..., 1:])
+    return function.reduce(values, axis=-1, keepdims=True)
+
+
+def normalised(log_weight: Floats) -> Floats:
+    """Log weights, shifted so that the weights sum to 1 along the last axis."""
+    # The first shift is exact, so weights far below 1 keep their ratios.
+    shifted = log_weight - fold(np.maximum, log_weight)
+    return np.maximum(shifted - fold(np.logaddexp, shifted), LOG_ZERO)
+
+
+def locate(ids: Ints, among: Ints) -> tuple[Ints, Bools]:
+    """Where each of `ids` lies in the sorted `among`, and whether it is there at all."""
+    if not len(among):
+        return np.zeros(len(ids), np.int64), np.zeros(len(ids), bool)
+    place = np.minimum(np.searchsorted(among, ids), len(among) - 1)
+    return place, among[place] == ids
+
+
+def rank_within(groups: Ints) -> Ints:
+    """0, 1, 2, ... along each stretch of equal values in the sorted `groups`."""
+    return np.arange(len(groups)) - np.searchsorted(groups, groups)
+
+
+def take(record: Rows, rows: Any) -> Rows:
+    """Some rows of a named tuple of arrays, which may nest. Other fields stay as they are."""
+    return _zip(lambda array: array[rows], record)
+
+
+def stack(records: Sequence[Rows]) -> Rows:
+    """The rows of all `records`, one after another."""
+    return _zip(lambda *arrays: np.concatenate(arrays), *records)
+
+
+def put(record: Rows, rows: Any, values: Rows) -> Rows:
+    """A copy of `record` with `rows` replaced."""
+
+    def replace(array: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
+        array = array.copy()
+        array[rows] = new
+        return array
+
+    return _zip(replace, record, values)
+
+
+def _zip(function: Any, *records: Any) -> Any:
+    first = records[0]
+    if isinstance(first, np.ndarray):
+        return function(*records)
+    if hasattr(first, "_fields"):
+        return first._make(_zip(function, *fields) for fields in zip(*records, strict=True))
+    return first

@@ -1,0 +1,112 @@
+"""Track-to-track association, for trackers whose track numbers have nothing in common.
+
+The groups are formed anew at every fusion, one tracker after another, by assignment. Tracks that
+were together the last time have a wider gate and a head start, so groups are steady, and yet a
+wrong pairing comes apart as soon as its tracks do. A group inherits its members' fused id.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import (
+    RUN_SHIFT,
+    Floats,
+    Ints,
+    locate,
+    put,
+    rank_within,
+    squared_distance,
+    stack,
+    take,
+)
+from ..fusion.evidence import Evidence
+from ..gates import GATE
+from .groups import ABSENT, Groups
+from .pairs import assign, near
+
+_LOYALTY = 2.0  # the gate of a standing pair, in gates
+_MOST_CANDIDATES = 16
+
+
+class _Forming(NamedTuple):
+    """Groups so far, each represented by the member that is surest of its position."""
+
+    ids: Ints  # any member's, for the run
+    mean: Floats
+    cov: Floats
+    members: Ints  # (groups, trackers)
+    former: Ints  # (groups, trackers): each member's last fused id, or ABSENT
+
+
+class ByState:
+    def __init__(self, runs: range, slack: float, forget_after: int) -> None:
+        """`slack` is the sigma, in metres, of offsets between trackers that they do not know of."""
+        self._runs, self._slack, self._forget_after = runs, slack, forget_after
+        self._issued = np.zeros(len(runs), np.int64)
+        self._last: Groups | None = None
+        self._incarnations: dict[int, int] = {}
+
+    def group(self, evidence: Evidence) -> Groups:
+        trackers, d = len(evidence.setup.trackers), evidence.setup.model.layout.dims
+        forming = None
+        for local, (mean, cov) in zip(evidence.held, evidence.gaussians, strict=True):
+            members, former = np.full((2, len(local.ids), trackers), ABSENT)
+            members[:, local.tracker] = local.ids
+            if self._incarnations.get(local.tracker) == local.incarnation:
+                former[:, local.tracker] = self._former_ids(local.tracker, local.ids)
+            self._incarnations[local.tracker] = local.incarnation
+            cov = cov[:, : 2 * d, : 2 * d] + np.diag([self._slack**2 / 2] * d + [0] * d)
+            singles = _Forming(local.ids, mean[:, : 2 * d], cov, members, former)
+            if evidence.time - local.time > self._forget_after:
+                singles = take(singles, slice(0))
+            forming = singles if forming is None else _joined(forming, singles, d)
+        assert forming is not None
+        ids = self._name(forming)
+        self._last = take(Groups(ids, forming.members), np.argsort(ids))
+        return self._last
+
+    def _former_ids(self, tracker: int, ids: Ints) -> Ints:
+        if self._last is None or not len(self._last.ids):
+            return np.full(len(ids), ABSENT)
+        order = np.argsort(self._last.members[:, tracker])
+        place, known = locate(ids, self._last.members[order, tracker])
+        return np.where(known, self._last.ids[order[place]], ABSENT)
+
+    def _name(self, forming: _Forming) -> Ints:
+        """An id goes to the group with most of its members, and a group takes its oldest id."""
+        group, tracker = np.nonzero(forming.former != ABSENT)
+        former = forming.former[group, tracker]
+        votes = (forming.former[group] == former[:, None]).sum(axis=1)
+        order = np.lexsort([tracker, -votes, former])
+        winners = order[np.unique(former[order], return_index=True)[1]]
+        unnamed = np.iinfo(np.int64).max
+        ids = np.full(len(forming.ids), unnamed)
+        np.minimum.at(ids, group[winners], former[winners])
+        new = np.flatnonzero(ids == unnamed)
+        new = new[np.argsort(forming.ids[new], kind="stable")]
+        run = forming.ids[new] >> RUN_SHIFT
+        ids[new] = (run << RUN_SHIFT) + self._issued[run - self._runs.start] + rank_within(run)
+        self._issued += np.bincount(run - self._runs.start, minlength=len(self._issued))
+        return ids
+
+
+def _joined(groups: _Forming, singles: _Forming, d: int) -> _Forming:
+    ours, theirs = (np.einsum("rii->r", side.cov[:, :d, :d]) for side in (groups, singles))
+    reach = np.sqrt(_LOYALTY * GATE[2 * d] * (ours + theirs.max(initial=0)))
+    edges = near(
+        groups.mean[:, :d], groups.ids, singles.mean[:, :d], singles.ids, reach, _MOST_CANDIDATES
+    )
+    i, j = edges
+    distance = squared_distance(groups.mean[i] - singles.mean[j], groups.cov[i] + singles.cov[j])
+    former = singles.former[j].max(axis=1, keepdims=True)
+    standing = ((groups.former[i] == former) & (former != ABSENT)).any(axis=1)
+    i, j = take(edges, assign(edges, np.where(standing, _LOYALTY, 1) * GATE[2 * d] - distance))
+    surer = ours[i] > theirs[j]
+    both = put(take(groups, i), surer, take(singles, j[surer]))._replace(
+        members=np.maximum(groups.members[i], singles.members[j]),
+        former=np.maximum(groups.former[i], singles.former[j]),
+    )
+    return stack(
+        [put(groups, i, both), take(singles, np.setdiff1d(np.arange(len(singles.ids)), j))]
+    )

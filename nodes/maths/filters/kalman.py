@@ -1,0 +1,70 @@
+"""The (extended) Kalman update, for every mode of every row at once.
+
+A new track's covariance can be 10¹⁰ times the noise. Subtracting what a measurement tells from it
+then leaves rounding errors as large as the result, so both updates here avoid that.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, inverse_and_log_det, normalised, symmetric
+from ..models.measurement import Observation, Position
+from .mixture import Mixture
+
+
+def noise_per_mode(observation: Observation, scale: Floats | None = None) -> Floats:
+    """`scale` multiplies the sigmas, by mode."""
+    R = observation.R if observation.R.ndim == 2 else observation.R[:, None]
+    return R if scale is None else R * np.square(scale)[..., None, None]
+
+
+def correct(
+    mean: Floats, cov: Floats, innovation: Floats, cross: Floats, S: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The updated means and covariances, and the log-likelihoods without their 2 pi."""
+    inverse, log_det = inverse_and_log_det(S)
+    weighted = inverse @ innovation[..., None]
+    log_likelihood = -0.5 * (np.vecdot(innovation, weighted[..., 0]) + log_det)
+    return mean + (cross @ weighted)[..., 0], cov - cross @ inverse @ cross.mT, log_likelihood
+
+
+def joseph(
+    mean: Floats, cov: Floats, innovation: Floats, H: Floats, R: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """`correct`, in Joseph's form, which is a sum of positive terms whatever the gain's error."""
+    cross = cov @ H.mT
+    S = H @ cross + R
+    both = np.linalg.solve(S, np.concatenate([cross.mT, innovation[..., None]], axis=-1))
+    K, weighted = both[..., :-1].mT, both[..., -1]
+    keep = np.eye(cov.shape[-1]) - K @ H
+    return (
+        mean + (K @ innovation[..., None])[..., 0],
+        symmetric(keep @ cov @ keep.mT + K @ R @ K.mT),
+        -0.5 * (np.vecdot(innovation, weighted) + np.linalg.slogdet(S)[1]),
+    )
+
+
+def update_with(mixture: Mixture, innovation: Floats, H: Floats, R: Floats) -> Mixture:
+    mean, cov, log_likelihood = joseph(mixture.mean, mixture.cov, innovation, H, R)
+    return Mixture(mean, cov, normalised(mixture.log_prob + log_likelihood))
+
+
+def update(
+    mixture: Mixture, observation: Observation, noise_scale: Floats | None = None
+) -> Mixture:
+    """Update every component, and weigh it by its likelihood."""
+    (mean, cov, log_prob), measure = mixture, observation.measure
+    innovation = measure.difference(
+        observation.z[:, None], measure.observe(mean, observation.origin)
+    )
+    R, m = noise_per_mode(observation, noise_scale), measure.size
+    if not isinstance(measure, Position):
+        return update_with(mixture, innovation, measure.jacobian(mean, observation.origin), R)
+    inverse, log_det = inverse_and_log_det(cov[..., :m, :m] + R)
+    K, weighted = cov[..., :m] @ inverse, (inverse @ innovation[..., None])[..., 0]
+    mean = mean + (K @ innovation[..., None])[..., 0]
+    cov = cov - K @ cov[..., :m, :]
+    cov[..., :m] = measured = K @ R  # P - P H' inv(S) H P, in the columns of H
+    cov[..., :m, m:] = measured[..., m:, :].mT
+    return Mixture(
+        mean, cov, normalised(log_prob - (np.vecdot(innovation, weighted) + log_det) / 2)
+    )

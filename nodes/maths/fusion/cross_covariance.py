@@ -1,0 +1,52 @@
+"""Track-to-track fusion of single-mode trackers, with the cross-covariance of their errors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats, matvec
+from ..filters.mixture import Gaussian, Mixture
+from . import rule
+from .evidence import Evidence
+from .inside import Inside, best_linear
+from .mapped import MappedErrors
+from .rule import Assumption, Estimate, Rule
+from .setup import Setup
+
+
+def cross_covariance(means: Sequence[Floats], joint_cov: Floats) -> Gaussian:
+    """Fuse N (rows, n) means whose stacked errors have the covariance (N n, N n), or one a row."""
+    rows, n = means[0].shape
+    gain, cov = best_linear(joint_cov, n)
+    return Gaussian(matvec(gain, np.concatenate(means, axis=1)), np.broadcast_to(cov, (rows, n, n)))
+
+
+class CrossCovariance(Rule):
+    """For linear trackers, the recursion of `inside` with one mode is exact and needs no data."""
+
+    assumes = (
+        rule.SINGLE_MODE,
+        rule.ANCHORED,
+        Assumption(
+            "trackers that estimate position use the centre's model",
+            lambda s: all(t.model is s.model or t.model.angular for t in s.trackers),
+        ),
+        rule.OWN_SENSORS,
+        rule.PLAIN_FILTERS,
+        rule.HARD_DECISIONS,
+        Assumption(
+            "nonlinear trackers have fixed sensors that label every target in every scan",
+            lambda s: (
+                not Inside.unmet(s)
+                or (s.shared_history and all(x.fixed for t in s.trackers for x in t.sensors))
+            ),
+        ),
+    )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._recursion = MappedErrors(setup) if Inside.unmet(setup) else Inside(setup)
+        self.needs = ("covariance", "history") if Inside.unmet(setup) else Inside.needs
+
+    def fuse(self, evidence: Evidence, previous: Estimate | None) -> Gaussian | Mixture | None:
+        return self._recursion.fuse(evidence, previous)

@@ -1,0 +1,120 @@
+"""What a centre has received of one group of tracks. Every rule is given the same."""
+
+import functools
+import heapq
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import SECOND, Bools, Ints, take
+from ..filters import imm
+from ..filters.mixture import Gaussian, Mixture, combine, merged, per_mode
+from ..models.measurement import Observation
+from .setup import Setup
+
+# What a rule counts, by row: all fusions; those by another rule, which it names; tracks not used.
+FUSED, FALLBACK, LEFT_OUT = "fused", "fallback", "left_out"
+
+
+class Look(NamedTuple):
+    time: int
+    observation: Observation
+
+
+class Local(NamedTuple):
+    """One tracker's report. What no rule needs is not sent and is None, even `mixture.cov`."""
+
+    tracker: int
+    time: int
+    ids: Ints
+    mixture: Mixture
+    incarnation: int = 0
+    scans: int | None = None
+    basis: int | None = None
+    history: tuple[tuple[int, int, int, int], ...] | None = None
+    hits: Ints | None = None
+    looks: tuple[Look, ...] = ()
+    starting: bool = False
+
+    def past_scans(self) -> Iterator[tuple[int, int]]:
+        """(time, sensor) of the scans that the tracker took in, newest first."""
+        stretches = [self._stretch(*stretch) for stretch in self.history or ()]
+        return stretches[0] if len(stretches) == 1 else heapq.merge(*stretches, reverse=True)
+
+    def _stretch(
+        self, sensor: int, age: int, interval: int, count: int
+    ) -> Iterator[tuple[int, int]]:
+        return ((self.time - age - k * interval, sensor) for k in range(count))
+
+
+class News(NamedTuple):
+    """A report that has not been fused, and the one received before it in the tracker's life."""
+
+    before: Local | None
+    local: Local
+
+    @property
+    def follows(self) -> bool:
+        """Whether exactly one filter cycle lies between the two, or this is the very first."""
+        return self.local.basis == (self.before.scans if self.before else 0)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`held` has the newest report of each tracker that sees these tracks, with rows aligned.
+
+    `time` is the time to fuse for, in ns: the stamp of the newest report. In `counts` a rule says
+    for how many rows it did other than its name says, for the run's notes.
+    """
+
+    setup: Setup
+    time: int
+    held: tuple[Local, ...]
+    news: tuple[News, ...] = ()
+    counts: Counter[tuple[str, ...]] = field(default_factory=Counter)
+
+    @property
+    def size(self) -> int:
+        return len(self.held[0].ids)
+
+    def rows(self, index: Ints | Bools) -> "Evidence":
+        """The evidence on some of the rows, in arrays of its own."""
+
+        def cut(local: Local) -> Local:
+            looks = tuple(Look(look.time, look.observation.rows(index)) for look in local.looks)
+            return take(local, index)._replace(looks=looks)
+
+        news = tuple(News(item.before and cut(item.before), cut(item.local)) for item in self.news)
+        return Evidence(self.setup, self.time, tuple(map(cut, self.held)), news, self.counts)
+
+    def copy(self) -> "Evidence":
+        """For a rule that may change its evidence in place."""
+        return self.rows(np.arange(self.size))
+
+    @property
+    def trackers(self) -> list[str]:
+        """The names that go with `gaussians` and `mixtures`."""
+        return [self.setup.trackers[local.tracker].name for local in self.held]
+
+    @functools.cached_property
+    def gaussians(self) -> list[Gaussian]:
+        """Each tracker's tracks as one Gaussian each, predicted to `time`."""
+        return [combine(self._current(local, merged(local.mixture))) for local in self.held]
+
+    @functools.cached_property
+    def mixtures(self) -> list[Mixture]:
+        """Each tracker's tracks, mode by mode, predicted to `time`."""
+        return [self._current(local, local.mixture) for local in self.held]
+
+    def _current(self, local: Local, mixture: Mixture) -> Mixture:
+        """Trackers with different states are cut to what they share: position and velocity."""
+        model = self.setup.trackers[local.tracker].model
+        if local.time != self.time:
+            mixture = imm.coast(model, per_mode(mixture), (self.time - local.time) / SECOND)
+        if self.setup.one_layout:
+            return mixture
+        n = 2 * model.layout.dims
+        return Mixture(mixture.mean[..., :n], mixture.cov[..., :n, :n], mixture.log_prob)

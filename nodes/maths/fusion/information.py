@@ -1,0 +1,196 @@
+"""Information matrix fusion: the centre keeps its own filter, and adds only what is new.
+
+Reports that are one filter cycle apart give up that cycle's measurement exactly, whatever the
+number of modes, and the centre's IMM then is the centralized one. Across a gap the difference of
+two reports also holds process noise that the trackers share, so the centre does the best that it
+can do honestly: it starts again from `inside` where that applies; else it takes the difference
+all the same if the gap is short and the tracker has one mode; else it starts again from `ci`.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import SECOND, Bools, Ints, put, stack, take
+from ..filters import imm, increments
+from ..filters.increments import Increment
+from ..filters.linearisation import too_close
+from ..filters.mixture import Gaussian, Mixture, alike, combine, per_mode
+from . import rule
+from .evidence import FALLBACK, LEFT_OUT, Evidence, Local, News
+from .inside import Inside
+from .intersection import ci
+from .rule import Estimate, Rule
+from .setup import Setup
+
+# A gap is short while the earlier report still holds this share of the later one's information.
+_SHORT_GAP = 0.5
+# A nonlinear tracker's path across a gap is not known. If its variance comes out this many times
+# the prediction's, the prediction was not the tracker's.
+_LOST_THREAD = 1.2
+
+
+def information(fused: Gaussian, new: list[Gaussian], old: list[Gaussian]) -> Gaussian:
+    """One step of information matrix fusion. `fused` and `old` are predicted to `new`."""
+    mixture = Mixture(fused.mean[:, None], fused.cov[:, None], np.zeros((len(fused.mean), 1)))
+    for pair in zip(new, old, strict=True):
+        mixture = increments.absorb(mixture, increments.gained(*pair))
+    return Gaussian(mixture.mean[:, 0], mixture.cov[:, 0])
+
+
+class Information(Rule):
+    assumes = (
+        rule.ANCHORED,
+        rule.ONE_LAYOUT,
+        rule.SIMPLE_PASSIVE,
+        rule.OWN_SENSORS,
+        rule.PLAIN_FILTERS,
+        rule.HARD_DECISIONS,
+    )
+    needs = ("covariance", "modes", "history")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._inside = None if Inside.unmet(setup) else Inside(setup)
+
+    def fuse(self, evidence: Evidence, previous: Estimate | None) -> Mixture | None:
+        state, news = self._opening(evidence, previous)
+        if state and all(item.follows and item.local.time >= state.time for item in news):
+            return self._add(state, news, evidence)
+        if self._inside:
+            evidence.counts[FALLBACK, "inside"] += evidence.size
+            return self._inside.fuse(evidence, None)
+        if state is None:
+            return self._restart(evidence)
+        honest = np.ones(evidence.size, bool)
+        for item in news:
+            honest &= self._differs_honestly(item, state.time)
+        if honest.all():
+            return self._add(state, news, evidence)
+        restarted = self._restart(evidence.rows(~honest))
+        if restarted is None or not honest.any():
+            return restarted
+        state, news = self._opening(evidence.rows(honest), previous and take(previous, honest))
+        assert state
+        both = stack([self._add(state, news, evidence), restarted])
+        return take(both, np.argsort(np.argsort(~honest, kind="stable")))
+
+    def _opening(
+        self, evidence: Evidence, previous: Estimate | None
+    ) -> tuple[Estimate | None, list[News]]:
+        """The track to go on from, which at first is a tracker's own, and what to add to it."""
+        news = sorted(evidence.news, key=lambda item: (item.local.time, self._passive(item.local)))
+        if previous is None and news and not (news[0].before or self._passive(news[0].local)):
+            return Estimate(news[0].local.time, self._adopt(news[0].local)), news[1:]
+        return previous, news
+
+    def _add(self, state: Estimate, news: Sequence[News], evidence: Evidence) -> Mixture:
+        for item in news:
+            state = self._advance(state, item.local.time)
+            state = Estimate(state.time, self._absorb(state, item, evidence))
+        return per_mode(self._advance(state, evidence.time).mixture)
+
+    def _passive(self, local: Local) -> bool:
+        return self.setup.trackers[local.tracker].model.angular
+
+    def _adopt(self, local: Local) -> Mixture:
+        if self.setup.trackers[local.tracker].model is self.setup.model:
+            return local.mixture
+        return alike(combine(local.mixture), self.setup.model.log_prior)
+
+    def _restart(self, evidence: Evidence) -> Mixture | None:
+        """From the intersection of the Cartesian tracks, with the news of the passive ones."""
+        held = tuple(local for local in evidence.held if not self._passive(local))
+        if not held:
+            return None
+        evidence.counts[FALLBACK, "ci"] += evidence.size
+        fused = ci(Evidence(self.setup, evidence.time, held).gaussians)
+        state = Estimate(evidence.time, alike(fused, self._adopt(held[0]).log_prob))
+        passive = [item for item in evidence.news if self._passive(item.local)]
+        return self._add(state, passive, evidence)
+
+    def _differs_honestly(self, item: News, time: int) -> Bools | bool:
+        """For each row, or for all: whether the report less the one before it is all news."""
+        before, local = item
+        if self._passive(local) or (item.follows and (local.time >= time or before is None)):
+            return True
+        if before is None or self.setup.trackers[local.tracker].model.modes > 1:
+            return False
+        shares, _ = increments.shrinkage(*self._pair(before, local, max(time, local.time)))
+        return (shares.mean(axis=1) >= _SHORT_GAP) & (shares.max(axis=1) <= _LOST_THREAD)
+
+    def _advance(self, state: Estimate, time: int) -> Estimate:
+        if time <= state.time:
+            return state
+        mixture = imm.predict(
+            self.setup.model, per_mode(state.mixture), (time - state.time) / SECOND
+        )
+        return Estimate(time, mixture)
+
+    def _absorb(self, state: Estimate, item: News, evidence: Evidence) -> Mixture:
+        increment = self._increment(item, state.time)
+        sightline = self.setup.trackers[item.local.tracker].sightline
+        if sightline is None:
+            return increments.absorb(state.mixture, increment)
+        images, jacobians = zip(
+            *(
+                sightline.linearise(state.mixture.mean[:, m], motion)
+                for m, motion in enumerate(self.setup.model.motions)
+            ),
+            strict=True,
+        )
+        offset = sightline.difference(np.stack(images, axis=1), increment.about[:, None])
+        far = ~too_close(combine(state.mixture), sightline.origin)
+        evidence.counts[LEFT_OUT,] += int((~far).sum())
+        after = increments.absorb(state.mixture, increment, offset, np.stack(jacobians, axis=1))
+        return after if far.all() else put(state.mixture, far, take(after, far))
+
+    def _increment(self, item: News, time: int) -> Increment:
+        before, local = item
+        if before is not None:
+            exact = item.follows or self.setup.trackers[local.tracker].model.linear
+            difference = increments.gained if exact else increments.gained_at_least_nothing
+            return difference(*self._pair(before, local, time))
+        tracker = self.setup.trackers[local.tracker]
+        if item.follows and local.time == time:
+            track, d = combine(local.mixture), tracker.model.layout.dims
+            _, prior = tracker.model.augment(
+                track.mean[:, :d], track.cov[:, :d, :d], tracker.velocity_sigma
+            )
+            return increments.first(track, prior, d)
+        return increments.whole(combine(self._predicted(local, [time])))
+
+    def _pair(self, before: Local, local: Local, time: int) -> tuple[Gaussian, Gaussian]:
+        """Both reports at `time`, in the later one's likeliest mode. Any mode would do."""
+        mode = local.mixture.log_prob.argmax(axis=1)
+        new, old = self._predicted(local, [time]), self._predicted(before, [local.time, time])
+        return _of_mode(new, mode), _of_mode(old, mode)
+
+    def _predicted(self, local: Local, times: Sequence[int]) -> Mixture:
+        model, mixture, since = self.setup.trackers[local.tracker].model, local.mixture, local.time
+        for time in times:
+            mixture, since = imm.predict(model, mixture, (time - since) / SECOND), time
+        return mixture
+
+
+def _of_mode(mixture: Mixture, mode: Ints) -> Gaussian:
+    rows = np.arange(len(mode))
+    return Gaussian(mixture.mean[rows, mode], mixture.cov[rows, mode])
+
+
+class InformationAsPublished(Information):
+    """Equations 19, 20 and 33-36 as printed, which add the whole passive track at every fusion."""
+
+    assumes = (rule.SINGLE_MODE, *Information.assumes)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._inside = None
+
+    def _differs_honestly(self, item: News, time: int) -> bool:
+        return True
+
+    def _increment(self, item: News, time: int) -> Increment:
+        if self._passive(item.local):
+            item = News(None, item.local._replace(basis=None))
+        return super()._increment(item, time)

@@ -1,0 +1,154 @@
+"""Fusion of IMM trackers from their mode-conditioned estimates and mode probabilities.
+
+Visina, Bar-Shalom, Willett and Dey, "Track-to-Track Fusion Using Inside Information From Local IMM
+Estimators", section III. No covariance travels: the centre derives them in `joint.py`.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import SECOND, Floats, normalised, outer, symmetric
+from ..filters.mixture import Mixture, mixing_weights
+from . import rule
+from .evidence import Evidence, Local
+from .histories import Errors, RowHistories, SharedHistory
+from .rule import Estimate, Rule
+from .setup import Setup
+
+# The joint covariance is singular whenever two modes agree, so 15 and 16 cannot be used as printed.
+_RIDGE = 3e-3
+# The recursion averages over mode histories, so it cannot know that a quiet mode has just missed a
+# manoeuvre by many sigmas. The mode's probability says so: below this, its mean is not used.
+_LOG_DEAD = np.log(1e-3)
+# In log odds. The least whole number that leaves the figures of the paper's own case as they are.
+_LEEWAY = 1.0
+
+
+class Gains(NamedTuple):
+    """For each group of rows: what turns the trackers' stacked means into the fused modes."""
+
+    gain: Floats  # (g, M n, N M n)
+    cov: Floats  # (g, M, n, n)
+
+
+def best_linear(joint_cov: Floats, n: int, ridge: float = 0.0) -> tuple[Floats, Floats]:
+    """The gain that best estimates one state from stacked estimates of it, and its covariance.
+
+    The ridge only steadies the gain. The covariance is that gain's true one.
+    """
+    size = joint_cov.shape[-1]
+    scale = 1 / np.sqrt(np.einsum("...ii->...i", joint_cov))
+    stacked = scale[..., None] * np.tile(np.eye(n), (size // n, 1))
+    weighted = np.linalg.solve(joint_cov * outer(scale, scale) + ridge * np.eye(size), stacked)
+    gain = np.linalg.solve(stacked.mT @ weighted, weighted.mT * scale[..., None, :])
+    return gain, symmetric(gain @ joint_cov @ gain.mT)
+
+
+def inside(means: Floats, log_prob: Floats, joint_cov: Floats) -> Mixture:
+    """Fuse (rows, N, M, n) means and (rows, N, M) log probabilities, which are pooled.
+
+    `joint_cov` is (M, N M n, N M n): the covariance of the stacked errors under each true mode.
+    """
+    return _fuse(
+        _revived(means, log_prob), gains_of(joint_cov[None], means.shape[-1]), pooled(log_prob)
+    )
+
+
+def _revived(mean: Floats, log_prob: Floats) -> Floats:
+    """(..., M, n) means, with that of each dead mode replaced by the combined one."""
+    if not (dead := log_prob < _LOG_DEAD).any():
+        return mean
+    return np.where(dead[..., None], np.exp(log_prob)[..., None, :] @ mean, mean)
+
+
+def pooled(log_prob: Floats) -> Floats:
+    """The normalised geometric mean. Unlike equation 31, it stays honest as trackers are added."""
+    return normalised(log_prob.mean(axis=1))
+
+
+class Inside(Rule):
+    assumes = (
+        rule.CARTESIAN,
+        rule.ONE_MODEL,
+        rule.ONLY_NOISE_SWITCHES,
+        rule.LINEAR_SENSORS,
+        rule.OWN_SENSORS,
+        rule.PLAIN_FILTERS,
+        rule.HARD_DECISIONS,
+    )
+    needs = ("modes", "history")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._shared, self._by_row = SharedHistory(setup), RowHistories(setup)
+
+    def fuse(self, evidence: Evidence, previous: Estimate | None) -> Mixture:
+        held = sorted(evidence.held, key=lambda local: -local.time)
+        alike = all(local.hits is None for local in held)
+        errors = (self._shared if alike else self._by_row).errors(held, evidence.time)
+        trackers = tuple(local.tracker for local in held)
+        if trackers not in errors.derived:
+            errors.derived[trackers] = self._derive(errors, trackers)
+        gains, mode_probabilities = errors.derived[trackers]
+        means, log_probs = zip(*(self._coast(local, evidence.time) for local in held), strict=True)
+        return _fuse(np.concatenate(means, axis=1), gains, mode_probabilities(log_probs))
+
+    def _derive(
+        self, errors: Errors, trackers: tuple[int, ...]
+    ) -> tuple[Gains, Callable[..., Floats]]:
+        M, n = self.setup.model.modes, self.setup.model.layout.size
+        joint = errors.joint
+        gains = gains_of(joint.of(trackers), n)
+        if len(trackers) != 2 or M != 2:
+            return gains, lambda log_probs: pooled(np.stack(log_probs, axis=1))
+        a, b = trackers
+        mean = joint.log_prob[..., 0] - joint.log_prob[..., 1]
+        cov = joint.ratio_cov + 1e-6 * np.eye(mean.shape[-1])  # identical modes leave it at zero
+        slope = cov[..., a, b] / cov[..., a, a]
+        variance = cov[..., b, b] - slope * cov[..., a, b]
+        offset = mean[..., b] - slope * mean[..., a]
+        return gains, functools.partial(_conditioned, slope, offset, variance)
+
+    def _coast(self, local: Local, time: int) -> tuple[Floats, Floats]:
+        """The means and probabilities of an IMM that goes without measurements."""
+        log_prob = local.mixture.log_prob
+        mean = _revived(local.mixture.mean, log_prob)
+        if local.time == time:
+            return mean, log_prob
+        model, dt = self.setup.model, (time - local.time) / SECOND
+        weights, log_prob = mixing_weights(log_prob, model.switching.over(dt))
+        return weights @ mean @ model.matrices(dt).F[0].T, log_prob
+
+
+def gains_of(joint_cov: Floats, n: int) -> Gains:
+    groups, modes, size, _ = joint_cov.shape
+    gain, cov = best_linear(joint_cov, n, _RIDGE if modes > 1 else 1e-14)
+    return Gains(gain.reshape(groups, modes * n, size), cov)
+
+
+def _fuse(means: Floats, gains: Gains, log_prob: Floats) -> Mixture:
+    rows, (groups, modes, n, _) = len(means), gains.cov.shape
+    stacked = means.reshape(groups, rows // groups, gains.gain.shape[-1])
+    mean = (stacked @ gains.gain.mT).reshape(rows, modes, n)
+    return Mixture(mean, gains.cov.repeat(rows // groups, axis=0), log_prob)
+
+
+def _conditioned(
+    slope: Floats, offset: Floats, variance: Floats, log_probs: Sequence[Floats]
+) -> Floats:
+    """Equation 31: the fresher tracker's probabilities, times the other's log-ratio given its.
+
+    That takes log-ratios for Gaussian, which they are not where manoeuvres dwarf the noise. So the
+    result is kept near what the two say, alone or added up.
+    """
+    first, second = (p[:, :1] - p[:, 1:] for p in log_probs)
+    surprise = second - slope * first - offset
+    fit = -(surprise**2 / variance + np.log(variance)) / 2
+    said = np.array([first, second, first + second])
+    ratio = np.clip(
+        first + fit[:, :1] - fit[:, 1:], said.min(axis=0) - _LEEWAY, said.max(axis=0) + _LEEWAY
+    )
+    return normalised(ratio * [1.0, 0.0])

@@ -1,0 +1,29 @@
+"""Fusion as if the tracks' errors were independent. They share process noise, so it is too sure."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats, matvec, symmetric
+from ..filters.mixture import Gaussian
+from .evidence import Evidence
+from .rule import CARTESIAN, Estimate, Rule
+
+
+def naive(tracks: Sequence[Gaussian]) -> Gaussian:
+    """The product of the tracks' densities."""
+    return pool(tracks, np.linalg.inv(np.array([track.cov for track in tracks])))
+
+
+def pool(tracks: Sequence[Gaussian], information: Floats) -> Gaussian:
+    """The tracks' means, weighted by (tracks, rows, n, n) information matrices."""
+    means = np.array([track.mean for track in tracks])
+    cov = symmetric(np.linalg.inv(information.sum(axis=0)))
+    return Gaussian(means[0] + matvec(cov, matvec(information, means - means[0]).sum(axis=0)), cov)
+
+
+class Naive(Rule):
+    assumes = (CARTESIAN,)
+
+    def fuse(self, evidence: Evidence, previous: Estimate | None) -> Gaussian:
+        return naive(evidence.gaussians)

@@ -1,0 +1,1 @@
+"""Track management: starting, confirming, updating and ending tracks."""

@@ -1,0 +1,110 @@
+"""A tracker's tracks, and what it takes to keep them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import SECOND, Bools, Floats, Ints, put, stack, take
+from ..filters.imm import Filter
+from ..filters.mixture import Gaussian
+from ..models.measurement import Observation
+
+SUREST = 1 - 1e-6  # of an existence probability, so that a few misses can end any track
+
+
+class Scan(NamedTuple):
+    sensor: int
+    ids: Ints
+    observation: Observation
+
+
+class Management(NamedTuple):
+    """Existence probabilities: at a track's birth, to confirm it, and to end it."""
+
+    birth: float = 0.05
+    confirm: float = 0.98
+    end: float = 0.01
+    lifetime: float = 200.0  # seconds that a target stays, on average
+    delete_after: int | None = None  # without a detection
+    min_speed: float = 0.0
+
+
+class Bank(NamedTuple):
+    """One row per track, in the order of `ids`."""
+
+    time: int
+    ids: Ints
+    state: Any  # the filter's
+    hits: Ints  # bit k is set if the k-th newest scan updated the row
+    born: Ints
+    updated: Ints  # when the row was last updated
+    existence: Floats  # the probability that the target is there
+    jumps: int = 0  # tracks that were started afresh so far, because their target had jumped
+
+
+class TrackManager(Protocol):
+    """Starts, updates and ends tracks, as pure functions on a record with a `time`."""
+
+    def step(self, before: Any, time: int, scans: Sequence[Scan]) -> Any:
+        """The record after `scans`, all taken at `time`. Before the first, it is None."""
+        ...
+
+    def confirmed(self, record: Any) -> Bank: ...
+
+
+def start(
+    filter: Filter,
+    time: int,
+    ids: Ints,
+    observation: Observation,
+    velocity_sigma: float,
+    existence: float = 1.0,
+    velocity: Floats | None = None,
+) -> Bank:
+    """New tracks, each from one point, which is as noisy as the modes expect on average."""
+    model, d = filter.model, filter.model.layout.dims
+    point, noise = observation.position() if len(ids) else (np.empty((0, d)), np.empty((0, d, d)))
+    if model.noise_scale is not None:
+        noise = noise * (model.probabilities @ model.noise_scale**2)
+    first = Gaussian(*model.augment(point, noise, velocity_sigma))
+    if velocity is not None:
+        first.mean[:, d : 2 * d] = velocity
+    now, hits = np.full(len(ids), time), np.ones(len(ids), np.int64)
+    return Bank(
+        time, ids, filter.start(first, observation), hits, now, now, np.full(len(ids), existence)
+    )
+
+
+def empty(filter: Filter, time: int, like: Scan) -> Bank:
+    """No tracks, in the filter's own form."""
+    return start(filter, time, like.ids[:0], like.observation.rows(slice(0)), 1.0)
+
+
+def predicted(filter: Filter, bank: Bank, time: int, lifetime: float) -> Bank:
+    """A target just seen is not doubted, or a high `confirm` could never be reached."""
+    dt, doubted = (time - bank.time) / SECOND, bank.updated < bank.time
+    existence = bank.existence * np.exp(-dt / lifetime * doubted)
+    return bank._replace(time=time, state=filter.predict(bank.state, dt), existence=existence)
+
+
+def updated(bank: Bank, rows: Ints, state: Any) -> Bank:
+    """`bank` after a scan that brought `rows` to `state` and missed the rest."""
+    hits = bank.hits << 1
+    hits[rows] |= 1
+    return bank._replace(
+        state=put(bank.state, rows, state), hits=hits, updated=put(bank.updated, rows, bank.time)
+    )
+
+
+def alive(bank: Bank, management: Management) -> Bools:
+    """The tracks that are likely enough, and were seen lately enough, to be kept."""
+    keep = bank.existence > management.end
+    if management.delete_after is not None:
+        keep &= bank.time - bank.updated <= management.delete_after
+    return keep
+
+
+def joined(bank: Bank, new: Bank) -> Bank:
+    both = stack([bank, new])
+    return take(both, np.argsort(both.ids))

@@ -1,0 +1,126 @@
+"""Tracking when every detection says which target it is."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import SECOND, Bools, Floats, Ints, locate, put, squared_distance, take
+from ..filters import kalman, linearisation
+from ..filters.imm import Filter
+from ..filters.mixture import combine
+from ..models.measurement import Observation, Position
+from ..models.sensing import SensorModel
+from . import bank as banks
+from .bank import Bank, Management, Scan
+
+# Sigmas from every mode's prediction. No noise is so large, and a filter that is so far behind
+# would ring for many scans, where a new track is right at once.
+_IMPOSSIBLE = 100.0
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A track starts from its first point, with `velocity_sigma`.
+
+    Two-point differencing is the limit of that as the sigma grows. With `two_point` the sigma is
+    very large, so until a second point the track is not confirmed, and takes nothing but points.
+
+    A track ends when sensors that list all that they see have missed it too often. If its target
+    `may_jump`, as recorded ones do, it starts afresh at a point that it cannot have reached.
+    """
+
+    filter: Filter
+    sensors: Sequence[SensorModel]
+    velocity_sigma: float
+    two_point: bool
+    management: Management
+    may_jump: bool = False
+
+    def step(self, before: Bank | None, time: int, scans: Sequence[Scan]) -> Bank:
+        if before is None:
+            bank = banks.empty(self.filter, time, scans[0])
+        else:
+            fades = any(sensor.exhaustive for sensor in self.sensors)
+            lifetime = self.management.lifetime if fades else math.inf
+            bank = banks.predicted(self.filter, before, time, lifetime)
+        for scan in scans:
+            bank = self._absorb(bank, scan)
+        keep = banks.alive(bank, self.management)
+        return bank if keep.all() else take(bank, keep)
+
+    def confirmed(self, record: Bank) -> Bank:
+        waiting = self._waiting(record)
+        return take(record, ~waiting) if waiting.any() else record
+
+    def _waiting(self, bank: Bank) -> Bools:
+        return (bank.updated == bank.born) & self.two_point
+
+    def _absorb(self, bank: Bank, scan: Scan) -> Bank:
+        observation, locates = scan.observation, scan.observation.measure.locates
+        usable = locates or not self._waiting(bank).any()
+        if usable and not self.may_jump and bank.ids.tobytes() == scan.ids.tobytes():
+            return bank._replace(
+                state=linearisation.update(self.filter, bank.state, observation),
+                hits=bank.hits << 1 | 1,
+                updated=np.full(len(bank.ids), bank.time),
+                existence=np.ones(len(bank.ids)),
+            )
+        rows, known = locate(scan.ids, bank.ids)
+        detections, rows = np.flatnonzero(known), rows[known]
+        bank = self._doubted(bank, rows, scan)
+        if not locates:
+            ready = ~self._waiting(bank)[rows]
+            return self._updated(bank, rows[ready], observation.rows(detections[ready]))
+        bank = self._updated(bank, rows, observation.rows(detections))
+        if known.all():
+            return bank
+        born = banks.start(
+            self.filter, bank.time, scan.ids[~known], observation.rows(~known), self.velocity_sigma
+        )
+        return banks.joined(bank, born)
+
+    def _updated(self, bank: Bank, rows: Ints, observation: Observation) -> Bank:
+        before = take(bank.state, rows)
+        bank = banks.updated(bank, rows, linearisation.update(self.filter, before, observation))
+        if not (self.may_jump and observation.measure.locates):
+            return bank
+        mixture, d = self.filter.mixture(before), self.filter.model.layout.dims
+        points = Observation(*observation.position(), Position(d), observation.origin)
+        noise = kalman.noise_per_mode(points, self.filter.model.noise_scale)
+        distance = squared_distance(
+            points.z[:, None] - mixture.mean[..., :d], mixture.cov[..., :d, :d] + noise
+        )
+        if not (jumped := distance.min(axis=1) > _IMPOSSIBLE**2).any():
+            return bank
+        rows, velocity = rows[jumped], combine(mixture).mean[jumped, d : 2 * d]
+        fresh = banks.start(
+            self.filter,
+            bank.time,
+            bank.ids[rows],
+            observation.rows(jumped),
+            self.velocity_sigma,
+            1,
+            velocity,
+        )
+        bank = put(bank, rows, fresh._replace(born=bank.born[rows]))  # so it stays confirmed
+        return bank._replace(jumps=bank.jumps + len(rows))
+
+    def _doubted(self, bank: Bank, detected: Ints, scan: Scan) -> Bank:
+        """Bayes' rule on each track's existence. Its target may have left since the last scan."""
+        sensor, existence = self.sensors[scan.sensor], bank.existence
+        if sensor.exhaustive and len(detected) < len(bank.ids):
+            stayed = math.exp(-sensor.period / SECOND / self.management.lifetime)
+            existence = np.minimum(existence, min(stayed, banks.SUREST))
+            if self.filter.model.angular:
+                missed = 1 - sensor.view.chance_in_direction(self._positions(bank)[:, 0])
+            else:
+                missed = 1 - sensor.chance_of_detection(
+                    self._positions(bank), scan.observation.origin
+                )
+            existence = existence * missed / (1 - existence + existence * missed)
+        return bank._replace(existence=put(existence, detected, 1.0))
+
+    def _positions(self, bank: Bank) -> Floats:
+        return combine(self.filter.mixture(bank.state)).mean[:, : self.filter.model.layout.dims]

@@ -1,0 +1,200 @@
+"""Tracking among clutter, when detections do not say which target they are.
+
+Mazor, Averbuch, Bar-Shalom and Dayan's survey, section III-F: one prediction, then each sensor's
+scan in turn, with a gate that is the widest of the modes'. Every track also carries the chance that
+it is real, which detections raise, and misses inside the sensor's view lower. That chance confirms
+tracks and ends them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import (
+    RUN_SHIFT,
+    SECOND,
+    Bools,
+    Floats,
+    Ints,
+    inverse_and_log_det,
+    log_of,
+    matvec,
+    normalised,
+    outer,
+    rank_within,
+    squared_distance,
+    stack,
+    take,
+)
+from ..association.pairs import Edges, near
+from ..association.weights import METHODS, pda
+from ..filters import linearisation
+from ..filters.imm import Filter
+from ..filters.mixture import Mixture, combine
+from ..gates import GATE, IN_GATE
+from ..models.sensing import SensorModel
+from . import bank as banks
+from .bank import Bank, Management, Scan
+
+_MOST_IN_GATE = 16
+_PROBATION = 40.0  # seconds of travel at the least speed, after which a target may stop
+_TWINS = 1.0  # squared distance per element within which two tracks are one
+
+
+class TrackList(NamedTuple):
+    bank: Bank
+    confirmed: Bools
+    birthplace: Floats
+    travelled: Floats  # the furthest that it has been from there
+
+
+class ManagerState(NamedTuple):
+    time: int
+    tracks: TrackList
+    issued: Ints  # track numbers so far, by run of the batch
+
+
+@dataclass(frozen=True)
+class Unlabelled:
+    filter: Filter
+    sensors: Sequence[SensorModel]
+    velocity_sigma: float
+    method: str
+    management: Management
+    runs: range
+
+    def step(
+        self, before: ManagerState | None, time: int, scans: Sequence[Scan]
+    ) -> ManagerState | None:
+        if before is None:
+            nothing = Scan(0, np.empty(0, np.int64), scans[0].observation.rows(slice(0)))
+            tracks, issued = self._born(time, nothing), np.zeros(len(self.runs), np.int64)
+        else:
+            _, tracks, issued = before
+            bank = banks.predicted(self.filter, tracks.bank, time, self.management.lifetime)
+            tracks = tracks._replace(bank=bank)
+        for scan in scans:
+            tracks, unclaimed = self._absorb(tracks, scan)
+            run = scan.ids[unclaimed] >> RUN_SHIFT
+            ids = (run << RUN_SHIFT) + issued[run - self.runs.start] + rank_within(run)
+            issued = issued + np.bincount(run - self.runs.start, minlength=len(issued))
+            tracks = stack(
+                [tracks, self._born(time, Scan(0, ids, scan.observation.rows(unclaimed)))]
+            )
+            tracks = take(tracks, np.argsort(tracks.bank.ids))
+        return ManagerState(time, self._reviewed(tracks), issued)
+
+    def confirmed(self, record: ManagerState) -> Bank:
+        """A track that has not left its birthplace at `min_speed` is kept, but not shown."""
+        tracks = record.tracks
+        age = np.minimum((record.time - tracks.bank.born) / SECOND, _PROBATION)
+        return take(
+            tracks.bank, tracks.confirmed & (tracks.travelled >= self.management.min_speed * age)
+        )
+
+    def _born(self, time: int, scan: Scan) -> TrackList:
+        bank = banks.start(
+            self.filter,
+            time,
+            scan.ids,
+            scan.observation,
+            self.velocity_sigma,
+            self.management.birth,
+        )
+        rows = len(scan.ids)
+        return TrackList(bank, np.zeros(rows, bool), scan.observation.position()[0], np.zeros(rows))
+
+    def _absorb(self, tracks: TrackList, scan: Scan) -> tuple[TrackList, Bools]:
+        """The roster after one scan, and which detections no track has claimed."""
+        bank, existence, sensor = tracks.bank, tracks.bank.existence, self.sensors[scan.sensor]
+        mixture, rows = self.filter.mixture(bank.state), len(bank.ids)
+        position = combine(mixture).mean[:, : len(sensor.position)]
+        edges, likelihood = _gated(mixture, position, bank.ids, scan, self.filter.model.noise_scale)
+        detection = sensor.view.chance_of_detection(position - scan.observation.origin)
+        detection[edges.i] = sensor.view.detection  # a track at the edge of the view may be inside
+        missed = 1 - existence * detection * IN_GATE
+        odds = (existence * detection / missed)[edges.i] * likelihood / sensor.clutter_density
+        if self.method == "pda":  # it knows no rivals, so young tracks would feed on confirmed ones
+            taken = np.bincount(edges.j, pda(edges, odds) * tracks.confirmed[edges.i])[edges.j]
+            odds = odds * np.where(tracks.confirmed[edges.i], 1, np.maximum(1 - taken, 0))
+        weight = METHODS[self.method](edges, odds := np.maximum(odds, 1e-300))
+        edges, odds, weight = take(edges, weight > 0), odds[weight > 0], weight[weight > 0]
+
+        after = linearisation.update(
+            self.filter, take(bank.state, edges.i), scan.observation.rows(edges.j)
+        )
+        # A hard decision says which detection it would be, not that the track is real.
+        found = np.bincount(edges.i, odds / (1 + odds) if self.method == "gnn" else weight, rows)
+        unseen = (1 - np.minimum(found, 1)) * (1 - (1 - existence) / missed)
+        if self.method == "gnn":
+            bank = banks.updated(bank, edges.i, after)
+        else:
+            touched, owner = np.unique(edges.i, return_inverse=True)
+            shares = np.concatenate([weight, unseen[touched]])
+            owners = np.concatenate([owner, np.arange(len(touched))])
+            bank = banks.updated(
+                bank, touched, _blend(stack([after, take(mixture, touched)]), shares, owners)
+            )
+        claimed = np.bincount(edges.j, weight, len(scan.ids))
+        bank = bank._replace(existence=np.minimum(found + unseen, banks.SUREST))
+        return tracks._replace(bank=bank), claimed < 0.5
+
+    def _reviewed(self, tracks: TrackList) -> TrackList:
+        """Confirm tracks, and end those that are unreal, long unseen, or twins of a better one."""
+        tracks = take(tracks, banks.alive(tracks.bank, self.management))
+        ids, d = tracks.bank.ids, self.filter.model.layout.dims
+        mean, cov = combine(self.filter.mixture(tracks.bank.state))
+        tracks = tracks._replace(
+            confirmed=tracks.confirmed | (tracks.bank.existence >= self.management.confirm),
+            travelled=np.maximum(
+                tracks.travelled, np.linalg.norm(mean[:, :d] - tracks.birthplace, axis=1)
+            ),
+        )
+        reach = np.sqrt(4 * d * _TWINS * np.einsum("rii->r", cov[:, :d, :d]))
+        i, j = near(mean[:, :d], ids, mean[:, :d], ids, reach, _MOST_IN_GATE)
+        rank = np.arange(len(ids)) + len(ids) * ~tracks.confirmed  # the confirmed, then the older
+        i, j = i[rank[i] > rank[j]], j[rank[i] > rank[j]]
+        apart = squared_distance((mean[i] - mean[j])[:, : 2 * d], cov[j, : 2 * d, : 2 * d])
+        return take(tracks, np.setdiff1d(np.arange(len(ids)), i[apart < 2 * d * _TWINS]))
+
+
+def _gated(
+    mixture: Mixture, position: Floats, ids: Ints, scan: Scan, noise_scale: Floats | None
+) -> tuple[Edges, Floats]:
+    """The detections in each track's gate, and the density of each there, over all modes."""
+    d = position.shape[1]
+    points, noise = scan.observation.position()
+    noise = np.broadcast_to(noise, (len(points), d, d))[:, None]
+    if noise_scale is not None:
+        noise = noise * np.square(noise_scale)[:, None, None]
+    centre, cov = mixture.mean[..., :d], mixture.cov[..., :d, :d]
+    spread = np.einsum("rmii->rm", cov) + np.einsum("rmii->rm", noise).max(axis=0, initial=0)
+    reach = np.sqrt(GATE[d] * spread) + np.linalg.norm(centre - position[:, None], axis=-1)
+    i, j = near(position, ids, points, scan.ids, reach.max(axis=1), _MOST_IN_GATE)
+    inverse, log_det = inverse_and_log_det(cov[i] + noise[j])
+    miss = points[j, None] - centre[i]
+    distance = np.vecdot(miss, matvec(inverse, miss))
+    density = np.exp(mixture.log_prob[i] - (distance + log_det) / 2).sum(axis=1) / (2 * np.pi) ** (
+        d / 2
+    )
+    inside = distance.min(axis=1) < GATE[d]
+    return Edges(i[inside], j[inside]), density[inside]
+
+
+def _blend(hypotheses: Mixture, shares: Floats, owners: Ints) -> Mixture:
+    """Each track's hypotheses, merged mode by mode."""
+
+    def total(values: Floats) -> Any:
+        sums = np.zeros((owners.max(initial=-1) + 1, *values.shape[1:]))
+        np.add.at(sums, owners, values)
+        return sums
+
+    weight = shares[:, None] * np.exp(hypotheses.log_prob) + 1e-300
+    chance = total(weight)
+    weight = (weight / chance[owners])[..., None]
+    mean = total(weight * hypotheses.mean)
+    apart = hypotheses.mean - mean[owners]
+    cov = total(weight[..., None] * (hypotheses.cov + outer(apart, apart)))
+    return Mixture(mean, cov, normalised(log_of(chance)))

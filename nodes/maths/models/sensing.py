@@ -1,0 +1,73 @@
+"""What trackers and centres may know of a sensor: its specification, never its errors."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from .measurement import Measure, Observation, Position
+from .view import View
+
+_LEAST_CLUTTER = 0.1  # per scan, as a tracker assumes: a new target is a surprise too
+_WIDEST_VIEW = 1000.0  # sigmas, where the view has no bounds
+_ZONE_MARGIN = 5.0  # sigmas: a return from so near a zone may have fallen into it
+
+
+class Zone(NamedTuple):
+    """A circle on the ground."""
+
+    centre: Floats
+    radius: float
+
+
+@dataclass(frozen=True, eq=False)
+class SensorModel:
+    name: str
+    measure: Measure
+    noise: Floats  # (m, m)
+    position: Floats
+    period: int
+    convert: bool = False  # to a position, by the unbiased conversion, in place of an EKF update
+    fixed: bool = True  # stands still, and its noise is always `noise`
+    view: View = field(default_factory=View)
+    correlation: float = 0.0  # of the noise, from one period to the next
+    orientation: tuple[float, ...] = (0.0, 0.0, 0.0)  # yaw, pitch and roll, as `measure` has them
+    inputs: tuple[str, ...] = ()  # of a registration node, whose noise comes with each scan
+    zones: tuple[Zone, ...] = ()  # whose returns are dropped
+    exhaustive: bool = False  # a labelled scan lists every target that was detected
+
+    @property
+    def linear(self) -> bool:
+        return isinstance(self.measure, Position) and not self.inputs
+
+    @property
+    def clutter_density(self) -> float:
+        dims, volume = len(self.position), self.view.volume(len(self.position))
+        if math.isinf(volume):
+            volume = (_WIDEST_VIEW * self.noise[0, 0] ** 0.5) ** dims
+        return max(self.view.clutter, _LEAST_CLUTTER) / volume
+
+    def chance_of_detection(self, position: Floats, origin: Floats) -> Floats:
+        """Of targets at (rows, dims). In or beside a zone it is none, so a miss says nothing."""
+        chance = self.view.chance_of_detection(position - origin)
+        for centre, radius in self.zones:
+            _, noise = self.observation(self._measured(position, origin), None, origin).position()
+            margin = _ZONE_MARGIN * np.sqrt(np.einsum("...ii->...", noise))
+            chance *= np.linalg.norm(position[:, :2] - centre[:2], axis=1) > radius + margin
+        return chance
+
+    def _measured(self, position: Floats, origin: Floats) -> Floats:
+        return self.measure.observe(np.hstack([position, np.zeros_like(position)]), origin)
+
+    def observation(
+        self, value: Floats, cov: Floats | None = None, origin: Floats | None = None
+    ) -> Observation:
+        origin = self.position if origin is None else origin
+        observation = Observation(
+            value, self.noise if cov is None else cov, self.measure, origin, self.name
+        )
+        if self.convert:
+            return Observation(*observation.position(), Position(len(origin)), origin, self.name)
+        return observation

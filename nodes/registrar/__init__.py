@@ -1,0 +1,1 @@
+"""The registration node: several sensors' scans in, one corrected scan out."""

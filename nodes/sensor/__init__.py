@@ -1,0 +1,1 @@
+"""The sensor node, whose scans are simulated or played back."""

@@ -1,0 +1,1 @@
+"""Tracker nodes: scans in, reports out."""

@@ -1,0 +1,102 @@
+"""A tracker's reports to one centre, cut down to what the centre's rules need."""
+
+import bisect
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...bus.protocol import wire
+from ...bus.protocol.messages import Message, Report
+from ..exchange.triggers import Trigger
+from ..maths.filters.mixture import Mixture, merged
+
+_STRETCHES = 16  # per sensor: how many evenly spaced stretches of scans a report lists
+_TIMES = 1024
+
+# The prefix of the counters of bytes that a rule would not have needed, had it been alone.
+SPARE_BYTES = "spare_bytes/"
+
+
+class ScanHistory:
+    """When one sensor's scans were taken, as stretches of (newest time, interval, count)."""
+
+    def __init__(self) -> None:
+        self._times: deque[int] = deque(maxlen=_TIMES)
+        self.stretches: deque[tuple[int, int, int]] = deque(maxlen=_STRETCHES)
+
+    def add(self, time: int) -> None:
+        if not self._times or time > self._times[-1]:
+            self._times.append(time)
+            self._extend(time)
+            return
+        times = list(self._times)
+        bisect.insort(times, time)
+        self._times.clear()
+        self.stretches.clear()
+        for each in times:
+            self.add(each)
+
+    def _extend(self, time: int) -> None:
+        if self.stretches:
+            newest, interval, count = self.stretches[-1]
+            if count == 1 or time - newest == interval:
+                self.stretches[-1] = (time, time - newest, count + 1)
+                return
+        self.stretches.append((time, 0, 1))
+
+
+@dataclass
+class Outlet:
+    """`needs` is what is sent. `rules` is what each rule would need by itself."""
+
+    centre: str
+    stream: str
+    trigger: Trigger
+    needs: frozenset[str]
+    rules: Mapping[str, frozenset[str]]
+    runs: int
+    per_row_history: bool = False
+    last_request: int | None = None
+    _spare: dict[Any, Counter[str]] = field(default_factory=dict)
+
+    def cut(self, whole: Report, counters: Counter[str]) -> Report:
+        report = self._cut(whole, self.needs)
+        if any(needs != self.needs for needs in self.rules.values()):
+            listed = len(wire.pack([report.history, report.basis]))
+            form = (len(report.ids), listed, report.hits is None)
+            if form not in self._spare:
+                self._spare[form] = self._spare_bytes(whole, self._size(report))
+            counters.update(self._spare[form])
+        return report
+
+    def _cut(self, whole: Report, needs: frozenset[str]) -> Report:
+        mean, cov, history = whole.mean, whole.cov, "history" in needs
+        if "modes" not in needs and cov is not None:
+            mean, cov, _ = merged(Mixture(mean, cov, whole.log_prob))
+        return Report(
+            whole.time,
+            whole.ids,
+            mean,
+            whole.log_prob,
+            cov if "covariance" in needs else None,
+            whole.scans,
+            whole.basis if history else None,
+            whole.history if history else None,
+            whole.hits if history else None,
+            whole.innovations if "innovations" in needs else None,
+            whole.request,
+            whole.starting,
+        )
+
+    def _spare_bytes(self, whole: Report, sent: int) -> Counter[str]:
+        return Counter(
+            {
+                f"{SPARE_BYTES}{self.centre}.{rule}": sent - self._size(self._cut(whole, needs))
+                for rule, needs in self.rules.items()
+            }
+        )
+
+    def _size(self, report: Report) -> int:
+        frame = wire.encode(b"", Message("", 0, 0, 0, report))
+        return wire.size_of_one_run(frame, report, self.runs)
