@@ -1,7 +1,7 @@
 """The (extended) Kalman update, for every mode of every row at once.
 
 A new track's covariance can be 10¹⁰ times the noise. Subtracting what a measurement tells from it
-then leaves rounding errors as large as the result, so both updates here avoid that.
+then leaves rounding errors as large as the result, so wide tracks take Joseph's form.
 """
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Floats, inverse_and_log_det, normalised, symmetric
 from ..models.measurement import Observation, Position
 from .mixture import Mixture
+
+_WIDE = 1e4  # times the noise: the short form's error grows with its square, to half the digits
 
 
 def noise_per_mode(observation: Observation, scale: Floats | None = None) -> Floats:
@@ -57,14 +59,9 @@ def update(
         observation.z[:, None], measure.observe(mean, observation.origin)
     )
     R, m = noise_per_mode(observation, noise_scale), measure.size
-    if not isinstance(measure, Position):
+    if not isinstance(measure, Position) or cov[..., 0, 0].max(initial=0) > _WIDE * R[
+        ..., 0, 0
+    ].min(initial=np.inf):
         return update_with(mixture, innovation, measure.jacobian(mean, observation.origin), R)
-    inverse, log_det = inverse_and_log_det(cov[..., :m, :m] + R)
-    K, weighted = cov[..., :m] @ inverse, (inverse @ innovation[..., None])[..., 0]
-    mean = mean + (K @ innovation[..., None])[..., 0]
-    cov = cov - K @ cov[..., :m, :]
-    cov[..., :m] = measured = K @ R  # P - P H' inv(S) H P, in the columns of H
-    cov[..., :m, m:] = measured[..., m:, :].mT
-    return Mixture(
-        mean, cov, normalised(log_prob - (np.vecdot(innovation, weighted) + log_det) / 2)
-    )
+    mean, cov, log_likelihood = correct(mean, cov, innovation, cov[..., :m], cov[..., :m, :m] + R)
+    return Mixture(mean, cov, normalised(log_prob + log_likelihood))
