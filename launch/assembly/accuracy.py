@@ -11,8 +11,8 @@ import numpy as np
 
 from ...bus.clock import to_seconds
 from ...nodes.maths.arrays import Floats
+from ...nodes.maths.models.model import Model
 from ..scenario.nodes import Sensor
-from ..scenario.world import Model
 from .models import build_legs
 from .plan import Plan
 
@@ -39,17 +39,12 @@ def expected_error(plan: Plan, node: str, ranges: Mapping[str, float], delay: fl
         _of_tracker(plan, name, ranges, _between_reports(plan, node, name), delay)
         for name in centre.trackers
     ]
-    return math.hypot(max(errors), (centre.threshold or 0.0) if centre.event_triggered else 0.0)
+    return math.hypot(max(errors), plan.patterns[node].threshold or 0.0)
 
 
 def _between_reports(plan: Plan, centre: str, tracker: str) -> float:
-    table, interval = plan.spec.centres[centre], plan.trackers[tracker].interval
-    between = {
-        "reduced-rate": interval * table.every,
-        "lt-driven": interval * plan.spec.trackers[tracker].report_every,
-        "fc-driven": plan.poll_period(centre),
-    }
-    return to_seconds(between.get(table.pattern, interval))
+    own = plan.trackers[tracker].interval, plan.spec.trackers[tracker].report_every
+    return to_seconds(plan.patterns[centre].between_reports(*own))
 
 
 def _of_tracker(
@@ -57,7 +52,7 @@ def _of_tracker(
 ) -> float:
     """As good as its best sensor that looks everywhere, or else as bad as its worst."""
     table = plan.spec.trackers[name]
-    model = plan.spec.models[table.model]
+    model = plan.models[table.model]
     if model.angular:
         return 0.0
     sensors = plan.spec.behind(table.sensors)
@@ -76,17 +71,16 @@ def _of_tracker(
 
 
 def _sigmas(sensor: Sensor, dims: int, distance: float) -> list[float]:
-    """In metres, along each direction that is measured."""
-    return [
-        sigma * distance if quantity in ("bearing", "elevation") else sigma
-        for quantity, sigma in zip(sensor.quantities(dims), sensor.sigma, strict=True)
-        if quantity != "range_rate"
-    ]
+    """In metres, along each direction that is measured, for a target at this distance."""
+    measurement = sensor.measurement(dims)
+    x = np.pad([max(distance, 1e-3)], (0, 2 * dims - 1))
+    slopes = np.linalg.norm(measurement.jacobian(x, np.zeros(dims))[:, :dims], axis=1)
+    return [sigma / slope for sigma, slope in zip(sensor.sigma, slopes, strict=True) if slope > 0]
 
 
 def _white_acceleration(model: Model, interval: float) -> float:
     """White jerk moves a target over an interval about as white acceleration of q T² does."""
-    return max(mode.q * (interval**2 if mode.motion == "ca" else 1.0) for mode in model.modes)
+    return max(motion.q * (interval**2 if motion.accelerates else 1.0) for motion in model.motions)
 
 
 def _variance(sigma: float, q: float, period: float, age: float) -> float:

@@ -5,21 +5,31 @@ import itertools
 from ...bus.clock import to_ns, to_seconds
 from ...bus.node import Wiring
 from ...nodes.maths.fusion.catalogue import CONSISTENT
-from ...nodes.maths.fusion.rule import NEEDS
+from ...nodes.maths.fusion.setup import NEEDS
 from ..errors import choices
-from ..scenario.base import MAX_SCANS, MAX_SCORED_INSTANTS, Mistake
-from .filters import VARIANTS
-from .plan import SMOOTHED, Plan
+from ..scenario.base import MAX_SCANS, MAX_SCORED_INSTANTS, Mistake, under
+from .plan import Plan
+from .probes import probe_measurement, probe_motion
 from .registration import check_registration
+from .tracker_checks import check_tracker
 from .wiring import build_wiring
 
 
-def check_plan(plan: Plan) -> None:
+def check_plan(plan: Plan, will_run: bool = True) -> None:
+    """Raises a `Mistake`. Unless the plan `will_run`, it is a replay's."""
     _check_sizes(plan)
+    for name, model in plan.models.items():
+        for i, motion in enumerate(model.motions):
+            with under(f"models.{name}.modes[{i}]"):
+                probe_motion(motion, model.switching.step)
+    for name, table in plan.spec.sensors.items():
+        with under(f"sensors.{name}"):
+            probe_measurement(table.measurement(plan.dims), plan.sensors[name].position)
     for name in plan.spec.registrations:
         check_registration(plan, name)
     for name in plan.spec.trackers:
-        _check_tracker(plan, name)
+        with under(f"trackers.{name}"):
+            check_tracker(plan, name, will_run)
     for name in plan.spec.centres:
         _check_rules(plan, name)
     _check_faults(plan, build_wiring(plan))
@@ -47,72 +57,11 @@ def _check_sizes(plan: Plan) -> None:
                 raise Mistake(f"{kind}.{name}.model", "must be Cartesian, not in angle space")
 
 
-def _check_tracker(plan: Plan, name: str) -> None:
-    tracker = plan.trackers[name]
-    sensors = [plan.sensors[sensor.name] for sensor in tracker.sensors]
-    _check_association(plan, name)
-    _check_filter(plan, name)
-    if tracker.model.angular:
-        here = sensors[0].position
-        if any(any(s.orientation) for s in sensors):
-            problem = (
-                "a model in angle space needs bearings in the common axes, with no `orientation`"
-            )
-            raise Mistake(f"trackers.{name}.sensors", problem)
-        if any(s.measure.locates or not s.fixed or (s.position != here).any() for s in sensors):
-            problem = (
-                'a model in angle space takes only sensors of "bearing" that stand in one place'
-            )
-            raise Mistake(f"trackers.{name}.sensors", problem)
-    elif not any(sensor.measure.locates for sensor in sensors):
-        raise Mistake(
-            f"trackers.{name}",
-            "bearings alone cannot start a Cartesian track; add a sensor that measures range, "
-            'or use a model with motion = "angle-cv"',
-        )
-
-
-def _check_filter(plan: Plan, name: str) -> None:
-    key, table, tracker = f"trackers.{name}", plan.spec.trackers[name], plan.trackers[name]
-    variant = VARIANTS[table.filter]
-    if not variant.fits(tracker):
-        raise Mistake(f"{key}.filter", f"'{table.filter}' needs {variant.requirement}")
-    if table.association in ("pda", "jpda") and not variant.blends:
-        raise Mistake(f"{key}.association", f"'{table.filter}' can be used with gnn, but not this")
-    if table.smooth and not (plan.sees_all(name) and table.filter != "correlated"):
-        problem = "needs white noise, and labelled scans that see every target"
-        raise Mistake(f"{key}.smooth", problem)
-    if table.smooth and name + SMOOTHED in plan.spec.nodes:
-        raise Mistake(f"{key}.smooth", f"the name '{name}{SMOOTHED}' is taken")
-    for sensor in table.sensors if table.revisit_sigma else ():
-        askers = [t for t in plan.spec.trackers.values() if t.revisit_sigma and sensor in t.sensors]
-        if len(askers) > 1 or tracker.model.angular or sensor in plan.spec.registrations:
-            problem = f"'{sensor}' must be a sensor that only this Cartesian tracker asks for looks"
-            raise Mistake(f"{key}.revisit_sigma", problem)
-
-
-def _check_association(plan: Plan, name: str) -> None:
-    key, table = f"trackers.{name}", plan.spec.trackers[name]
-    for sensor in table.sensors:
-        if plan.labelled(name) and not all(s.labelled for s in plan.spec.behind([sensor]).values()):
-            raise Mistake(f"{key}.association", f"'{sensor}' gives no labels; use gnn, pda or jpda")
-        if not plan.labelled(name) and not plan.sensors[sensor].measure.locates:
-            problem = f"without labels every sensor must fix a position, and '{sensor}' does not"
-            raise Mistake(f"{key}.sensors", problem)
-    if not plan.labelled(name) and table.velocity_sigma is None:
-        problem = "missing; without labels it sizes a new track's gate. Give a typical speed in m/s"
-        raise Mistake(f"{key}.velocity_sigma", problem)
-
-
 def _check_rules(plan: Plan, centre: str) -> None:
     key, setup = f"centres.{centre}.rules", plan.setups[centre]
     if not plan.labelled(centre) and any(tracker.model.angular for tracker in setup.trackers):
         raise Mistake(f"centres.{centre}.trackers", "tracks of angles can be fused only by label")
-    try:
-        rules = plan.rules(centre)
-    except LookupError as error:
-        raise Mistake(key, str(error)) from None
-    for name, rule in rules.items():
+    for name, rule in plan.rules(centre).items():
         if unmet := rule.unmet(setup):
             fitting = [other for other, kind in CONSISTENT.items() if not kind.unmet(setup)]
             advice = (
@@ -127,12 +76,15 @@ def _check_rules(plan: Plan, centre: str) -> None:
 def _check_declarations(plan: Plan, centre: str, name: str) -> None:
     key, centres = f"centres.{centre}.rules", plan.spec.centres
     rule = plan.rules(centre)[name]
-    try:
-        needs = rule(plan.setups[centre]).needs
-    except Exception as error:  # a user's rule may raise anything
-        raise Mistake(key, f"cannot set up '{name}': {type(error).__name__}: {error}") from error
+    needs = plan.make_rule(centre, name).needs
     for need in set(needs) - set(NEEDS):
         raise Mistake(key, f"'{name}' needs '{need}', which no report has; {choices(need, NEEDS)}")
+    for tracker in plan.setups[centre].trackers:
+        wanted = {*needs, *(["innovations"] if rule.feedback else [])}
+        if lacking := sorted(wanted - tracker.offers):
+            raise Mistake(
+                key, f"'{name}' needs {' and '.join(lacking)}, which '{tracker.name}' cannot tell"
+            )
     theirs = set(centres[centre].trackers)
     shared = any(
         theirs & set(table.trackers) for other, table in centres.items() if other != centre

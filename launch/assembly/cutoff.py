@@ -66,6 +66,6 @@ def _ranges(plan: Plan) -> dict[str, float]:
             distance = float(np.linalg.norm(positions - origins, axis=1).max(initial=0.0))
             ranges[sensor] = max(ranges[sensor], distance + stray)
     for name, sensor in spec.sensors.items():
-        if "sensor_x" in sensor.columns and "range" in sensor.measures:  # its file moves it
+        if "sensor_x" in sensor.columns and plan.sensors[name].measure.names[0] == "range":
             ranges[name] = float(plan.data.measurements(name).values[:, 0].max(initial=0.0))
     return ranges

@@ -3,6 +3,7 @@
 import functools
 from pathlib import Path
 
+from ...nodes.maths.association.weights import METHODS
 from ..files.samples import Samples, read_measurements, read_truth
 from ..scenario.spec import Spec
 
@@ -29,7 +30,7 @@ class DataFiles:
         samples = read_measurements(
             Path(sensor.file or ""),
             sensor,
-            sensor.quantities(dims),
+            sensor.measurement(dims).names,
             dims,
             sensor.sigma,
             labelled=False if sensor.clutter or sensor.merge_within else sensor.labelled,
@@ -44,7 +45,7 @@ class DataFiles:
         if sum(len(self.labels(target)) for target in spec.targets) > 1:
             return False
         users = [tracker for tracker in spec.trackers.values() if name in tracker.sensors]
-        associated = bool(users) and all(t.association not in (None, "labels") for t in users)
+        associated = bool(users) and all(t.association in METHODS for t in users)
         registered = any(name in table.sensors for table in spec.registrations.values())
         return bool(spec.sensors[name].labelled) or registered or not associated
 

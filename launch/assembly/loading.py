@@ -3,7 +3,7 @@
 import copy
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..scenario.explain import first_mistake
 from ..scenario.references import check_names
 from ..scenario.spec import Spec
 from .checks import check_plan
+from .classes import UserClasses
 from .cutoff import state_cutoff
 from .plan import Plan
 from .resolve import resolve
@@ -32,20 +33,26 @@ class Scenario:
     """A checked scenario. It never changes; `changed` gives another."""
 
     def __init__(
-        self, document: dict[str, Any], source: str, folder: Path, resolved: bool = False
+        self,
+        document: dict[str, Any],
+        source: str,
+        folder: Path,
+        trusted: Collection[str] | None = None,
     ) -> None:
-        """A document that is `resolved` already, as a recording's is, needs none of its files."""
+        """With `trusted`, the document is a recording's: resolved, needing none of its files, and
+        allowed to import only the classes of these names."""
         self._document, self._source, self._folder = document, source, folder
+        classes, live = UserClasses(folder, trusted), trusted is None
         try:
             try:
-                spec = Spec.model_validate(document)
+                spec = Spec.model_validate(document, context=classes)
                 check_names(spec)
-                spec, data = (spec, None) if resolved else resolve(spec, folder)
+                spec, data = resolve(spec, classes) if live else (spec, None)
             except ValidationError as error:
                 raise first_mistake(error) from None
-            self._plan = Plan(spec, folder, data)
-            check_plan(self._plan)
-            if not resolved:
+            self._plan = Plan(spec, classes, data)
+            check_plan(self._plan, will_run=live)
+            if live:
                 state_cutoff(self._plan)
         except Mistake as mistake:
             raise BadInput(": ".join(filter(None, (source, mistake.key, str(mistake))))) from None

@@ -7,12 +7,9 @@ import numpy as np
 
 from ...bus.clock import to_ns
 from ...nodes.maths.arrays import Floats
-from ...nodes.maths.models.measurement import Polar, Position, Turned
+from ...nodes.maths.models.measurement import Position, Turned
 from ...nodes.maths.models.model import Model
 from ...nodes.maths.models.motion import (
-    ConstantAcceleration,
-    ConstantVelocity,
-    CoordinatedTurn,
     Layout,
     Motion,
 )
@@ -22,6 +19,7 @@ from ...nodes.maths.models.sensing import SensorModel, Zone
 from ...nodes.maths.models.switching import Switching
 from ...nodes.maths.models.view import View
 from ..scenario import nodes, world
+from ..scenario.base import under
 
 _TRIANGULATED = 100.0  # m²: only the scale of a two-point start, as each point has its covariance
 
@@ -29,10 +27,11 @@ _TRIANGULATED = 100.0  # m²: only the scale of a two-point start, as each point
 def build_model(table: world.Model, dims: int) -> Model:
     """In angle space, noise and spreads are those of the target, divided by the assumed range."""
     scale = 1 / (table.range or 1.0)
+    alone = _motions(table, Layout(dims - table.angular), scale)  # which say what they need
     layout = Layout(
         dims - table.angular,
-        accelerates=any(mode.motion.endswith("ca") for mode in table.modes),
-        turns=any(mode.q_turn is not None for mode in table.modes),
+        accelerates=any(motion.accelerates for motion in alone),
+        turns=any(motion.turns for motion in alone),
     )
     transition = np.array(table.transition or [[1.0]])
     transition = transition / transition.sum(axis=1, keepdims=True)
@@ -42,7 +41,7 @@ def build_model(table: world.Model, dims: int) -> Model:
     spread = [table.acceleration_sigma * scale] * layout.dims * layout.accelerates
     return Model(
         layout,
-        [_motion(mode, layout, mode.q * scale**2) for mode in table.modes],
+        _motions(table, layout, scale),
         Switching(transition, table.step, np.array([s + s[-1:] * (ages - len(s)) for s in stays])),
         probabilities / probabilities.sum(),
         np.array(spread + [table.turn_rate_sigma] * layout.turns),
@@ -51,27 +50,28 @@ def build_model(table: world.Model, dims: int) -> Model:
     )
 
 
-def _motion(mode: world.Mode, layout: Layout, q: float) -> Motion:
-    if mode.motion == "ct":
-        return CoordinatedTurn(layout, q, mode.q_turn or 0.0, mode.turn_rate)
-    if mode.motion.endswith("ca"):
-        return ConstantAcceleration(layout, q)
-    return ConstantVelocity(layout, q, tuple(mode.acceleration) if mode.acceleration else None)
+def _motions(table: world.Model, layout: Layout, scale: float) -> list[Motion]:
+    motions = []
+    for i, mode in enumerate(table.modes):
+        with under(f"modes[{i}]"):
+            motions.append(mode.build(layout, mode.q * scale**2))
+    return motions
 
 
 def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
-    polar = Polar(dims, locates="range" in table.measures, doppler="rate" in table.measures)
-    orientation = three_angles(table.orientation)
+    """A sensor as its trackers know it."""
+    measure, orientation = table.measurement(dims), three_angles(table.orientation)
+    convert = measure.converts and table.convert is not False
     if any(orientation):
-        polar = Turned(polar, rotation(orientation)[:dims, :dims])
+        measure = Turned(measure, rotation(orientation)[:dims, :dims])
     start, end = table.field_of_view or (0.0, 0.0)
     return SensorModel(
         name,
-        Position(dims) if table.measures == "position" else polar,
+        measure,
         np.diag(np.square(table.sigma)),
         np.array(table.position or [0.0] * dims),
         to_ns(table.period or 1.0),
-        convert=table.measures == "range-bearing" and table.convert is not False,
+        convert=convert,
         fixed=table.velocity is None and "sensor_x" not in table.columns,
         orientation=orientation,
         correlation=table.correlation,

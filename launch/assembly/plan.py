@@ -1,43 +1,35 @@
 """Everything about a run that follows from its scenario alone."""
 
-import dataclasses
 import functools
-from pathlib import Path
 
-import numpy as np
-
-from ...bus.clock import to_ns, to_seconds
+from ...bus.clock import to_ns
+from ...nodes.exchange.patterns import PATTERNS, Pattern, Settings
+from ...nodes.maths.filters.filter import IMM, Filter
 from ...nodes.maths.fusion.rule import Rule
-from ...nodes.maths.fusion.setup import Setup, TrackerModel
-from ...nodes.maths.models.measurement import Position
+from ...nodes.maths.fusion.setup import Setup, Source
 from ...nodes.maths.models.model import Model
-from ...nodes.maths.models.switching import Switching
+from ..errors import choices
+from ..scenario.base import Mistake, under
+from ..scenario.plugins import RULE
 from ..scenario.spec import Spec
+from .classes import UserClasses
 from .data import DataFiles
-from .filters import VARIANTS
 from .models import build_model, build_registered, build_sensor
-from .rules import find_rule
-
-# A first point's velocity sigma, in sigmas of position per scan, that stands in for infinity.
-# It gives two-point differencing to a few parts in a million, and costs six digits of sixteen.
-_DIFFUSE = 1000.0
-# For a fine sensor that is less than targets fly. It is raised to this speed, in m/s, as far as ten
-# digits allow.
-_FAST, _MOST_DIFFUSE = 1000.0, 1e5
+from .sources import own_source, user_source
 
 USUAL_CUTOFF = 100.0  # metres; `cutoff.py` says where it serves
 SMOOTHED = ".smoothed"
 
 
 class Plan:
-    """`folder` is where a user's own rules are looked for."""
+    """The models, sensors, sources and centres of a scenario, as the nodes know them."""
 
-    def __init__(self, spec: Spec, folder: Path, data: DataFiles | None = None) -> None:
-        self.spec, self.folder = spec, folder
+    def __init__(self, spec: Spec, classes: UserClasses, data: DataFiles | None = None) -> None:
+        self.spec, self.classes, self.folder = spec, classes, classes.folder
         self.data = data or DataFiles(spec)
         self.dims = spec.dims or 2
         self.end = to_ns(spec.duration or 0)
-        self.models = {name: build_model(table, self.dims) for name, table in spec.models.items()}
+        self.models = {name: self._model(name) for name in spec.models}
         self.sensors = {
             name: build_sensor(name, table, self.dims) for name, table in spec.sensors.items()
         }
@@ -45,6 +37,7 @@ class Plan:
             self.sensors[name] = build_registered(name, table, self.sensors[table.sensors[0]])
         self.trackers = {name: self._tracker(name) for name in spec.trackers}
         self.setups = {name: self._setup(name) for name in spec.centres}
+        self.patterns = {name: self._pattern(name) for name in spec.centres}
         self.rules = functools.cache(self._rules)
         self.needs = functools.cache(self._needs)
 
@@ -67,11 +60,11 @@ class Plan:
     def labelled(self, node: str) -> bool:
         """Whether a tracker's or a centre's track numbers are those of the targets."""
         names = self.spec.centres[node].trackers if node in self.spec.centres else [node]
-        return all(self.trackers[name].association == "labels" for name in names)
+        return all(self.trackers[name].labelled for name in names)
 
     def sees_all(self, tracker: str) -> bool:
         """Whether every scan that is not empty updates every one of the tracker's tracks."""
-        spec, table = self.spec, self.spec.trackers[tracker]
+        spec, table, source = self.spec, self.spec.trackers[tracker], self.trackers[tracker]
         lives = {(t.start, t.end, t.file) for t in spec.targets.values()}
         together = len(lives) <= 1 and not any("target" in t.columns for t in spec.targets.values())
 
@@ -83,6 +76,8 @@ class Plan:
 
         return (
             self.labelled(tracker)
+            and "history" in source.offers
+            and any(sensor.measure.locates for sensor in source.sensors)
             and not table.delete_after
             and all(map(whole, spec.behind(table.sensors)))
         )
@@ -100,7 +95,7 @@ class Plan:
     def bias_names(self, registration: str) -> list[str]:
         """Of what a registration node estimates, in order."""
         table = self.spec.registrations[registration]
-        own = self.spec.sensors[table.sensors[0]].quantities(self.dims)
+        own = self.sensors[table.sensors[0]].measure.names
         parts = ["yaw", "pitch", "roll"] if table.method == "rotational" else own
         return [f"{sensor}.{part}" for sensor in table.sensors for part in parts if table.correct]
 
@@ -108,48 +103,76 @@ class Plan:
         """The slowest tracker's interval."""
         return max(tracker.interval for tracker in self.setups[centre].trackers)
 
-    def poll_period(self, centre: str) -> int:
-        return to_ns(self.spec.centres[centre].period or 0) or self.interval(centre)
+    def filter_of(self, node: str) -> Filter:
+        """What predicts a node's tracks. A centre with no `model` takes its first tracker's."""
+        if node in self.trackers:
+            return self.trackers[node].filter
+        if self.spec.centres[node].model:
+            return IMM(self.setups[node].model)
+        return _first_cartesian(self.setups[node].trackers).filter
+
+    def make_rules(self, centre: str) -> dict[str, Rule]:
+        """A new instance of each of a centre's rules, by name."""
+        return {name: self.make_rule(centre, name) for name in self.rules(centre)}
+
+    def make_rule(self, centre: str, name: str) -> Rule:
+        """Of the centre's `options`, each rule gets those that it has."""
+        kinds, options = self.rules(centre), self.spec.centres[centre].options or {}
+        with under(f"centres.{centre}"):
+            for key in options:
+                if not any(RULE.takes(kind, key) for kind in kinds.values()):
+                    known = choices(key, [o for k in kinds.values() for o in RULE.options(k)])
+                    raise Mistake(f"options.{key}", f"none of the rules has this option; {known}")
+            own = {key: value for key, value in options.items() if RULE.takes(kinds[name], key)}
+            arguments = RULE.arguments(kinds[name], own)
+            with under("rules"):
+                return RULE.make(kinds[name], (self.setups[centre],), arguments)
 
     def _rules(self, centre: str) -> dict[str, type[Rule]]:
-        return {name: find_rule(name, self.folder) for name in self.spec.centres[centre].rules}
+        key, names = f"centres.{centre}.rules", self.spec.centres[centre].rules
+        return {name: RULE.find(key, name, self.classes) for name in names}
 
     def _needs(self, centre: str) -> dict[str, frozenset[str]]:
-        setup = self.setups[centre]
         to_associate = () if self.labelled(centre) else ("covariance",)
-        rules = self.rules(centre).items()
-        return {name: frozenset((*rule(setup).needs, *to_associate)) for name, rule in rules}
+        rules = self.make_rules(centre).items()
+        return {name: frozenset((*rule.needs, *to_associate)) for name, rule in rules}
 
-    def _tracker(self, name: str) -> TrackerModel:
+    def _model(self, name: str) -> Model:
+        with under(f"models.{name}"):
+            return build_model(self.spec.models[name], self.dims)
+
+    def _tracker(self, name: str) -> Source:
         table = self.spec.trackers[name]
         model, sensors = self.models[table.model], [self.sensors[name] for name in table.sensors]
-        if not VARIANTS[table.filter].switches:
-            still = Switching(np.eye(model.modes), model.switching.step)
-            model = dataclasses.replace(model, switching=still)
-        if model.angular:
-            angles = Position(model.layout.dims, angular=True)
-            sensors = [dataclasses.replace(sensor, measure=angles) for sensor in sensors]
-        first = min(sensors, key=lambda sensor: not sensor.measure.locates)
-        per_scan = first.noise[0, 0] ** 0.5 / to_seconds(first.period)
-        scale = 1 / (self.spec.models[table.model].range or 1.0)
-        diffuse = max(_DIFFUSE * per_scan, min(_FAST * scale, _MOST_DIFFUSE * per_scan))
-        stated = (table.velocity_sigma or 0.0) * scale
-        return TrackerModel(
-            name,
-            model,
-            tuple(sensors),
-            stated or diffuse,
-            table.filter,
-            table.association or "labels",
-        )
+        if table.tracker:
+            return user_source(name, table, model, sensors)
+        with under(f"trackers.{name}"):
+            assumed_range = self.spec.models[table.model].range
+            return own_source(name, table, model, assumed_range, sensors, self.classes)
 
     def _setup(self, name: str) -> Setup:
         table = self.spec.centres[name]
         trackers = tuple(self.trackers[tracker] for tracker in table.trackers)
-        models = (self.models[self.spec.trackers[tracker].model] for tracker in table.trackers)
-        theirs = min(models, key=lambda model: model.angular)
-        return Setup(
-            self.models[table.model] if table.model else theirs,
-            trackers,
-            all(map(self.sees_all, table.trackers)),
+        model = self.models[table.model] if table.model else _first_cartesian(trackers).model
+        return Setup(model, trackers, all(map(self.sees_all, table.trackers)))
+
+    def _pattern(self, name: str) -> Pattern:
+        table = self.spec.centres[name]
+        period, deadline, silence = (
+            None if seconds is None else to_ns(seconds)
+            for seconds in (table.period, table.deadline, table.max_silence)
         )
+        settings = Settings(
+            len(table.trackers),
+            self.interval(name),
+            table.every,
+            period,
+            deadline,
+            table.threshold,
+            silence,
+        )
+        return PATTERNS[table.pattern](settings)
+
+
+def _first_cartesian(sources: tuple[Source, ...]) -> Source:
+    return min(sources, key=lambda source: source.model.angular)

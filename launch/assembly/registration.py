@@ -5,6 +5,7 @@ import numpy as np
 from ...bus.clock import to_ns
 from ...bus.node import Batch
 from ...nodes.exchange.schedules import Patience
+from ...nodes.maths.models.polar import Bearing
 from ...nodes.maths.registration.collocated import Collocated
 from ...nodes.maths.registration.rotational import Rotational, in_a_line
 from ...nodes.registrar.node import Registrar
@@ -53,7 +54,11 @@ def check_registration(plan: Plan, name: str) -> None:
             )
         elif table.correct and not differ("bias_time"):
             problem = "with equal time constants, only the difference of the biases can be observed"
-    elif plan.dims != 3 or not all(s.measures == "bearing" for s in stated) or len(stated) < 2:
+    elif (
+        plan.dims != 3
+        or not all(isinstance(s.measurement(3), Bearing) for s in stated)
+        or len(stated) < 2
+    ):
         problem = 'needs sensors of "bearing" in 3-D, and several of them'
     elif not all(plan.sensors[sensor].fixed for sensor in table.sensors):
         problem = "the sensors must stand still"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...bus.clock import to_seconds
+from ...nodes.maths.association.weights import BY_LABEL
 from ..errors import BadInput
 from ..files.notes import counted, first_few
 from ..files.rows import by_target
@@ -13,6 +14,7 @@ from ..files.samples import Samples
 from ..scenario.base import MAX_SECONDS, MIN_PERIOD, Mistake
 from ..scenario.references import find_dims
 from ..scenario.spec import Spec
+from .classes import UserClasses
 from .data import DataFiles
 
 # A recorded label's track outlasts the longest silence that any label came back from, by half as
@@ -20,13 +22,14 @@ from .data import DataFiles
 _LONGEST_GAPS, _USUAL_GAPS = 1.5, 3.0
 
 
-def resolve(spec: Spec, folder: Path) -> tuple[Spec, DataFiles]:
+def resolve(spec: Spec, classes: UserClasses) -> tuple[Spec, DataFiles]:
+    """The scenario with its defaults stated, and its files as far as they were read."""
     document = spec.plain()
     document["dims"] = find_dims(spec)
     tables = [t for kind in ("targets", "sensors") for t in document[kind].values() if "file" in t]
     for table in tables:
-        table["file"] = str((folder / Path(table["file"]).expanduser()).resolve())
-    data = DataFiles(Spec.model_validate(document))
+        table["file"] = str((classes.folder / Path(table["file"]).expanduser()).resolve())
+    data = DataFiles(Spec.model_validate(document, context=classes))
     truths = [data.truth(name) for name, target in spec.targets.items() if target.file]
     scans = {name: data.measurements(name) for name, sensor in spec.sensors.items() if sensor.file}
     for name, samples in scans.items():
@@ -39,7 +42,11 @@ def resolve(spec: Spec, folder: Path) -> tuple[Spec, DataFiles]:
         _set_origins(document, files)
     if "duration" not in document:
         raise Mistake("duration", "missing; only a scenario with data files can do without")
-    return Spec.model_validate(document), data
+    return Spec.model_validate(document, context=classes), data
+
+
+def _own_trackers(document: dict[str, Any]) -> list[dict[str, Any]]:
+    return [table for table in document["trackers"].values() if "tracker" not in table]
 
 
 def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
@@ -83,11 +90,11 @@ def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> Non
             if samples.origins is not None:
                 document["sensors"][name]["columns"].setdefault("sensor_x", "sensor_x")  # it moves
         document["sensors"][name].setdefault("labelled", labelled)
-    for table in document["trackers"].values():
+    for table in _own_trackers(document):
         labelled = all(
             document["sensors"][name]["labelled"] for name in spec.behind(table["sensors"])
         )
-        table.setdefault("association", "labels" if labelled else "gnn")
+        table.setdefault("association", BY_LABEL if labelled else "gnn")
 
 
 def _mark_several_targets(
@@ -118,10 +125,10 @@ def _mark_several_targets(
 
 def _set_track_ends(spec: Spec, document: dict[str, Any], scans: dict[str, Samples]) -> None:
     """Default `delete_after` where a label leaves a tracker's files for good."""
-    for table in document["trackers"].values():
+    for table in _own_trackers(document):
         names = spec.behind(table["sensors"])
         several = all(n in scans and "target" in document["sensors"][n]["columns"] for n in names)
-        if table["association"] == "labels" and several and "delete_after" not in table:
+        if table["association"] == BY_LABEL and several and "delete_after" not in table:
             silence = _final_silence([scans[name] for name in names])
             table |= {"delete_after": silence} if silence else {}
 

@@ -1,5 +1,6 @@
 """The topics, links and faults of a run, and how its runs are batched."""
 
+import graphlib
 import math
 from collections.abc import Iterator
 
@@ -9,7 +10,7 @@ from ...bus.node import OBSERVER, Batch, Crash, Topic, Wiring
 from ...bus.protocol.messages import Biases, Measurements, Report, Request, Tracks
 from ...bus.protocol.wire import Contract
 from ...nodes.exchange import streams
-from ...nodes.maths.fusion.rule import NEEDS
+from ...nodes.maths.fusion.setup import NEEDS
 from ...nodes.maths.models.model import Model
 from ..scenario.faults import Fault
 from .plan import Plan
@@ -22,7 +23,7 @@ _FIELDS = {"covariance": "cov", "history": "history", "innovations": "innovation
 
 def build_wiring(plan: Plan, scored: bool = True) -> Wiring:
     spec = plan.spec
-    ranks = {name: rank for rank, table in enumerate(spec.node_tables.values()) for name in table}
+    ranks = _ranks(plan)
     topics = list(_topics(plan, scored))
     links = [(topic.source, to) for topic in topics for to in topic.subscribers if to != OBSERVER]
     offsets: dict[str, int] = {}
@@ -39,14 +40,23 @@ def build_wiring(plan: Plan, scored: bool = True) -> Wiring:
         for link in links
     }
     return Wiring(
-        ranks | {OBSERVER: len(spec.node_tables)}, topics, plan.end, faults, crashes, offsets
+        ranks | {OBSERVER: max(ranks.values()) + 1}, topics, plan.end, faults, crashes, offsets
     )
+
+
+def _ranks(plan: Plan) -> dict[str, int]:
+    """Within an instant a node acts after all whose scans or reports it takes."""
+    inputs, ranks = {name: plan.spec.inputs(name) for name in plan.spec.nodes}, {}
+    for name in graphlib.TopologicalSorter(inputs).static_order():
+        ranks[name] = max((ranks[source] + 1 for source in inputs[name]), default=0)
+    return {name: ranks[name] for name in inputs}
 
 
 def sent_needs(plan: Plan, centre: str) -> frozenset[str]:
     """What the reports to `centre` carry."""
     needs = frozenset().union(*plan.needs(centre).values())
-    full = frozenset(NEEDS) - {"innovations"}
+    offers = (tracker.offers for tracker in plan.setups[centre].trackers)
+    full = frozenset(NEEDS).intersection(*offers) - {"innovations"}
     return needs | full if plan.spec.centres[centre].full_reports else needs
 
 
@@ -87,7 +97,7 @@ def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
         if any(rule.feedback for rule in plan.rules(name).values()):
             contract = fused._replace(required=("serial",))
             yield Topic(name, streams.FEEDBACK, tuple(centre.trackers), contract)
-        if centre.pattern == "fc-driven":
+        if plan.patterns[name].polls:
             yield Topic(name, streams.REQUESTS, tuple(centre.trackers), Contract(Request))
 
 
@@ -129,7 +139,7 @@ def batch_count(plan: Plan) -> int:
     asking = any(tracker.revisit_sigma for tracker in spec.trackers.values())
     if (
         asking
-        or any(centre.event_triggered for centre in spec.centres.values())
+        or any(pattern.threshold for pattern in plan.patterns.values())
         or (capped and uneven)
     ):
         return spec.runs  # the timing depends on the data

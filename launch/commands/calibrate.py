@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import ValidationError, model_validator
 
 from ...bus.clock import SECOND
 from ...nodes.maths.registration.calibration import (
@@ -22,10 +22,17 @@ from ..scenario.explain import first_mistake
 FORMAT = 1
 
 
+class _Dialect(FileTable):
+    @model_validator(mode="after")
+    def _check(self) -> "_Dialect":
+        self.check_columns()
+        return self
+
+
 def calibrate(path: Path, dialect: dict[str, Any]) -> dict[str, Any]:
     try:
         samples = read_errors(
-            path, FileTable.model_validate(with_changes({"file": str(path)}, dialect))
+            path, _Dialect.model_validate(with_changes({"file": str(path)}, dialect))
         )
     except ValidationError as error:
         mistake = first_mistake(error)

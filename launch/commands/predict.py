@@ -47,7 +47,7 @@ def _objection(plan: Plan, setup: Setup, truths: set[Any], centre: str | None) -
     if any(target.start or target.end for target in plan.spec.targets.values()):
         return "the targets are there from start to end"
     asking = any(plan.spec.trackers[tracker.name].revisit_sigma for tracker in setup.trackers)
-    if not setup.shared_history or asking or (centre and plan.spec.centres[centre].event_triggered):
+    if not setup.shared_history or asking or (centre and plan.patterns[centre].threshold):
         return "scans and reports do not depend on the data"
     return None
 
@@ -79,14 +79,8 @@ def _reports(plan: Plan, setup: Setup, j: int, centre: str | None) -> list[tuple
         for s in tracker.sensors
     ]
     updates = sent = sorted(set().union(*scans))
-    if table := plan.spec.centres.get(centre or ""):
-        polls = range(0, plan.end + 1, plan.poll_period(centre or ""))
-        sent = {
-            "full-rate": updates,
-            "reduced-rate": updates[:: table.every],
-            "lt-driven": updates[:: own.report_every],
-            "fc-driven": [time for time in polls if updates and time >= updates[0]],
-        }[table.pattern]
+    if centre:
+        sent = plan.patterns[centre].report_times(updates, own.report_every, plan.end)
 
     def report(time: int) -> Local:
         time = updates[bisect.bisect(updates, time) - 1]

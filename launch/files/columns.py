@@ -96,6 +96,11 @@ COLUMNS = {
 }
 
 
+def column_named(name: str) -> Column:
+    """One that trackbus does not know is of a user's measurement, and has no units."""
+    return COLUMNS.get(name, Column({}))
+
+
 def tidy(heading: str) -> str:
     """A heading without its letter case, stray spaces and invisible characters."""
     visible = re.sub("[\u200b\ufeff]", "", heading).strip().strip("#\"'").strip()

@@ -26,7 +26,7 @@ class Geometry(NamedTuple):
 
     def points(self, values: Floats) -> Floats:
         """In metres, from the sensor if they are polar. Angles alone give unit vectors."""
-        if self.names[0] == "x":
+        if self.names[0] != "latitude" and "bearing" not in self.names[:2]:
             return values
         if self.names[0] == "latitude":
             radius = _EARTH_RADIUS + (values[:, 2:] if len(self.names) > 2 else 0.0)
@@ -39,7 +39,7 @@ class Geometry(NamedTuple):
 
     def noise(self, values: Floats) -> float:
         """The stated sigma of `points`, along their noisiest axis."""
-        if self.names[0] != "range":
+        if tuple(self.names[:2]) != ("range", "bearing"):
             return max(self.sigma, default=0.0)
         angle = max(self.sigma_of("bearing"), self.sigma_of("elevation"))
         return max(self.sigma_of("range"), angle * float(np.median(np.abs(values[:, 0]))))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...nodes.maths.arrays import Floats, Ints
 from ..errors import BadInput, choices
-from .columns import COLUMNS, is_missing, match, tidy, unit_named
+from .columns import COLUMNS, column_named, is_missing, match, tidy, unit_named
 from .notes import Notes
 from .text import read_text
 
@@ -90,10 +90,10 @@ class Table:
     def unit(self, name: str) -> str | None:
         """The stated unit, which must be one that the column can have."""
         unit = self.stated_unit(name)
-        if unit and COLUMNS[name].units and unit not in COLUMNS[name].units:
+        if unit and column_named(name).units and unit not in column_named(name).units:
             raise BadInput(
                 f"{self.path}, line {self._header_line}: '{unit}' is no unit for {name}. State one "
-                f'with units = {{ {name} = "..." }}; {choices(unit, COLUMNS[name].units)}'
+                f'with units = {{ {name} = "..." }}; {choices(unit, column_named(name).units)}'
             )
         return unit or None
 
@@ -122,7 +122,7 @@ class Table:
             except ValueError:
                 values[i] = self._unusual_number(name, row)
         values[np.abs(values) >= _LARGEST] = np.inf
-        return values * COLUMNS[name].units.get(self.unit(name) or "", 1.0)
+        return values * column_named(name).units.get(self.unit(name) or "", 1.0)
 
     def _unusual_number(self, name: str, row: int) -> float:
         cell = self.cells[name][row]
@@ -168,7 +168,7 @@ class Table:
         return bool(re.search(r"\d", below)) or (has_units and not titled) or self._delimiter != " "
 
     def _places_of(self, name: str) -> list[tuple[int, str]]:
-        column = COLUMNS[name]
+        column = column_named(name)
         stated = self.dialect.columns.get(name)
         claimed = {tidy(heading) for heading in self.dialect.columns.values()}
         for alias in [tidy(stated)] if stated else [name, *column.aliases]:
@@ -244,9 +244,11 @@ class Table:
 
     def _adopt_units(self, line: int, row: list[str]) -> bool:
         """Take the units from the row under the header, if that is what it holds."""
-        units = {n: _unit_in(row[place]) for n, place in self._places.items() if COLUMNS[n].units}
+        units = {
+            n: _unit_in(row[place]) for n, place in self._places.items() if column_named(n).units
+        }
         numeric = any(re.match(r"[-+.,\u2212]*\d", unit) for unit in units.values())
-        if numeric or not any(unit in COLUMNS[name].units for name, unit in units.items()):
+        if numeric or not any(unit in column_named(name).units for name, unit in units.items()):
             return False
         for name, unit in units.items():
             if unit and self._units[name] not in ("", unit) and name not in self.dialect.units:
@@ -268,7 +270,7 @@ class Table:
         if length > self._places[name] + 1:
             return False
         *above, last = self.cells[name][-_WITNESSES - 1 :]
-        if length < before or not COLUMNS[name].units:
+        if length < before or not column_named(name).units:
             return length < before
         if re.fullmatch(r"[-+]?[\d.,]+[eE][-+]?", last):
             return True

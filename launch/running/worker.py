@@ -15,6 +15,7 @@ from ...bus.drivers.host import NodeFailure
 from ...bus.zeromq.member import NodeConfig, serve
 from ...bus.zeromq.security import Keys
 from ...bus.zeromq.uplink import Refused
+from ..assembly.classes import UserClasses
 from ..assembly.nodes import build_node
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
@@ -26,7 +27,8 @@ from .processes import ANY_TEXT
 def main() -> None:
     brief = _read_brief()
     threading.Thread(target=_follow_launcher, args=[brief["sockets"]], daemon=True).start()
-    plan = Plan(Spec.model_validate(brief["scenario"]), Path(brief["folder"]))
+    classes = UserClasses(Path(brief["folder"]))
+    plan = Plan(Spec.model_validate(brief["scenario"], context=classes), classes)
     config = NodeConfig(
         **brief["config"] | {"keys": brief["config"]["keys"] and Keys(**brief["config"]["keys"])}
     )

@@ -1,9 +1,19 @@
 """What all tables of a scenario share: strictness, value types, and the stated limits."""
 
+import contextlib
 import math
+from collections.abc import Collection, Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 from ..errors import choices
 from ..files.columns import COLUMNS
@@ -39,6 +49,7 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS)]
 Period = Annotated[float, Field(ge=MIN_PERIOD, le=MAX_SECONDS)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
+Options = dict[str, Any] | None  # of a class, as the keywords of its `__init__`
 Names = Annotated[
     list[str], Field(min_length=1), BeforeValidator(_as_list), AfterValidator(_distinct)
 ]
@@ -52,7 +63,30 @@ class Mistake(ValueError):
         self.key = key
 
 
+@contextlib.contextmanager
+def under(path: str) -> Iterator[None]:
+    """A mistake that is found within gets `path` before its key."""
+    try:
+        yield
+    except Mistake as mistake:
+        mistake.key = ".".join(filter(None, (path, mistake.key)))
+        raise
+
+
+def one_of(names: Collection[str]) -> AfterValidator:
+    """For a key that takes a name from a list."""
+
+    def check(name: str) -> str:
+        if name not in names:
+            raise ValueError(f"{name!r} is not allowed; {choices(name, names)}")
+        return name
+
+    return AfterValidator(check)
+
+
 class Table(BaseModel):
+    """A table of a scenario. Its context, in validation, is a `Finder` of users' classes."""
+
     model_config = ConfigDict(
         extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True
     )
@@ -66,14 +100,14 @@ class Table(BaseModel):
         return names + [f"{name}_deg" for name in cls.angles]
 
     @classmethod
-    def in_radians(cls, key: str, value: Any, table: dict[str, Any]) -> Any:
+    def in_radians(cls, key: str, value: Any, table: dict[str, Any], finder: Any) -> Any:
         if isinstance(value, list):
-            return [Table.in_radians(key, item, table) for item in value]
+            return [Table.in_radians(key, item, table, finder) for item in value]
         return math.radians(value) if type(value) in (int, float) else value
 
     @model_validator(mode="before")
     @classmethod
-    def _read_keys(cls, table: Any) -> Any:
+    def _read_keys(cls, table: Any, info: ValidationInfo) -> Any:
         if not isinstance(table, dict):
             return table
         for key in table:
@@ -84,7 +118,7 @@ class Table(BaseModel):
             if f"{key}_deg" in table:
                 if key in table:
                     raise Mistake(key, f"give `{key}` or `{key}_deg`, not both")
-                table[key] = cls.in_radians(key, table.pop(f"{key}_deg"), table)
+                table[key] = cls.in_radians(key, table.pop(f"{key}_deg"), table, info.context)
         return table
 
     def only_with(self, condition: bool, what: str, *keys: str) -> None:
@@ -109,10 +143,6 @@ class FileTable(Table):
     @model_validator(mode="after")
     def _check_file_keys(self) -> "FileTable":
         self.only_with(self.file is not None, "with `file`", *list(FileTable.model_fields)[1:])
-        for key in ("columns", "units"):
-            for name in getattr(self, key):
-                if name not in COLUMNS:
-                    raise Mistake(f"{key}.{name}", f"unknown column; {choices(name, COLUMNS)}")
         if self.timezone is not None:
             from ..files.zones import zone_named
 
@@ -121,3 +151,10 @@ class FileTable(Table):
             except ValueError as error:
                 raise Mistake("timezone", str(error)) from None
         return self
+
+    def check_columns(self, own: Collection[str] = ()) -> None:
+        """Refuse a mapping of columns that are neither trackbus's nor among `own`."""
+        known = list(dict.fromkeys([*COLUMNS, *own]))
+        for key in ("columns", "units"):
+            for name in (name for name in getattr(self, key) if name not in known):
+                raise Mistake(f"{key}.{name}", f"unknown column; {choices(name, known)}")

@@ -1,9 +1,13 @@
 """The tables that describe nodes."""
 
+import contextlib
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from ...nodes.exchange.patterns import PATTERNS
+from ...nodes.maths.association.weights import BY_LABEL, METHODS
+from ...nodes.maths.models.measurement import Measurement
 from .base import (
     Count,
     FileTable,
@@ -11,29 +15,18 @@ from .base import (
     Names,
     NonNegative,
     Number,
+    Options,
     Period,
     Point,
     Positive,
     Probability,
     Seconds,
     Table,
+    one_of,
 )
+from .plugins import MEASUREMENT
 from .world import Leg
 
-Pattern = Literal["full-rate", "reduced-rate", "lt-driven", "fc-driven"]
-FilterName = Literal[
-    "imm",
-    "static",
-    "gpb1",
-    "gpb2",
-    "semi-markov",
-    "square-root",
-    "imam",
-    "iac",
-    "variable-structure",
-    "adaptive-acceleration",
-    "correlated",
-]
 PER_ELEMENT = ("sigma", "bias", "bias_sigma")  # a sensor's keys with a number per measured element
 
 Chance = Annotated[float, Field(gt=0, le=0.99999)]
@@ -57,7 +50,8 @@ class NoiseStep(Table):
 class Sensor(Node, FileTable):
     angles = ("sigma", "bias", "bias_sigma", "field_of_view", "orientation", "rotation_bias")
 
-    measures: Literal["position", "range-bearing", "range-bearing-rate", "bearing"]
+    measures: str
+    options: Options = None
     sigma: list[Sigma]
     period: Period | None = None
     offset: Seconds = 0.0
@@ -91,31 +85,49 @@ class Sensor(Node, FileTable):
         """Whether its errors are other than white, Gaussian and as stated."""
         return bool(self.correlation or self.glint_probability or self.noise_steps or self.biased)
 
-    def quantities(self, dims: int) -> list[str]:
-        if self.measures == "position":
-            return ["x", "y", "z"][:dims]
-        ranged, rate = "range" in self.measures, "rate" in self.measures
-        return ["range"] * ranged + ["bearing", "elevation"][: dims - 1] + ["range_rate"] * rate
+    _kind: type[Measurement] = PrivateAttr()
+
+    def measurement(self, dims: int) -> Measurement:
+        """What it measures, in the common axes."""
+        return _measurement(self._kind, self.options, dims)
+
+    def check_measurement(self, dims: int) -> None:
+        """Refuse keys that do not go with what it measures."""
+        measurement = self.measurement(dims)
+        self.check_columns(measurement.names)
+        self.only_with(measurement.converts, "to range and bearing", "convert")
+        self.only_with(measurement.locates, "where a point is measured", "exclude", "merge_within")
+        self.only_with(bool(measurement.angles), "where angles are measured", "orientation")
 
     @classmethod
-    def in_radians(cls, key: str, value: Any, table: dict[str, Any]) -> Any:
+    def in_radians(cls, key: str, value: Any, table: dict[str, Any], finder: Any) -> Any:
         """Of a measurement's elements, only the angles are in degrees."""
-        if key not in PER_ELEMENT:
-            return super().in_radians(key, value, table)
-        measures = str(table.get("measures"))
-        if measures == "position":
-            raise Mistake(f"{key}_deg", "a position has no angles; use metres, without `_deg`")
-        converted = super().in_radians(key, value, table)
-        if isinstance(value, list) and value:
-            converted[0] = value[0] if "range" in measures else converted[0]
-            converted[-1] = value[-1] if "rate" in measures else converted[-1]
-        return converted
+        converted = super().in_radians(key, value, table, finder)
+        if key not in PER_ELEMENT or not isinstance(value, list) or "measures" not in table:
+            return converted
+        kind, options = (
+            MEASUREMENT.find("measures", str(table["measures"]), finder),
+            table.get("options"),
+        )
+        for measurement in _possible(kind, options if isinstance(options, dict) else None).values():
+            if not measurement.angles:
+                problem = f"a {table['measures']} has no angles; use SI units, without `_deg`"
+                raise Mistake(f"{key}_deg", problem)
+            if measurement.size == len(value):
+                parts = zip(measurement.names, converted, value, strict=True)
+                return [angle if name in measurement.angles else raw for name, angle, raw in parts]
+        return converted  # its length is refused later
+
+    def fitting_dims(self) -> list[int]:
+        """The numbers of dimensions in which `sigma` has the right length."""
+        possible = _possible(self._kind, self.options).items()
+        return [dims for dims, measurement in possible if measurement.size == len(self.sigma)]
 
     @model_validator(mode="after")
-    def _check(self) -> "Sensor":
+    def _check(self, info: ValidationInfo) -> "Sensor":
+        self._kind = MEASUREMENT.find("measures", self.measures, info.context)
         if self.period is None and self.file is None:
             raise Mistake("period", "missing")
-        self.only_with(self.measures == "range-bearing", "to range and bearing", "convert")
         self.only_with(
             self.file is None,
             "to simulated sensors",
@@ -128,10 +140,6 @@ class Sensor(Node, FileTable):
             "rotation_bias",
         )
         self.only_with(self.velocity is not None, "with `velocity`", "legs")
-        self.only_with(
-            self.measures != "bearing", "where range is measured", "exclude", "merge_within"
-        )
-        self.only_with(self.measures != "position", "where angles are measured", "orientation")
         self.only_with(self.bias_sigma is not None, "with `bias_sigma`", "bias_time")
         if self.clutter and self.max_range is None:
             raise Mistake("max_range", "missing; clutter needs a bounded view to spread over")
@@ -140,6 +148,19 @@ class Sensor(Node, FileTable):
         if self.field_of_view and self.field_of_view[0] == self.field_of_view[1]:
             raise Mistake("field_of_view", "is empty; give two azimuths, anticlockwise")
         return self
+
+
+def _measurement(kind: type[Measurement], options: Options, dims: int) -> Measurement:
+    return MEASUREMENT.make(kind, (dims,), MEASUREMENT.arguments(kind, options))
+
+
+def _possible(kind: type[Measurement], options: Options) -> dict[int, Measurement]:
+    """By the number of dimensions. A user's measurement may work in one of them only."""
+    found = {}
+    for dims in (2, 3):
+        with contextlib.suppress(Mistake):
+            found[dims] = _measurement(kind, options, dims)
+    return found
 
 
 class Registration(Node):
@@ -152,11 +173,24 @@ class Registration(Node):
     deadline: Seconds | None = None
 
 
+_OF_ANY_TRACKER = (
+    "external",
+    "sensors",
+    "model",
+    "tracker",
+    "options",
+    "report_every",
+    "association",
+)
+
+
 class Tracker(Node):
     sensors: Names
     model: str
     velocity_sigma: Positive | None = None
-    filter: FilterName = "imm"
+    filter: str = "imm"
+    tracker: str | None = None
+    options: Options = None
     active_modes: Count | None = None
     acceleration_memory: Period = 3.0
     smooth: bool = False
@@ -164,7 +198,7 @@ class Tracker(Node):
     revisit_longest: Period = 10.0
     late_window: Seconds = 5.0
     report_every: Count = 1
-    association: Literal["labels", "gnn", "pda", "jpda"] | None = None
+    association: Annotated[str, one_of([BY_LABEL, *METHODS])] | None = None
     birth: Chance = 0.05
     confirm: Chance = 0.98
     end: Chance = 0.01
@@ -176,13 +210,21 @@ class Tracker(Node):
     def _check(self) -> "Tracker":
         if not self.end < self.birth <= self.confirm:
             raise Mistake("birth", "must be above `end`, and at most `confirm`")
+        own = [key for key in type(self).model_fields if key not in _OF_ANY_TRACKER]
+        self.only_with(self.tracker is None, "to trackbus's own trackers", *own)
+        if self.tracker and self.association not in (None, BY_LABEL):
+            problem = (
+                f'a user\'s tracker does its own; state "{BY_LABEL}" if its ids are the labels'
+            )
+            raise Mistake("association", problem)
         return self
 
 
 class Centre(Node):
     trackers: Names
     rules: Names
-    pattern: Pattern = "full-rate"
+    options: Options = None
+    pattern: Annotated[str, one_of(PATTERNS)] = "full-rate"
     model: str | None = None
     every: Count = 5
     period: Period | None = None
@@ -192,7 +234,3 @@ class Centre(Node):
     full_reports: bool = False
     association_sigma: NonNegative = 0.0
     forget_after: Period | None = None
-
-    @property
-    def event_triggered(self) -> bool:
-        return self.pattern == "lt-driven" and self.threshold is not None

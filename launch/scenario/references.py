@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from ...bus.node import OBSERVER
 from ..errors import choices
-from .base import MAX_NODES, MAX_TARGETS, Mistake
+from .base import MAX_NODES, MAX_TARGETS, Mistake, under
 from .nodes import PER_ELEMENT
 from .spec import Spec
 
@@ -83,15 +83,18 @@ def find_dims(spec: Spec) -> int:
         for i, mode in enumerate(model.modes)
         if mode.acceleration
     }
-    first = next(iter(spec.sensors.values()))
-    by_sigma = 3 if len(first.sigma) == len(first.quantities(3)) else 2
-    dims = spec.dims or next(iter(points.values()), by_sigma)
+    by_sigma = [
+        fit[0] for sensor in spec.sensors.values() if len(fit := sensor.fitting_dims()) == 1
+    ]
+    dims = spec.dims or next(iter([*points.values(), *by_sigma]), 2)
     for key, length in points.items():
         if length != dims:
             raise Mistake(key, f"has {length} numbers, but the scenario is {dims}-D")
     for name, sensor in spec.sensors.items():
         turns = ["yaw", "pitch", "roll"][: 2 * dims - 3]
-        lists = dict.fromkeys(PER_ELEMENT, sensor.quantities(dims))
+        with under(f"sensors.{name}"):
+            sensor.check_measurement(dims)
+        lists = dict.fromkeys(PER_ELEMENT, sensor.measurement(dims).names)
         for key, wanted in (lists | {"orientation": turns, "rotation_bias": turns}).items():
             if (given := getattr(sensor, key)) is not None and len(given) != len(wanted):
                 problem = f"needs {len(wanted)} in {dims}-D, for {', '.join(wanted)}"

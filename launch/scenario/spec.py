@@ -37,7 +37,7 @@ class Spec(Table):
 
     @property
     def node_tables(self) -> dict[str, dict[str, Any]]:
-        """The nodes by kind, in the order in which they act within an instant."""
+        """The nodes by kind, in the order in which data flows."""
         return {
             "sensors": self.sensors,
             "registrations": self.registrations,
@@ -52,6 +52,11 @@ class Spec(Table):
     @property
     def external(self) -> list[str]:
         return [name for name, node in self.nodes.items() if node.external]
+
+    def inputs(self, node: str) -> list[str]:
+        """The nodes whose scans or reports it takes."""
+        table = self.nodes[node]
+        return getattr(table, "trackers", None) or getattr(table, "sensors", [])
 
     def behind(self, names: list[str]) -> dict[str, Sensor]:
         """The sensors of these names, with each registration node replaced by its own."""

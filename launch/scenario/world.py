@@ -1,9 +1,10 @@
 """The tables that describe motion: models and targets."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from ...nodes.maths.models.motion import Layout, Motion
 from .base import (
     MAX_MODES,
     MAX_TARGETS,
@@ -11,6 +12,7 @@ from .base import (
     Mistake,
     NonNegative,
     Number,
+    Options,
     Period,
     Point,
     Positive,
@@ -18,25 +20,41 @@ from .base import (
     Seconds,
     Table,
 )
+from .plugins import MOTION
+
+_OF_MOTIONS = ("q_turn", "turn_rate", "acceleration")  # options that are keys of their own
 
 
 class Mode(Table):
     angles = ("turn_rate",)
 
-    motion: Literal["cv", "ca", "ct", "angle-cv", "angle-ca"]
+    motion: str
     q: NonNegative
+    options: Options = None
     q_turn: NonNegative | None = None
     turn_rate: Number | None = None
     acceleration: Point | None = None
     noise_scale: Positive = 1.0
     stay: Annotated[list[Probability], Field(min_length=1, max_length=500)] | None = None
 
+    _kind: type[Motion] = PrivateAttr()
+
+    @property
+    def angular(self) -> bool:
+        return self._kind.angular
+
+    def build(self, layout: Layout, q: float) -> Motion:
+        """The motion, in a model with this layout."""
+        arguments = MOTION.arguments(
+            self._kind, self.options, **{k: getattr(self, k) for k in _OF_MOTIONS}
+        )
+        return MOTION.make(self._kind, (layout, q), arguments)
+
     @model_validator(mode="after")
-    def _check(self) -> "Mode":
-        self.only_with(self.motion == "ct", 'to motion = "ct"', "q_turn", "turn_rate")
-        self.only_with(self.motion == "cv", 'to motion = "cv"', "acceleration")
-        if self.motion == "ct" and (self.q_turn is None) == (self.turn_rate is None):
-            raise Mistake("", "a turn needs `q_turn` to estimate its rate, or a known `turn_rate`")
+    def _check(self, info: ValidationInfo) -> "Mode":
+        self._kind = MOTION.find("motion", self.motion, info.context)
+        for key in _OF_MOTIONS:
+            self.only_with(key in MOTION.options(self._kind), MOTION.only_to("motion", key), key)
         return self
 
 
@@ -53,7 +71,7 @@ class Model(Table):
 
     @property
     def angular(self) -> bool:
-        return self.modes[0].motion.startswith("angle")
+        return self.modes[0].angular
 
     @model_validator(mode="after")
     def _check(self) -> "Model":
@@ -69,7 +87,7 @@ class Model(Table):
                 raise Mistake(f"modes[{i}].stay", "`transition` must say where this mode leads")
         if self.probabilities is not None:
             _check_distribution("probabilities", self.probabilities, count)
-        if any(mode.motion.startswith("angle") != self.angular for mode in self.modes):
+        if any(mode.angular != self.angular for mode in self.modes):
             raise Mistake("modes", "angle-space and Cartesian modes cannot share a model")
         self.only_with(self.angular, "to angle-space modes", "range")
         if self.angular and self.range is None:
@@ -109,6 +127,7 @@ class Target(FileTable):
     def _check(self) -> "Target":
         if sum(source is not None for source in (self.model, self.legs, self.file)) != 1:
             raise Mistake("", "needs exactly one of `model`, `legs` and `file`")
+        self.check_columns()
         simulated = ("position", "velocity", "count", "spread", "velocity_spread", "start", "end")
         self.only_with(self.file is None, "with `model` or `legs`", *simulated)
         if self.file is None and self.position is None:

@@ -13,8 +13,7 @@ from ...bus.clock import NEVER, to_seconds
 from ...bus.node import Batch, Step
 from ...bus.protocol.messages import Biases, Measurements, Message, Tracks
 from ...nodes.maths.arrays import RUN_SHIFT, Ints, take
-from ...nodes.maths.filters import imm
-from ...nodes.maths.filters.mixture import Gaussian, Mixture, combine, per_mode
+from ...nodes.maths.filters.mixture import Gaussian, Mixture, combine
 from ...nodes.maths.models.world import Truth
 from ..assembly.plan import SMOOTHED, Plan
 from .biases import BiasFollower, BiasTally
@@ -49,7 +48,7 @@ class Observer:
         real_time: bool,
     ) -> None:
         """In real time an instant lasts half a period, so that the work it causes counts for it."""
-        shortest = min(plan.grid.step, *(sensor.period for sensor in plan.sensors.values()))
+        shortest = min(plan.grid.step, *(tracker.interval for tracker in plan.trackers.values()))
         grace = shortest // 2 if real_time else 0
         self.counters = Counter[str]()
         self._grid, self._truth, self._scores = plan.grid, truth, scores
@@ -60,7 +59,7 @@ class Observer:
             for name, (node, _) in plan.estimators().items()
         }
         self._registrars = {n: BiasFollower(plan, batch, n, t) for n, t in scores.biases.items()}
-        self._models = {name: tracker.model for name, tracker in plan.trackers.items()}
+        self._models = {name: tracker.filter.model for name, tracker in plan.trackers.items()}
         self._pasts = {name: Past() for name, table in plan.spec.trackers.items() if table.smooth}
         smoothed = {(name, name + SMOOTHED) for name in self._pasts}
         self._live = [follower for key, follower in self._followers.items() if key not in smoothed]
@@ -136,6 +135,7 @@ class _Follower:
     ) -> None:
         self._grid, self._tally, self._truth, self._grace = plan.grid, tally, truth, grace
         node, self._model = plan.estimators()[name]
+        self._filter = plan.filter_of(node)
         self._scorer = Scorer(plan, batch, name, tally) if plan.spec.targets else None
         # Among clutter, saying that there are no targets is an estimate too.
         self._runs, self._always_available = batch.runs, 0 if plan.labelled(node) else batch.runs
@@ -165,7 +165,7 @@ class _Follower:
         """The held tracks' ids, and positions and velocities at `time`, entered in the tally."""
         since, mixture = self._coasted or (held.time, Mixture(held.mean, held.cov, held.log_prob))
         if since != time:
-            mixture = imm.coast(self._model, per_mode(mixture), to_seconds(time - since))
+            mixture = self._filter.coast(mixture, to_seconds(time - since))
         if since < time:
             self._coasted = time, mixture
         mean, cov = combine(mixture)

@@ -11,7 +11,7 @@ from ...bus.clock import to_seconds
 from ...bus.protocol.messages import Innovation, Measurements, Report, Tracks
 from ..maths.arrays import Floats
 from ..maths.fusion.evidence import Look
-from ..maths.fusion.setup import TrackerModel
+from ..maths.fusion.setup import Source
 
 _PATIENCE = 4  # reports without fresh feedback, after which a centre may have restarted
 _REMEMBERED = 64
@@ -19,16 +19,16 @@ _MOST_UNSENT = 1024
 
 
 def _expected(
-    tracker: TrackerModel, sensor: int, fed: Tracks, time: int, origin: Floats | None
+    tracker: Source, sensor: int, fed: Tracks, time: int, origin: Floats | None
 ) -> Floats:
     """What the first mode of the fed-back tracks expects of a scan."""
-    x = tracker.model.motions[0].move(fed.mean[:, 0], to_seconds(time - fed.time))[0]
+    x = tracker.model.motions[0].move(fed.mean[:, 0], to_seconds(time - fed.time))
     model = tracker.sensors[sensor]
     return model.measure.observe(x, model.position if origin is None else origin)
 
 
 class TrackerEnd:
-    def __init__(self, tracker: TrackerModel) -> None:
+    def __init__(self, tracker: Source) -> None:
         self._tracker = tracker
         self._unsent: deque[tuple[int, Measurements]] = deque(maxlen=_MOST_UNSENT)
         self._fed: Tracks | None = None
@@ -73,7 +73,7 @@ class CentreEnd:
             del self._sent[next(iter(self._sent))]
         return self._sent[serial]
 
-    def looks(self, tracker: TrackerModel, report: Report) -> tuple[Look, ...]:
+    def looks(self, tracker: Source, report: Report) -> tuple[Look, ...]:
         looks = []
         for item in report.innovations or ():
             time, value, sensor = report.time - item.age, item.value, tracker.sensors[item.sensor]

@@ -6,9 +6,8 @@ import numpy as np
 
 from ...bus.clock import to_seconds
 from ..maths.arrays import Floats, Ints
-from ..maths.filters import imm
-from ..maths.filters.mixture import Mixture, combine
-from ..maths.models.model import Model
+from ..maths.filters.filter import Filter
+from ..maths.filters.mixture import Mixture, combine, per_mode
 
 
 class Trigger(Protocol):
@@ -36,15 +35,15 @@ class OnlyWhenAsked:
 class OnNews:
     """When a track is over `threshold` from the last report's prediction, or after `silence`."""
 
-    def __init__(self, model: Model, threshold: float, silence: int) -> None:
-        self._model, self._threshold, self._silence = model, threshold, silence
+    def __init__(self, filter: Filter, threshold: float, silence: int) -> None:
+        self._filter, self._threshold, self._silence = filter, threshold, silence
         self._sent: tuple[int, Ints, Mixture] | None = None
 
     def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
         if self._sent is not None:
             then, known, sent = self._sent
             if time - then < self._silence and np.array_equal(ids, known):
-                expected = imm.predict(self._model, sent, to_seconds(time - then))
+                expected = self._filter.extrapolate(per_mode(sent), to_seconds(time - then))
                 miss = np.linalg.norm(self._position(mixture) - self._position(expected), axis=1)
                 if not (miss > self._threshold).any():
                     return False
@@ -52,4 +51,4 @@ class OnNews:
         return True
 
     def _position(self, mixture: Mixture) -> Floats:
-        return combine(mixture).mean[:, : self._model.layout.dims]
+        return combine(mixture).mean[:, : self._filter.model.layout.dims]

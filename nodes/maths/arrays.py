@@ -45,6 +45,13 @@ def inverse_and_log_det(matrix: Floats) -> tuple[Floats, Floats]:
             return np.linalg.inv(matrix), np.linalg.slogdet(matrix)[1]
 
 
+def root_of(cov: Floats) -> Floats:
+    """A square root of matrices that may be singular, and whose scales differ from axis to axis."""
+    scale = np.sqrt(np.maximum(np.einsum("...ii->...i", cov), 1e-300))
+    variances, axes = np.linalg.eigh(cov / outer(scale, scale))
+    return scale[..., None] * (axes * np.sqrt(np.maximum(variances, 0))[..., None, :]) @ axes.mT
+
+
 def squared_distance(error: Floats, cov: Floats) -> Floats:
     """The squared Mahalanobis length of `error`."""
     return np.vecdot(error, np.linalg.solve(cov, error[..., None])[..., 0])

@@ -11,14 +11,14 @@ from ..exchange import streams
 from .returns import Preprocessing
 
 
-class Source(Protocol):
+class ScanSource(Protocol):
     def scan(self, time: int) -> Measurements: ...
 
     def next_scan(self, earliest: int) -> int: ...
 
 
 class Sensor:
-    def __init__(self, source: Source, preprocessing: Preprocessing) -> None:
+    def __init__(self, source: ScanSource, preprocessing: Preprocessing) -> None:
         self.counters = Counter[str]()
         self._source, self._preprocessing = source, preprocessing
         self._next: int | None = None

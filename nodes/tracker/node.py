@@ -15,26 +15,25 @@ from typing import Any
 import numpy as np
 
 from ...bus.node import Step
-from ...bus.protocol.messages import Body, Measurements, Message, Report, Request, Tracks
+from ...bus.protocol.messages import Measurements, Message, Report, Request, Tracks
 from ..exchange import streams
 from ..exchange.feedback import TrackerEnd
-from ..maths.filters.imm import Filter
 from ..maths.filters.mixture import Mixture, per_mode
 from ..maths.filters.timeline import Timeline
 from ..maths.fusion.histories import WINDOW
-from ..maths.fusion.setup import TrackerModel
-from ..maths.management.bank import Scan, TrackManager
+from ..maths.fusion.setup import Source
+from ..maths.management.bank import Detections, TrackManager
+from .reporter import Outbox, Reporter
 from .reports import Outlet, ScanHistory
 from .revisit import Revisit
 
-Outbox = list[tuple[str, Body]]
-
 
 class Tracker:
+    """One of trackbus's own trackers: a filter under a track manager."""
+
     def __init__(
         self,
-        spec: TrackerModel,
-        filter: Filter,
+        spec: Source,
         manager: TrackManager,
         outlets: Sequence[Outlet],
         late_window: int,
@@ -43,43 +42,35 @@ class Tracker:
     ) -> None:
         """Unless it `counts_misses`, a tracker takes an empty scan as no scan, and coasts."""
         self.counters = Counter[str]()
-        self._spec, self._filter, self._manager = spec, filter, manager
-        self._outlets = {outlet.centre: outlet for outlet in outlets}
+        self._spec, self._manager = spec, manager
+        self._reporter = Reporter(spec.name, outlets, self.counters, self._finish)
         self._late_window, self._counts_misses = late_window, counts_misses
         self._sensors = {sensor.name: index for index, sensor in enumerate(spec.sensors)}
-        self._timeline: Timeline[Any, Scan | Tracks] = Timeline(None, self._cycle)
+        self._timeline: Timeline[Any, Detections | Tracks] = Timeline(None, self._cycle)
         self._histories = [ScanHistory() for _ in spec.sensors]
         self._feedback = TrackerEnd(spec)
         self._innovates = any("innovations" in outlet.needs for outlet in outlets)
         self._revisit = revisit
         self._scans = 0
         self._jumped_at: int | None = None  # the count of scans when a track last started afresh
-        self._whole: Report | None = None  # everything that a report could say now
+        self._state: Any = None  # the filter's, of the tracks that are reported
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
         outbox: Outbox = []
-        before = self._whole
         scans = [(m.body, m.source) for m in inbox if isinstance(m.body, Measurements)]
         scans.sort(key=lambda scan: scan[0].time)
         for time, together in itertools.groupby(scans, key=lambda scan: scan[0].time):
             outbox += self._update(time, list(together))
         for message in inbox:
             if isinstance(message.body, Request):
-                outbox += self._answer(self._outlets[message.source], message.body)
+                outbox += self._reporter.answer(message.source, message.body)
             elif isinstance(message.body, Tracks):
                 self._take_feedback(message.body)
-        if (whole := self._whole) and whole is not before and not whole.starting:
-            mean, cov, log_prob = self._mixture
-            outbox.append(
-                (
-                    streams.TRACKS,
-                    Tracks(whole.time, self._spec.name, whole.ids, mean, log_prob, cov),
-                )
-            )
+        for stream, tracks in self._reporter.tracks():
+            outbox.append((stream, tracks))
             if self._revisit:
-                outbox.append(
-                    (streams.REQUESTS, Request(whole.time, self._revisit.wait(self._mixture)))
-                )
+                wait = self._revisit.wait(self._state)
+                outbox.append((streams.REQUESTS, Request(tracks.time, wait)))
         return Step(outbox)
 
     def _update(self, time: int, scans: list[tuple[Measurements, str]]) -> Outbox:
@@ -89,25 +80,24 @@ class Tracker:
             self._admit(body, self._sensors[source])
         if self._scans == count:
             return []
-        whole = self._refresh(basis=(count if self._whole else 0) if in_order else None)
-        return [
-            self._report(outlet, whole)
-            for outlet in self._outlets.values()
-            if whole and outlet.trigger.fires(whole.time, whole.ids, self._mixture)
-        ]
+        basis = count if self._reporter.whole else 0
+        whole = self._whole(basis if in_order else None)
+        return self._reporter.update(whole) if whole else []
 
     def _admit(self, body: Measurements, sensor: int) -> None:
         timeline = self._timeline
         lateness = timeline.times[-1] - body.time if timeline.times else 0
         if lateness > self._late_window:
             self.counters["too_late"] += 1
-        elif any(isinstance(e, Scan) and e.sensor == sensor for e in timeline.events_at(body.time)):
+        elif any(
+            isinstance(e, Detections) and e.sensor == sensor for e in timeline.events_at(body.time)
+        ):
             self.counters["duplicates"] += 1
         elif len(body.ids) or self._is_news_if_empty(sensor):
             if lateness > 0:
                 self.counters["late"] += 1
             observation = self._spec.sensors[sensor].observation(body.value, body.cov, body.origin)
-            timeline.add(body.time, Scan(sensor, body.ids, observation))
+            timeline.add(body.time, Detections(sensor, body.ids, observation))
             self._histories[sensor].add(body.time)
             self._scans += 1
             if self._innovates:
@@ -120,11 +110,11 @@ class Tracker:
     def _take_feedback(self, fed: Tracks) -> None:
         if self._feedback.hear(fed) and self._timeline.remembers(fed.time):
             self._timeline.add(fed.time, fed)
-            self._refresh(basis=None)
+            self._reporter.whole = self._whole(basis=None) or self._reporter.whole
 
-    def _cycle(self, before: Any, time: int, events: list[Scan | Tracks]) -> Any:
+    def _cycle(self, before: Any, time: int, events: list[Detections | Tracks]) -> Any:
         """Scans of one instant have a fixed order, with those that can start a track first."""
-        scans = [event for event in events if isinstance(event, Scan)]
+        scans = [event for event in events if isinstance(event, Detections)]
         scans.sort(key=lambda scan: (not scan.observation.measure.locates, scan.sensor))
         if before is None and not scans:
             return None
@@ -134,26 +124,28 @@ class Tracker:
                 record = record._replace(state=per_mode(Mixture(fed.mean, fed.cov, fed.log_prob)))
         return record
 
-    def _refresh(self, basis: int | None) -> Report | None:
+    def _whole(self, basis: int | None) -> Report | None:
+        """Everything that a report could say now."""
         record = self._timeline.state()
         self._timeline.forget_before(self._timeline.times[-1] - self._late_window)
         if record is None:
             return None
         bank = self._manager.confirmed(record)
         starting = not (self._counts_misses or len(bank.ids))
-        if starting and not (len(record.ids) or self._whole):
+        if starting and not (len(record.ids) or self._reporter.whole):
             return None
         if starting := starting and len(record.ids) > 0:
             bank = record
         if bank.jumps > self.counters["jumps"]:
             self.counters["jumps"], self._jumped_at = bank.jumps, self._scans
-        mean, cov, log_prob = self._mixture = self._filter.mixture(bank.state)
+        self._state = bank.state
+        mean, cov, log_prob = self._spec.filter.mixture(bank.state)
         history = tuple(
             (sensor, bank.time - newest, interval, count)
             for sensor, history in enumerate(self._histories)
             for newest, interval, count in history.stretches
         )
-        self._whole = Report(
+        return Report(
             bank.time,
             bank.ids,
             mean,
@@ -165,22 +157,12 @@ class Tracker:
             bank.hits,
             starting=starting,
         )
-        return self._whole
 
-    def _answer(self, outlet: Outlet, request: Request) -> Outbox:
-        if outlet.last_request is not None and request.time <= outlet.last_request:
-            self.counters["repeated_requests"] += 1
-            return []
-        outlet.last_request = request.time
-        if self._whole is None:
-            return []
-        return [self._report(outlet, dataclasses.replace(self._whole, request=request.time))]
-
-    def _report(self, outlet: Outlet, whole: Report) -> tuple[str, Body]:
+    def _finish(self, whole: Report, outlet: Outlet) -> Report:
         if self._innovates:
             innovations = self._feedback.innovations(whole.time, len(whole.ids))
             whole = dataclasses.replace(whole, innovations=innovations)
         jumped = self._jumped_at is not None and self._scans - self._jumped_at < WINDOW
         if not (outlet.per_row_history or jumped):
             whole = dataclasses.replace(whole, hits=None)
-        return outlet.stream, outlet.cut(whole, self.counters)
+        return whole

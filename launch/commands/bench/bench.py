@@ -4,14 +4,14 @@ import math
 import os
 import platform
 from collections.abc import Callable, Iterator
-from typing import Any, get_args
+from typing import Any
 
 from ....bus.clock import to_seconds
+from ....nodes.exchange.patterns import PATTERNS
 from ....nodes.maths.fusion.catalogue import RULES
 from ...assembly.loading import Scenario, load, plan_of
 from ...errors import BadInput
 from ...running.stage import Purpose
-from ...scenario.nodes import Pattern
 from .trial import trials
 
 FORMAT = 1
@@ -87,7 +87,7 @@ class Bench:
                     continue
                 yield {"rule": rule + note, "pattern": table.pattern}, scenario
                 break
-        for pattern in get_args(Pattern):
+        for pattern in PATTERNS:
             if pattern != table.pattern:
                 label = {"rule": ", ".join(table.rules), "pattern": pattern}
                 yield label, self._scenario.changed({f"{self._centre}.pattern": pattern})

@@ -4,18 +4,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ....nodes.maths.fusion.catalogue import RULES
 from ...assembly.loading import Scenario, plan_of, with_changes
 from ...errors import BadInput
 
-_OF_CENTRES = ("rules", "model", "association_sigma", "forget_after")
+_OF_CENTRES = ("rules", "options", "model", "association_sigma", "forget_after")
 
 
 def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str) -> Scenario:
     recorded = run["scenario"]
     document = with_changes(recorded, changes)
     for path in _differences(recorded, document):
-        of_centre = path[0] == "centres" and len(path) == 3 and path[2] in _OF_CENTRES
+        of_centre = path[0] == "centres" and not set(path[2:3]).isdisjoint(_OF_CENTRES)
         new_model = path[0] == "models" and len(path) == 2 and path[1] not in recorded["models"]
         smoothing = path[0] == "trackers" and path[2:] == ("smooth",)
         if not (of_centre or new_model or smoothing or path == ("gospa_cutoff",)):
@@ -24,14 +23,7 @@ def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str)
                 "needs a new run. A replay can change gospa_cutoff, a tracker's smooth, "
                 "and a centre's " + ", ".join(_OF_CENTRES)
             )
-    for name, centre in recorded["centres"].items():
-        built_in = all(rule in RULES for rule in centre["rules"])
-        if not (built_in or _restated(name, recorded, changes)):
-            raise BadInput(
-                f"{source}: a recording never makes trackbus import code. To use a rule from this "
-                f"folder, name it again: --set centres.{name}.rules={','.join(centre['rules'])}"
-            )
-    scenario = Scenario(document, source, Path.cwd(), resolved=True)
+    scenario = Scenario(document, source, Path.cwd(), trusted=set(_names_in(changes)))
     for name in document["centres"]:
         _check_rules(scenario, name, run, source)
     return scenario
@@ -50,11 +42,13 @@ def _check_rules(scenario: Scenario, centre: str, run: dict[str, Any], source: s
             )
 
 
-def _restated(centre: str, recorded: dict[str, Any], changes: dict[str, Any]) -> bool:
-    """Whether the changes give the centre's whole list of rules, with nothing from the file."""
-    blank = with_changes(recorded, {})
-    del blank["centres"][centre]["rules"]
-    return isinstance(with_changes(blank, changes)["centres"][centre].get("rules"), str | list)
+def _names_in(value: Any) -> Iterator[str]:
+    """All text that the user has typed, with `a,b` as two names."""
+    if isinstance(value, str):
+        yield from map(str.strip, value.split(","))
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _names_in(item)
 
 
 def _differences(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:

@@ -55,12 +55,11 @@ class Grid:
     ) -> Cell:
         document = with_changes(document, values)
         try:
-            spec = plan_of(Scenario(document, source, folder)).spec
+            plan = plan_of(Scenario(document, source, folder))
         except BadInput as error:
             return Cell(values, document, source, folder, _hash(document), {}, str(error))
-        files = _data_files(spec)
-        rules = [rule for centre in spec.centres.values() for rule in centre.rules]
-        files += [folder / f"{rule.partition(':')[0]}.py" for rule in rules if ":" in rule]
+        spec, modules = plan.spec, [name.partition(":")[0] for name, _ in plan.classes.found]
+        files = _data_files(spec) + [folder / f"{module}.py" for module in modules]
         contents = [self._digest_of(file) for file in files if file.exists()]
         extent = {"runs": spec.runs, "seed": spec.seed, "duration": spec.duration}
         return Cell(values, document, source, folder, _hash([spec.plain(), contents]), extent)

@@ -148,7 +148,8 @@ def _clocks(facts: Facts, node: str) -> Iterator[str]:
 def _sensor_errors(facts: Facts, node: str) -> Iterator[str]:
     spec = facts.plan.spec
     found: dict[str, list[str]] = {}
-    for tracker in (spec.trackers[name] for name in facts.trackers_of(node)):
+    for own in facts.trackers_of(node):
+        tracker, filter_ = spec.trackers[own], facts.plan.trackers[own].filter
         scales = any(mode.noise_scale != 1 for mode in spec.models[tracker.model].modes)
         for source in tracker.sensors:
             corrected = source in spec.registrations and spec.registrations[source].correct
@@ -159,7 +160,7 @@ def _sensor_errors(facts: Facts, node: str) -> Iterator[str]:
                     "bias that registration leaves": sensor.biased and corrected,
                     "glint": sensor.glint_probability and not scales,
                     "noise_steps": louder and not scales,
-                    "noise correlation": sensor.correlation and tracker.filter != "correlated",
+                    "noise correlation": sensor.correlation and not filter_.knows_colour,
                 }
                 for error in filter(untold.get, untold):
                     found.setdefault(error, []).append(name)
@@ -192,8 +193,11 @@ def _mismatches(facts: Facts, node: str) -> Iterator[str]:
         table = spec.trackers[name]
         if table.velocity_sigma and speed > 3 * table.velocity_sigma:
             yield f"the velocity_sigma of '{name}' is far below a speed of {amount(speed)} m/s"
-        if table.filter == "static" and len(spec.models[table.model].modes) > 1:
-            yield f"the filter 'static' of '{name}' assumes that the mode never switches"
+        model = facts.plan.trackers[name].filter.model
+        if model.modes > 1 and (model.switching.matrix.diagonal() == 1).all():
+            yield f"the filter '{table.filter}' of '{name}' assumes that the mode never switches"
+        if table.tracker:
+            yield f"{table.tracker} is badly tuned, or its state is not positions, then velocities"
     yield from _external(facts, node)
 
 
@@ -203,11 +207,11 @@ def _approximations(facts: Facts, node: str) -> Iterator[str]:
         yield "tracks take the detections of clutter or of other targets"
     if passive := [t for t in facts.trackers_of(node) if plan.trackers[t].model.angular]:
         yield f"a target passes {named(passive)} much closer than the `range` of its model"
-    if curved := [n for n, s in _sensors(facts, node).items() if s.measures != "position"]:
+    if curved := [name for name in _sensors(facts, node) if plan.sensors[name].measure.angles]:
         yield f"the angles of {named(curved)} are too coarse to linearise (sigma is in radians)"
     for name in facts.trackers_of(node):
-        if (variant := plan.spec.trackers[name].filter) not in ("imm", "static"):
-            yield f"the filter '{variant}' does not suit this motion"
+        if not plan.trackers[name].filter.standard:
+            yield f"the filter '{plan.spec.trackers[name].filter}' does not suit this motion"
 
 
 def _external(facts: Facts, node: str) -> Iterator[str]:

@@ -7,10 +7,11 @@ another pattern, which is ignored so that a sweep can vary the pattern.
 from collections.abc import Iterator
 
 from ....bus.clock import to_seconds
-from ....nodes.maths.filters.adaptive import fewest_active
 from ...assembly.plan import Plan
+from ...assembly.sources import OF_FILTERS
 from ...assembly.wiring import has_random_faults
 from ...scenario.base import Table
+from ...scenario.plugins import FILTER
 from .facts import Facts, named
 
 _OF_UNLABELLED = ("birth", "confirm", "min_speed")
@@ -124,7 +125,7 @@ def _sensors(facts: Facts) -> Iterator[str]:
         yield from _idle(path, sensor, glints, "with `glint_probability`", "glint_scale")
         if sensor.file:
             told = any(
-                t.filter == "correlated" for t in spec.trackers.values() if name in t.sensors
+                t.filter.knows_colour for t in facts.plan.trackers.values() if name in t.behind
             )
             when = 'to a simulated sensor, or with filter = "correlated"'
             yield from _idle(path, sensor, told, when, "correlation")
@@ -144,7 +145,9 @@ def _models(facts: Facts) -> Iterator[str]:
     spec = facts.plan.spec
     for name, model in spec.models.items():
         path = f"models.{name}"
-        filters = {tracker.filter for tracker in spec.trackers.values() if tracker.model == name}
+        filters = [
+            facts.plan.trackers[n].filter for n, t in spec.trackers.items() if t.model == name
+        ]
         drawn = any(target.model == name for target in spec.targets.values())
         if not (filters or drawn or any(c.model == name for c in spec.centres.values())):
             yield f"The model '{name}' has no effect: no target, tracker or centre names it."
@@ -152,7 +155,7 @@ def _models(facts: Facts) -> Iterator[str]:
         layout = facts.plan.models[name].layout
         yield from _idle(path, model, layout.accelerates, "with a ca mode", "acceleration_sigma")
         yield from _idle(path, model, layout.turns, "with `q_turn`", "turn_rate_sigma")
-        ignored = "semi-markov" not in filters and (filters or not drawn)
+        ignored = not any(f.knows_stays for f in filters) and (filters or not drawn)
         if ignored and any(mode.stay for mode in model.modes):
             effect = "shapes the truth, but has no effect on trackers" if drawn else "has no effect"
             yield f'`stay` in {path} {effect}: it needs filter = "semi-markov".'
@@ -164,24 +167,17 @@ def _estimators(facts: Facts) -> Iterator[str]:
     plan, unlabelled = facts.plan, "to tracks without labels"
     for name, table in plan.spec.trackers.items():
         path = f"trackers.{name}"
-        for key, needed in (
-            ("active_modes", "variable-structure"),
-            ("acceleration_memory", "adaptive-acceleration"),
-        ):
-            yield from _idle(path, table, table.filter == needed, f'with filter = "{needed}"', key)
+        tracker = plan.trackers[name]
+        for key in OF_FILTERS:
+            acts = key in FILTER.options(type(tracker.filter))
+            yield from _idle(path, table, acts, FILTER.only_to("filter", key), key)
         asks = bool(table.revisit_sigma)
         yield from _idle(path, table, asks, "with `revisit_sigma`", "revisit_longest")
         yield from _idle(path, table, not plan.labelled(name), unlabelled, *_OF_UNLABELLED)
-        tracker = plan.trackers[name]
         misses = not plan.labelled(name) or any(sensor.exhaustive for sensor in tracker.sensors)
         when = "without labels, or with simulated sensors"
         yield from _idle(path, table, misses, when, "end", "lifetime")
-        fewest = fewest_active(tracker.model)
-        if table.filter == "variable-structure" and (table.active_modes or fewest) < fewest:
-            yield (
-                f"{path}.active_modes was raised to {fewest}: with fewer, the target could enter a "
-                "mode that is not running. Make `transition` more banded to run fewer."
-            )
+        yield from (f"{path}.{remark}" for remark in tracker.filter.remarks)
     for name, table in plan.spec.centres.items():
         path = f"centres.{name}"
         yield from _idle(path, table, not plan.labelled(name), unlabelled, "association_sigma")

@@ -14,6 +14,10 @@ _SENTENCES = {
         warns=True,
     ),
     "too_late": Note("'{node}' left out {count} scans that came after its late_window."),
+    "out_of_order": Note(
+        "'{node}' was not given {count:,} scans, which came after a newer one: a user's tracker "
+        "takes scans in order of time."
+    ),
     "clock_ahead": Note(
         "The clock of '{subject}' is ahead: {count:,} of its messages were stamped later than the "
         "time at which '{node}' received them."

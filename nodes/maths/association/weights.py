@@ -5,6 +5,7 @@ that of the track being missed and the detection being clutter.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,4 +80,17 @@ def _enumerate(options: list[Ints], edges: Edges, odds: Floats, part: Ints) -> F
     return chance @ (events[..., None] == part).any(axis=1) / chance.sum()
 
 
-METHODS: dict[str, Callable[[Edges, Floats], Floats]] = {"gnn": nearest, "pda": pda, "jpda": jpda}
+class Association(NamedTuple):
+    """A way to share detections out among tracks."""
+
+    weights: Callable[[Edges, Floats], Floats]
+    hard: bool = False  # each update uses one detection or none
+    knows_rivals: bool = True
+
+
+BY_LABEL = "labels"  # the name for needing none of these
+METHODS = {
+    "gnn": Association(nearest, hard=True),
+    "pda": Association(pda, knows_rivals=False),
+    "jpda": Association(jpda),
+}

@@ -1,6 +1,5 @@
 """Mode sets that follow the target (survey, section III-D)."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +7,16 @@ import numpy as np
 from ..arrays import LOG_ZERO, Floats, Ints, matvec, normalised, symmetric
 from ..models.measurement import Observation
 from ..models.model import Model
+from ..models.motion import ConstantVelocity
+from ..plugin import Assumption
 from . import imm, kalman
+from .filter import Variant
 from .mixture import Gaussian, Mixture, alike, combine, merge, mixing_weights
 
 _SWITCHES_COVERED = 0.9  # the rest, the rarest, must then be made up for by a neighbouring mode
 
 
-def fewest_active(model: Model) -> int:
+def _fewest_active(model: Model) -> int:
     """Enough modes for the likeliest, those that take most of its switches, and one just left.
 
     A mode that is entered and does not run takes its errors with it, unseen. So where every mode
@@ -31,16 +33,28 @@ class Selection(NamedTuple):
     mixture: Mixture
 
 
-@dataclass(frozen=True)
-class VariableStructure:
+class VariableStructure(Variant):
     """Runs the `active` modes that are likeliest after the next switch.
 
     The survey leaves the rule open. With this one the transition matrix is the graph of modes: a
     neighbour of a likely mode is woken, and starts from what is mixed into it.
     """
 
-    model: Model
-    active: int
+    assumes = (
+        Assumption(
+            "the modes are linear and share a state: all cv or ct with a turn_rate, or all ca",
+            lambda tracker: tracker.model.linear and tracker.model.owns is None,
+        ),
+    )
+
+    def __init__(self, model: Model, active_modes: int | None = None) -> None:
+        super().__init__(model)
+        self.active = max(active_modes or model.modes // 2, _fewest_active(model))
+        if active_modes and self.active > active_modes:
+            self.remarks = (
+                f"active_modes was raised to {self.active}: with fewer, the target could enter a "
+                "mode that is not running. Make `transition` more banded to run fewer.",
+            )
 
     def start(self, first: Gaussian, observation: Observation) -> Selection:
         modes = self._likeliest(np.tile(self.model.probabilities, (len(first.mean), 1)))
@@ -85,16 +99,25 @@ class Pushed(NamedTuple):
     velocity: Floats  # (rows, d): as predicted, to tell how far the updates then moved it
 
 
-@dataclass(frozen=True)
-class AdaptiveAcceleration:
+class AdaptiveAcceleration(Variant):
     """Every mode but the first is pushed by a rough estimate of the present acceleration.
 
     The estimate grows by the updates' corrections to the combined velocity, spread over `memory`
     seconds, and fades as fast as the first mode is believed.
     """
 
-    model: Model
-    memory: float
+    assumes = (
+        Assumption(
+            "the model has two modes or more, all of them cv",
+            lambda t: (
+                t.model.modes > 1 and all(isinstance(m, ConstantVelocity) for m in t.model.motions)
+            ),
+        ),
+    )
+
+    def __init__(self, model: Model, acceleration_memory: float = 3.0) -> None:
+        super().__init__(model)
+        self.memory = acceleration_memory
 
     def start(self, first: Gaussian, observation: Observation) -> Pushed:
         zero = np.zeros((len(first.mean), self.model.layout.dims))

@@ -13,14 +13,32 @@ from ..arrays import SECOND, symmetric
 from ..models.measurement import Observation
 from ..models.model import Model
 from ..models.sensing import SensorModel
+from ..plugin import Assumption
 from . import kalman
+from .filter import Variant
 from .mixture import Gaussian, Mixture, alike, merge, merge_unbiased, mixing_weights
 
 _WHITE_SHARE = 1e-9  # of the noise, kept white so that the update stays regular
 _VAGUE = 1e6  # times the first point's covariance, so that the first update decides the position
 
 
-class Correlated:
+class Correlated(Variant):
+    """The IMM on a state that holds each sensor's present noise."""
+
+    knows_colour = True
+    assumes = (
+        Assumption(
+            "the sensors are neither converted nor registered, and the model has no noise_scale",
+            lambda t: (
+                t.model.noise_scale is None and not any(s.convert or s.inputs for s in t.sensors)
+            ),
+        ),
+        Assumption(
+            "one of the sensors fixes a position",
+            lambda tracker: any(sensor.measure.locates for sensor in tracker.sensors),
+        ),
+    )
+
     def __init__(self, model: Model, sensors: Sequence[SensorModel]) -> None:
         self.model, n = model, model.layout.size
         edges = list(itertools.accumulate((s.measure.size for s in sensors), initial=n))

@@ -9,38 +9,35 @@ measurement that leaves the track wide enough to surround the sensor is passed o
 The result is a linear observation, so every filter can take it.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats, matvec, outer, put, take
 from ..models.curvature import second_order
-from ..models.measurement import Measure, Observation, Position
+from ..models.measurement import Measurement, Observation, Position
 from . import kalman
-from .imm import Filter
+from .filter import Filter
 from .mixture import Gaussian, combine
 
 # A second-order term of this many measurement sigmas adds a tenth to the variance of the noise.
 _NEGLIGIBLE = 0.3
 # Within this many position sigmas of a sensor, a direction from it is not linear in the position.
 CLOSE_PASS = 10.0
+_STRAIGHT = 1e-6  # of the noise: a measurement that bends less is linear, however near its sensor
 _STEPS = 3  # Gauss–Newton converges quadratically here, and a fixed number keeps rows independent
 
 
-@dataclass(frozen=True, eq=False)
-class Tangent:
+class Tangent(Measurement):
     """`inner`, as a linear function of position and velocity about one point for each row."""
 
-    inner: Measure
-    about: Floats  # (rows, 2 dims)
-    value: Floats  # (rows, m)
-    slope: Floats  # (rows, m, 2 dims)
-    locates = False
-
-    @property
-    def size(self) -> int:
-        return self.inner.size
+    def __init__(self, inner: Measurement, about: Floats, origin: Floats) -> None:
+        super().__init__(inner.dims)
+        self.names, self.about = inner.names, about  # with no angles: see `_tangent`
+        self.value = inner.observe(about, origin)
+        self.slope = np.broadcast_to(
+            inner.jacobian(about, origin), (*self.value.shape, about.shape[1])
+        )
 
     def observe(self, x: Floats, origin: Floats) -> Floats:
         about, value, slope = (_like(x, part) for part in (self.about, self.value, self.slope))
@@ -50,12 +47,6 @@ class Tangent:
         H = np.zeros((*x.shape[:-1], self.size, x.shape[-1]))
         H[..., : self.about.shape[1]] = _like(x, self.slope)
         return H
-
-    def difference(self, a: Floats, b: Floats | float) -> Floats:
-        return a - b  # the measurement has been unwrapped about `value`
-
-    def locate(self, z: Floats, R: Floats, origin: Floats) -> tuple[Floats, Floats]:
-        return self.inner.locate(z, R, origin)
 
 
 def _like(x: Floats, per_row: Floats) -> Floats:
@@ -110,18 +101,16 @@ def relinearised(prior: Gaussian, observation: Observation) -> tuple[Observation
         track = _posterior(prior, innovation, linear.measure.jacobian(prior.mean, origin), R)
         shift, root = second_order(lambda x: measure.jacobian(x, origin), *track)
         R = observation.R + root @ root.mT + outer(shift, shift)
-    usable = ~too_close(track, origin) | measure.locates
+    bent = np.einsum("rii->ri", R) > (1 + _STRAIGHT) * np.einsum("...ii->...i", observation.R)
+    usable = ~(too_close(track, origin) & bent.any(axis=1)) | measure.locates
     return _tangent(observation._replace(R=R), track.mean), usable
 
 
 def _tangent(observation: Observation, about: Floats) -> Observation:
-    measure = observation.measure
-    value, slope = (
-        measure.observe(about, observation.origin),
-        measure.jacobian(about, observation.origin),
-    )
-    unwrapped = value + measure.difference(observation.z, value)
-    return observation._replace(z=unwrapped, measure=Tangent(measure, about, value, slope))
+    """The measurement is unwrapped about what the point would give."""
+    tangent = Tangent(observation.measure, about, observation.origin)
+    z = tangent.value + observation.measure.difference(observation.z, tangent.value)
+    return observation._replace(z=z, measure=tangent)
 
 
 def too_close(track: Gaussian, origin: Floats) -> Bools:

@@ -1,35 +1,51 @@
 """The IMM's relatives in the survey's section IV: they differ in when hypotheses are merged."""
 
-from dataclasses import dataclass
+import dataclasses
 
 import numpy as np
 
 from ..arrays import log_of, normalised
 from ..models.measurement import Observation
+from ..models.model import Model
+from ..models.switching import Switching
 from . import kalman
-from .imm import IMM
+from .filter import Filter, Variant
 from .mixture import Gaussian, Mixture, alike, combine, merge, mixing_weights
 
 
-@dataclass(frozen=True)
-class Static(IMM):
+class Static(Filter):
     """Never merged: one mode is true throughout."""
 
+    def __init__(self, model: Model) -> None:
+        still = Switching(np.eye(model.modes), model.switching.step)
+        super().__init__(dataclasses.replace(model, switching=still))
+
     def predict(self, state: Mixture, dt: float) -> Mixture:
-        return Mixture(*self.model.propagate(state.mean, state.cov, dt), state.log_prob)
+        return unmixed(self.model, state, dt)
+
+    @property
+    def smoothable(self) -> bool:
+        return True
 
 
-@dataclass(frozen=True)
-class GPB1(Static):
+def unmixed(model: Model, mixture: Mixture, dt: float) -> Mixture:
+    """Each mode predicted by itself."""
+    return Mixture(*model.propagate(mixture.mean, mixture.cov, dt), mixture.log_prob)
+
+
+class GPB1(Filter):
     """Merged into one Gaussian, from which every mode starts."""
 
     def predict(self, state: Mixture, dt: float) -> Mixture:
         _, log_prob = mixing_weights(state.log_prob, self.model.switching.over(dt))
-        return super().predict(alike(combine(state), log_prob), dt)
+        return unmixed(self.model, alike(combine(state), log_prob), dt)
+
+    @property
+    def smoothable(self) -> bool:
+        return True
 
 
-@dataclass(frozen=True)
-class GPB2(IMM):
+class GPB2(Variant):
     """Merged after the update. The state has a component for each last mode and present mode."""
 
     def start(self, first: Gaussian, observation: Observation) -> Mixture:

@@ -4,15 +4,14 @@ Each mode carries the distribution of its age. Averaging the chain of (mode, age
 each row a transition matrix of its own (equation 15), with which the IMM goes on as usual.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..models.measurement import Observation
-from ..models.model import Model
 from . import imm
+from .filter import Variant
 from .mixture import Gaussian, Mixture, alike
 
 
@@ -21,9 +20,10 @@ class Aged(NamedTuple):
     age: Floats  # (rows, modes, ages), given the mode
 
 
-@dataclass(frozen=True)
-class SemiMarkov:
-    model: Model
+class SemiMarkov(Variant):
+    """The IMM with a transition matrix for each row."""
+
+    knows_stays = True
 
     def start(self, first: Gaussian, observation: Observation) -> Aged:
         age = np.zeros((len(first.mean), self.model.modes, self.model.switching.ages + 1))

@@ -4,16 +4,14 @@ Each step stacks the roots of the terms that the plain form would add, and trian
 Nothing is subtracted, so the covariance stays positive where rounding would turn the plain one.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, matvec, normalised
 from ..models.measurement import Observation
-from ..models.model import Model
-from ..models.motion import process_noise_root
 from . import kalman
+from .filter import Variant
 from .mixture import Gaussian, Mixture, alike, filled_means, mixing_weights
 
 
@@ -23,9 +21,10 @@ class Rooted(NamedTuple):
     log_prob: Floats
 
 
-@dataclass(frozen=True)
-class SquareRoot:
-    model: Model
+class SquareRoot(Variant):
+    """The plain IMM's estimates, from triangular roots."""
+
+    standard = True
 
     def start(self, first: Gaussian, observation: Observation) -> Rooted:
         return Rooted(
@@ -48,7 +47,7 @@ class SquareRoot:
         moved, F, _ = model.linearise(mean, dt)
         noise = np.zeros((rows, M, n, 3 * (model.layout.dims + 1)))
         for m, motion in enumerate(model.motions):
-            own = process_noise_root(motion.drive(mean[:, m]), dt)
+            own = motion.noise_root(mean[:, m], dt)
             noise[:, m, :, : own.shape[-1]] = own
         mixed = mixed.swapaxes(2, 3).reshape(rows, M, n, M * (2 * n + 1))
         if not model.linear:

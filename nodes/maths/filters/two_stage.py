@@ -7,7 +7,6 @@ regressed on the new over the whole mixture, which keeps the first two moments e
 a manoeuvre that ends hands its effect over to the constant-velocity filter.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,10 @@ import numpy as np
 from ..arrays import Floats, matvec, normalised, outer, symmetric
 from ..models.measurement import Observation
 from ..models.model import Model
+from ..models.motion import ConstantAcceleration, ConstantVelocity
+from ..plugin import Assumption
 from . import kalman
+from .filter import Variant
 from .mixture import Gaussian, Mixture, alike, combine, merge, mixing_weights
 
 
@@ -25,9 +27,21 @@ class Staged(NamedTuple):
     push: Mixture  # (rows, modes, d)
 
 
-@dataclass(frozen=True)
-class TwoStage:
-    model: Model
+def _staged(model: Model) -> bool:
+    first, *others = model.motions
+    steady = isinstance(first, ConstantVelocity) and not first.push and model.noise_scale is None
+    return steady and bool(others) and all(isinstance(m, ConstantAcceleration) for m in others)
+
+
+class TwoStage(Variant):
+    """IMAM: the interacting multiple acceleration model."""
+
+    assumes = (
+        Assumption(
+            "the model has a plain cv mode first, then only ca modes, and no noise_scale",
+            lambda tracker: _staged(tracker.model),
+        ),
+    )
 
     @property
     def _accelerates(self) -> Floats:
@@ -91,3 +105,14 @@ class TwoStage:
         cov[..., :k, :k] += P[:, None]
         cov[:, 0, k:, k:] = np.diag(self.model.spread**2)  # which the first mode does not estimate
         return Mixture(mean, cov, push.log_prob)
+
+
+class AccelerationCompensation(TwoStage):
+    """IAC: the same with one accelerating mode."""
+
+    assumes = (
+        Assumption(
+            "the model has a plain cv mode, then one ca mode, and no noise_scale",
+            lambda tracker: _staged(tracker.model) and tracker.model.modes == 2,
+        ),
+    )

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..arrays import Floats, matvec
 from ..filters.mixture import Gaussian, Mixture
+from ..plugin import Assumption
 from . import rule
 from .evidence import Evidence
 from .inside import Inside, best_linear
 from .mapped import MappedErrors
-from .rule import Assumption, Estimate, Rule
+from .rule import Estimate, Rule
 from .setup import Setup
 
 
@@ -25,6 +26,7 @@ class CrossCovariance(Rule):
     """For linear trackers, the recursion of `inside` with one mode is exact and needs no data."""
 
     assumes = (
+        rule.OPEN_TRACKERS,
         rule.SINGLE_MODE,
         rule.ANCHORED,
         Assumption(

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import SECOND, Bools, Ints, take
-from ..filters import imm
-from ..filters.mixture import Gaussian, Mixture, combine, merged, per_mode
+from ..filters.mixture import Gaussian, Mixture, combine, merged
 from ..models.measurement import Observation
 from .setup import Setup
 
@@ -111,10 +110,10 @@ class Evidence:
 
     def _current(self, local: Local, mixture: Mixture) -> Mixture:
         """Trackers with different states are cut to what they share: position and velocity."""
-        model = self.setup.trackers[local.tracker].model
+        filter = self.setup.trackers[local.tracker].filter
         if local.time != self.time:
-            mixture = imm.coast(model, per_mode(mixture), (self.time - local.time) / SECOND)
+            mixture = filter.coast(mixture, (self.time - local.time) / SECOND)
         if self.setup.one_layout:
             return mixture
-        n = 2 * model.layout.dims
+        n = 2 * filter.model.layout.dims
         return Mixture(mixture.mean[..., :n], mixture.cov[..., :n, :n], mixture.log_prob)

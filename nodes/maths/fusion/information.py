@@ -40,6 +40,7 @@ def information(fused: Gaussian, new: list[Gaussian], old: list[Gaussian]) -> Ga
 
 class Information(Rule):
     assumes = (
+        rule.OPEN_TRACKERS,
         rule.ANCHORED,
         rule.ONE_LAYOUT,
         rule.SIMPLE_PASSIVE,
@@ -181,7 +182,7 @@ def _of_mode(mixture: Mixture, mode: Ints) -> Gaussian:
 class InformationAsPublished(Information):
     """Equations 19, 20 and 33-36 as printed, which add the whole passive track at every fusion."""
 
-    assumes = (rule.SINGLE_MODE, *Information.assumes)
+    assumes = (rule.OPEN_TRACKERS, rule.SINGLE_MODE, *Information.assumes)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -71,6 +71,7 @@ def pooled(log_prob: Floats) -> Floats:
 
 class Inside(Rule):
     assumes = (
+        rule.OPEN_TRACKERS,
         rule.CARTESIAN,
         rule.ONE_MODEL,
         rule.ONLY_NOISE_SWITCHES,

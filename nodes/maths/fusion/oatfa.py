@@ -14,8 +14,9 @@ import numpy as np
 
 from ..arrays import SECOND, Floats, normalised, symmetric
 from ..filters import imm, kalman, linearisation
+from ..filters.filter import IMM
 from ..filters.mixture import Gaussian, Mixture, alike
-from ..filters.pseudo_bayes import Static
+from ..filters.pseudo_bayes import unmixed
 from ..filters.timeline import Timeline
 from ..models.measurement import Position
 from . import rule
@@ -63,6 +64,7 @@ def _stacked(
 
 class Oatfa(Rule):
     assumes = (
+        rule.OPEN_TRACKERS,
         rule.CARTESIAN,
         rule.ONE_MODEL,
         rule.LINEAR_MOTION,
@@ -124,11 +126,11 @@ class Oatfa(Rule):
 
     def _in_turn(self, mixture: Mixture, since: int, end: int, looks: list[Look]) -> Mixture:
         """The same estimate as from stacking, by one update after another."""
-        unmixed = Static(self.setup.model)
+        model = self.setup.model
         for time, observation in looks:
-            mixture, since = unmixed.predict(mixture, (time - since) / SECOND), time
-            mixture = linearisation.update(unmixed, mixture, observation)
-        return unmixed.predict(mixture, (end - since) / SECOND)
+            mixture, since = unmixed(model, mixture, (time - since) / SECOND), time
+            mixture = linearisation.update(IMM(model), mixture, observation)
+        return unmixed(model, mixture, (end - since) / SECOND)
 
     def _absorb(self, mixed: Mixture, since: int, end: int, looks: list[Look]) -> Mixture:
         model, updates = self.setup.model, []

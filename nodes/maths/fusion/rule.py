@@ -1,32 +1,24 @@
 """What a fusion rule is, and the assumptions that rules can declare."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 from ..filters.mixture import Gaussian, Mixture
+from ..plugin import Assumption, Plugin
 from .evidence import Evidence
 from .setup import Setup
 
-# What a report can carry besides each track's mean and mode probabilities.
-NEEDS = ("covariance", "modes", "history", "innovations")
-
-
-class Assumption(NamedTuple):
-    """`text` completes the sentence "This rule assumes that ..."."""
-
-    text: str
-    holds: Callable[[Setup], bool]
-
 
 class Estimate(NamedTuple):
+    """A rule's answer, and the time in ns that it is for."""
+
     time: int
     mixture: Mixture
 
 
-class Rule:
+class Rule(Plugin):
     """Subclass this and write `fuse`. One instance serves one centre for one batch of runs."""
 
-    assumes: ClassVar[Sequence[Assumption]] = ()
     feedback: ClassVar[bool] = False
     needs: Sequence[str] = ("covariance",)
 
@@ -40,17 +32,16 @@ class Rule:
         """
         raise NotImplementedError(f"{type(self).__name__} must define fuse(evidence, previous)")
 
-    @classmethod
-    def unmet(cls, setup: Setup) -> Assumption | None:
-        return next((assumption for assumption in cls.assumes if not assumption.holds(setup)), None)
-
 
 def _own_sensors(setup: Setup) -> bool:
-    sensors = [sensor for tracker in setup.trackers for sensor in tracker.sensors]
-    names = [name for sensor in sensors for name in sensor.inputs or [sensor.name]]
+    names = [name for tracker in setup.trackers for name in tracker.behind]
     return len(set(names)) == len(names)
 
 
+OPEN_TRACKERS = Assumption(
+    "every tracker tells which scans went into its tracks, as files and users' trackers do not",
+    lambda s: all("history" in t.offers for t in s.trackers),
+)
 CARTESIAN = Assumption(
     "every tracker estimates position, not angles alone",
     lambda s: not any(t.model.angular for t in s.trackers),
@@ -84,9 +75,7 @@ LINEAR_SENSORS = Assumption(
 OWN_SENSORS = Assumption("no two trackers share a sensor", _own_sensors)
 PLAIN_FILTERS = Assumption(
     "the trackers run the plain IMM or Kalman filter, with one measurement noise",
-    lambda s: all(
-        t.variant in ("imm", "square-root") and t.model.noise_scale is None for t in s.trackers
-    ),
+    lambda s: all(t.standard for t in s.trackers),
 )
 STATED_NOISE = Assumption(
     "every sensor's noise is as the scenario states it, which a registration node's is not",
@@ -94,11 +83,11 @@ STATED_NOISE = Assumption(
 )
 PLAIN_IMM = Assumption(
     "the trackers run the plain IMM or Kalman filter, not in square-root form",
-    lambda s: PLAIN_FILTERS.holds(s) and all(t.variant == "imm" for t in s.trackers),
+    lambda s: all(t.standard and t.filter.plain_state for t in s.trackers),
 )
 HARD_DECISIONS = Assumption(
     "each update uses one detection or none, which PDA and JPDA do not",
-    lambda s: all(t.association in ("labels", "gnn") for t in s.trackers),
+    lambda s: all(t.hard_decisions for t in s.trackers),
 )
 SHARED_HISTORY = Assumption(
     "detections are labelled and every scan sees every target", lambda s: s.shared_history

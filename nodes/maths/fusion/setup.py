@@ -1,32 +1,45 @@
-"""What a centre knows of its trackers before any report comes."""
+"""What a centre knows of its sources before any report comes."""
 
 import functools
 from dataclasses import dataclass
 
+from ..filters.filter import Filter
 from ..models.model import Model
 from ..models.sensing import SensorModel
 from ..models.sightline import Sightline
 
+# What a report can carry besides each track's mean and mode probabilities.
+NEEDS = ("covariance", "modes", "history", "innovations")
+# What any source of tracks can send. One that has no modes sends its track for each of the model's.
+OUTSIDE = frozenset({"covariance", "modes"})
+
 
 @dataclass(frozen=True, eq=False)
-class TrackerModel:
+class Source:
+    """Anything that reports tracks, by what it can tell. Rules ask this, never what kind it is."""
+
     name: str
     model: Model
-    sensors: tuple[SensorModel, ...]
-    velocity_sigma: float  # of a track's first point
-    variant: str = "imm"
-    association: str = "labels"
+    filter: Filter  # predicts its tracks between reports
+    interval: int  # between its updates, as a rule
+    offers: frozenset[str] = OUTSIDE  # of NEEDS
+    labelled: bool = False  # its track numbers are those of the targets
+    sensors: tuple[SensorModel, ...] = ()  # as far as they are known
+    velocity_sigma: float = 0.0  # of a track's first point
+    standard: bool = False  # it runs the plain IMM on `model`, with the sensors' own noise
+    hard_decisions: bool = False  # each update uses one detection or none
 
     @property
-    def interval(self) -> int:
-        return min(sensor.period for sensor in self.sensors)
+    def behind(self) -> list[str]:
+        """The sensors whose errors are in its tracks."""
+        return [name for sensor in self.sensors for name in sensor.inputs or [sensor.name]]
 
     @functools.cached_property
     def sightline(self) -> Sightline | None:
         """For a tracker of angles: how a Cartesian state appears to it."""
-        return (
-            Sightline(self.sensors[0].position, self.model.layout) if self.model.angular else None
-        )
+        if not self.model.angular:
+            return None
+        return Sightline(self.sensors[0].position, self.model.layout)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +47,12 @@ class Setup:
     """`shared_history` holds when every scan updates every row, as it does with no misses."""
 
     model: Model
-    trackers: tuple[TrackerModel, ...]
+    trackers: tuple[Source, ...]
     shared_history: bool = True
 
     @functools.cached_property
     def one_model(self) -> bool:
+        """Whether the centre and all its sources use the same model."""
         return all(tracker.model is self.model for tracker in self.trackers)
 
     @functools.cached_property

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..arrays import SECOND, Bools, Floats, Ints, put, stack, take
-from ..filters.imm import Filter
+from ..filters.filter import Filter
 from ..filters.mixture import Gaussian
 from ..models.measurement import Observation
 
 SUREST = 1 - 1e-6  # of an existence probability, so that a few misses can end any track
 
 
-class Scan(NamedTuple):
+class Detections(NamedTuple):
     sensor: int
     ids: Ints
     observation: Observation
@@ -41,12 +41,13 @@ class Bank(NamedTuple):
     updated: Ints  # when the row was last updated
     existence: Floats  # the probability that the target is there
     jumps: int = 0  # tracks that were started afresh so far, because their target had jumped
+    recent: tuple[tuple[int, Detections], ...] = ()  # scans and their times, to start tracks from
 
 
 class TrackManager(Protocol):
     """Starts, updates and ends tracks, as pure functions on a record with a `time`."""
 
-    def step(self, before: Any, time: int, scans: Sequence[Scan]) -> Any:
+    def step(self, before: Any, time: int, scans: Sequence[Detections]) -> Any:
         """The record after `scans`, all taken at `time`. Before the first, it is None."""
         ...
 
@@ -70,13 +71,16 @@ def start(
     first = Gaussian(*model.augment(point, noise, velocity_sigma))
     if velocity is not None:
         first.mean[:, d : 2 * d] = velocity
+    return of(time, ids, filter.start(first, observation), existence)
+
+
+def of(time: int, ids: Ints, state: Any, existence: float = 1.0) -> Bank:
+    """Tracks that are born now, in this state."""
     now, hits = np.full(len(ids), time), np.ones(len(ids), np.int64)
-    return Bank(
-        time, ids, filter.start(first, observation), hits, now, now, np.full(len(ids), existence)
-    )
+    return Bank(time, ids, state, hits, now, now, np.full(len(ids), existence))
 
 
-def empty(filter: Filter, time: int, like: Scan) -> Bank:
+def empty(filter: Filter, time: int, like: Detections) -> Bank:
     """No tracks, in the filter's own form."""
     return start(filter, time, like.ids[:0], like.observation.rows(slice(0)), 1.0)
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arrays import SECOND, Bools, Floats, Ints, locate, put, squared_distance, take
 from ..filters import kalman, linearisation
-from ..filters.imm import Filter
+from ..filters.filter import Filter
 from ..filters.mixture import combine
 from ..models.measurement import Observation, Position
 from ..models.sensing import SensorModel
 from . import bank as banks
-from .bank import Bank, Management, Scan
+from .bank import Bank, Detections, Management
 
 # Sigmas from every mode's prediction. No noise is so large, and a filter that is so far behind
 # would ring for many scans, where a new track is right at once.
@@ -38,7 +38,7 @@ class Labelled:
     management: Management
     may_jump: bool = False
 
-    def step(self, before: Bank | None, time: int, scans: Sequence[Scan]) -> Bank:
+    def step(self, before: Bank | None, time: int, scans: Sequence[Detections]) -> Bank:
         if before is None:
             bank = banks.empty(self.filter, time, scans[0])
         else:
@@ -57,7 +57,7 @@ class Labelled:
     def _waiting(self, bank: Bank) -> Bools:
         return (bank.updated == bank.born) & self.two_point
 
-    def _absorb(self, bank: Bank, scan: Scan) -> Bank:
+    def _absorb(self, bank: Bank, scan: Detections) -> Bank:
         observation, locates = scan.observation, scan.observation.measure.locates
         usable = locates or not self._waiting(bank).any()
         if usable and not self.may_jump and bank.ids.tobytes() == scan.ids.tobytes():
@@ -107,7 +107,7 @@ class Labelled:
         bank = put(bank, rows, fresh._replace(born=bank.born[rows]))  # so it stays confirmed
         return bank._replace(jumps=bank.jumps + len(rows))
 
-    def _doubted(self, bank: Bank, detected: Ints, scan: Scan) -> Bank:
+    def _doubted(self, bank: Bank, detected: Ints, scan: Detections) -> Bank:
         """Bayes' rule on each track's existence. Its target may have left since the last scan."""
         sensor, existence = self.sensors[scan.sensor], bank.existence
         if sensor.exhaustive and len(detected) < len(bank.ids):

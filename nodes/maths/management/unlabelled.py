@@ -29,14 +29,14 @@ from ..arrays import (
     take,
 )
 from ..association.pairs import Edges, near
-from ..association.weights import METHODS, pda
+from ..association.weights import Association, pda
 from ..filters import linearisation
-from ..filters.imm import Filter
+from ..filters.filter import Filter
 from ..filters.mixture import Mixture, combine
 from ..gates import GATE, IN_GATE
 from ..models.sensing import SensorModel
 from . import bank as banks
-from .bank import Bank, Management, Scan
+from .bank import Bank, Detections, Management
 
 _MOST_IN_GATE = 16
 _PROBATION = 40.0  # seconds of travel at the least speed, after which a target may stop
@@ -61,15 +61,15 @@ class Unlabelled:
     filter: Filter
     sensors: Sequence[SensorModel]
     velocity_sigma: float
-    method: str
+    method: Association
     management: Management
     runs: range
 
     def step(
-        self, before: ManagerState | None, time: int, scans: Sequence[Scan]
+        self, before: ManagerState | None, time: int, scans: Sequence[Detections]
     ) -> ManagerState | None:
         if before is None:
-            nothing = Scan(0, np.empty(0, np.int64), scans[0].observation.rows(slice(0)))
+            nothing = Detections(0, np.empty(0, np.int64), scans[0].observation.rows(slice(0)))
             tracks, issued = self._born(time, nothing), np.zeros(len(self.runs), np.int64)
         else:
             _, tracks, issued = before
@@ -81,7 +81,7 @@ class Unlabelled:
             ids = (run << RUN_SHIFT) + issued[run - self.runs.start] + rank_within(run)
             issued = issued + np.bincount(run - self.runs.start, minlength=len(issued))
             tracks = stack(
-                [tracks, self._born(time, Scan(0, ids, scan.observation.rows(unclaimed)))]
+                [tracks, self._born(time, Detections(0, ids, scan.observation.rows(unclaimed)))]
             )
             tracks = take(tracks, np.argsort(tracks.bank.ids))
         return ManagerState(time, self._reviewed(tracks), issued)
@@ -94,7 +94,7 @@ class Unlabelled:
             tracks.bank, tracks.confirmed & (tracks.travelled >= self.management.min_speed * age)
         )
 
-    def _born(self, time: int, scan: Scan) -> TrackList:
+    def _born(self, time: int, scan: Detections) -> TrackList:
         bank = banks.start(
             self.filter,
             time,
@@ -106,7 +106,7 @@ class Unlabelled:
         rows = len(scan.ids)
         return TrackList(bank, np.zeros(rows, bool), scan.observation.position()[0], np.zeros(rows))
 
-    def _absorb(self, tracks: TrackList, scan: Scan) -> tuple[TrackList, Bools]:
+    def _absorb(self, tracks: TrackList, scan: Detections) -> tuple[TrackList, Bools]:
         """The roster after one scan, and which detections no track has claimed."""
         bank, existence, sensor = tracks.bank, tracks.bank.existence, self.sensors[scan.sensor]
         mixture, rows = self.filter.mixture(bank.state), len(bank.ids)
@@ -116,19 +116,19 @@ class Unlabelled:
         detection[edges.i] = sensor.view.detection  # a track at the edge of the view may be inside
         missed = 1 - existence * detection * IN_GATE
         odds = (existence * detection / missed)[edges.i] * likelihood / sensor.clutter_density
-        if self.method == "pda":  # it knows no rivals, so young tracks would feed on confirmed ones
+        if not self.method.knows_rivals:  # so young tracks would feed on confirmed ones
             taken = np.bincount(edges.j, pda(edges, odds) * tracks.confirmed[edges.i])[edges.j]
             odds = odds * np.where(tracks.confirmed[edges.i], 1, np.maximum(1 - taken, 0))
-        weight = METHODS[self.method](edges, odds := np.maximum(odds, 1e-300))
+        weight = self.method.weights(edges, odds := np.maximum(odds, 1e-300))
         edges, odds, weight = take(edges, weight > 0), odds[weight > 0], weight[weight > 0]
 
         after = linearisation.update(
             self.filter, take(bank.state, edges.i), scan.observation.rows(edges.j)
         )
         # A hard decision says which detection it would be, not that the track is real.
-        found = np.bincount(edges.i, odds / (1 + odds) if self.method == "gnn" else weight, rows)
+        found = np.bincount(edges.i, odds / (1 + odds) if self.method.hard else weight, rows)
         unseen = (1 - np.minimum(found, 1)) * (1 - (1 - existence) / missed)
-        if self.method == "gnn":
+        if self.method.hard:
             bank = banks.updated(bank, edges.i, after)
         else:
             touched, owner = np.unique(edges.i, return_inverse=True)
@@ -161,7 +161,7 @@ class Unlabelled:
 
 
 def _gated(
-    mixture: Mixture, position: Floats, ids: Ints, scan: Scan, noise_scale: Floats | None
+    mixture: Mixture, position: Floats, ids: Ints, scan: Detections, noise_scale: Floats | None
 ) -> tuple[Edges, Floats]:
     """The detections in each track's gate, and the density of each there, over all modes."""
     d = position.shape[1]

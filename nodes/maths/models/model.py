@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, log_of, matvec, symmetric
 from .curvature import second_order
-from .motion import Layout, Motion, process_noise
+from .motion import Layout, Motion
 from .switching import Switching
 
 
@@ -80,8 +80,8 @@ class Model:
         moved = np.empty(mean.shape)
         F, Q = np.empty((2, *mean.shape, mean.shape[-1]))
         for m, motion in enumerate(self.motions):
-            moved[:, m], F[:, m] = motion.move(mean[:, m], dt)
-            Q[:, m] = process_noise(motion.drive(mean[:, m]), max(dt, 0.0))
+            moved[:, m], F[:, m] = motion.linearise(mean[:, m], dt)
+            Q[:, m] = motion.noise(mean[:, m], max(dt, 0.0))
         if cov is None:
             return moved, F, Q
         shift, root = self.curvature(mean, cov, dt)
@@ -98,7 +98,7 @@ class Model:
         for m, motion in enumerate(self.motions):
             if not motion.linear:
                 shift[:, m], root[:, m] = second_order(
-                    lambda x, motion=motion: motion.move(x, dt)[1], mean[:, m], cov[:, m]
+                    lambda x, motion=motion: motion.jacobian(x, dt), mean[:, m], cov[:, m]
                 )
         v = self.layout.derivative(1)
         headed = np.square(mean[..., v]).sum(axis=-1) > cov[..., v, v].sum(axis=-1)
@@ -118,8 +118,8 @@ class Model:
     def _matrices(self, dt: float) -> Linear:
         """An estimate stamped in the future goes backwards, with no noise."""
         zero = np.zeros(self.layout.size)
-        u, F = zip(*(motion.move(zero, dt) for motion in self.motions), strict=True)
-        Q = [process_noise(motion.drive(zero), max(dt, 0.0)) for motion in self.motions]
+        u, F = zip(*(motion.linearise(zero, dt) for motion in self.motions), strict=True)
+        Q = [motion.noise(zero, max(dt, 0.0)) for motion in self.motions]
         return Linear(np.array(F), np.array(u), np.array(Q))
 
     def _flat(self, dt: float) -> tuple[Floats, Floats, Floats]:

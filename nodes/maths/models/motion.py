@@ -5,13 +5,17 @@ unchanged. Process noise is white, and reaches the state through one, two or thr
 `drive` gives those paths, and both the filters' Q and simulated truth follow from it.
 """
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, root_of
+from ..plugin import Plugin
+from .curvature import jacobian_of
+
+_INSTANT = 1e-4  # seconds, over which a velocity's change is its acceleration
 
 # The covariance of unit white noise integrated 1, 2 and 3 times over a second, as its root.
 _UNIT_ROOT = np.linalg.cholesky([[1, 1 / 2, 1 / 6], [1 / 2, 1 / 3, 1 / 8], [1 / 6, 1 / 8, 1 / 20]])
@@ -32,26 +36,62 @@ class Layout(NamedTuple):
         return np.arange(order * self.dims, (order + 1) * self.dims)
 
 
-class Motion(Protocol):
+class Motion(Plugin):
+    """How a target moves in one mode. Subclass this and write `move`.
+
+    States are (..., n): positions, velocities, then what `layout` adds. Unless `noise` says
+    otherwise, white noise of intensity `q` drives the highest derivative that the motion has.
+    """
+
+    linear = False  # its Jacobian and its noise are the same for every state
+    accelerates = False  # it estimates accelerations
+    turns = False  # it estimates a turn rate
+    angular = False  # its positions are a sensor's azimuth and elevation
+
+    def __init__(self, layout: Layout, q: float) -> None:
+        self.layout, self.q = layout, q
+
+    def move(self, x: Floats, dt: float) -> Floats:
+        """The states after `dt` seconds without noise, as a new array."""
+        raise NotImplementedError(f"{type(self).__name__} must define move(x, dt)")
+
+    def jacobian(self, x: Floats, dt: float) -> Floats:
+        """(..., n, n) of `move`, or (n, n) if it is the same for all."""
+        return jacobian_of(lambda x: self.move(x, dt), x)
+
+    def noise(self, x: Floats, dt: float) -> Floats:
+        """Q over `dt` seconds: (..., n, n), or (n, n) if it is the same for all."""
+        root = process_noise_root(self.drive(x), dt)
+        return root @ root.mT
+
     @property
-    def linear(self) -> bool:
-        """Whether the Jacobian of `move`, and `drive`, are the same for every state."""
-        ...
+    def has_own_noise(self) -> bool:
+        """Whether its noise is known only by Q, and not by `drive`."""
+        return self.overrides(Motion, "noise")
 
     @property
     def elements(self) -> NDArray[np.intp]:
-        """The elements of the state that this motion estimates."""
-        ...
+        """The elements of the state that it estimates."""
+        own = np.arange((2 + self.accelerates) * self.layout.dims)
+        return np.append(own, self.layout.size - 1) if self.turns else own
 
-    def move(self, x: Floats, dt: float) -> tuple[Floats, Floats]:
-        """The states (..., n) after `dt` seconds without noise, and the Jacobian."""
-        ...
+    def linearise(self, x: Floats, dt: float) -> tuple[Floats, Floats]:
+        """`move` and `jacobian` at once."""
+        return self.move(x, dt), self.jacobian(x, dt)
 
     def drive(self, x: Floats) -> Floats:
         """(..., n, channels, 3): the gain from unit white noises, integrated 1, 2 and 3 times."""
-        ...
+        return _chain(self.layout, 2 + self.accelerates, self.q)
 
-    def acceleration(self, x: Floats) -> Floats: ...
+    def noise_root(self, x: Floats, dt: float) -> Floats:
+        """A matrix whose product with its transpose is Q."""
+        if self.has_own_noise:
+            return root_of(self.noise(x, dt))
+        return process_noise_root(self.drive(x), dt)
+
+    def acceleration(self, x: Floats) -> Floats:
+        """(..., dims), without noise."""
+        return (self.move(x, _INSTANT) - x)[..., self.layout.derivative(1)] / _INSTANT
 
 
 def process_noise_root(drive: Floats, dt: float) -> Floats:
@@ -60,84 +100,84 @@ def process_noise_root(drive: Floats, dt: float) -> Floats:
     return (drive @ root).reshape(*drive.shape[:-2], drive.shape[-2] * 3)
 
 
-def process_noise(drive: Floats, dt: float) -> Floats:
-    root = process_noise_root(drive, dt)
-    return root @ root.mT
+class ConstantVelocity(Motion):
+    """White acceleration of intensity `q` (m²/s³), about a known `acceleration`."""
 
-
-@dataclass(frozen=True)
-class ConstantVelocity:
-    """White acceleration of intensity `q` (m²/s³), about a known acceleration `push`."""
-
-    layout: Layout
-    q: float
-    push: tuple[float, ...] | None = None
     linear = True
 
-    @property
-    def elements(self) -> NDArray[np.intp]:
-        return np.arange(2 * self.layout.dims)
+    def __init__(
+        self, layout: Layout, q: float, acceleration: Sequence[float] | None = None
+    ) -> None:
+        super().__init__(layout, q)
+        self.push = acceleration
 
-    def move(self, x: Floats, dt: float) -> tuple[Floats, Floats]:
-        F = _integrator(self.layout, 2, dt)
-        moved = x @ F.T
+    def move(self, x: Floats, dt: float) -> Floats:
+        moved = x @ self.jacobian(x, dt).T
         if self.push:
             moved[..., self.elements] += np.kron((dt**2 / 2, dt), self.push)
-        return moved, F
+        return moved
 
-    def drive(self, x: Floats) -> Floats:
-        return _chain(self.layout, 2, self.q)
+    def jacobian(self, x: Floats, dt: float) -> Floats:
+        return _integrator(self.layout, 2, dt)
 
     def acceleration(self, x: Floats) -> Floats:
         return np.zeros_like(x[..., : self.layout.dims]) + (self.push or 0.0)
 
 
-@dataclass(frozen=True)
-class ConstantAcceleration:
+class ConstantAcceleration(Motion):
     """White jerk of intensity `q` (m²/s⁵)."""
 
-    layout: Layout
-    q: float
-    linear = True
+    linear = accelerates = True
 
-    @property
-    def elements(self) -> NDArray[np.intp]:
-        return np.arange(3 * self.layout.dims)
+    def move(self, x: Floats, dt: float) -> Floats:
+        return x @ self.jacobian(x, dt).T
 
-    def move(self, x: Floats, dt: float) -> tuple[Floats, Floats]:
-        F = _integrator(self.layout, 3, dt)
-        return x @ F.T, F
-
-    def drive(self, x: Floats) -> Floats:
-        return _chain(self.layout, 3, self.q)
+    def jacobian(self, x: Floats, dt: float) -> Floats:
+        return _integrator(self.layout, 3, dt)
 
     def acceleration(self, x: Floats) -> Floats:
         return x[..., self.layout.derivative(2)]
 
 
-@dataclass(frozen=True)
-class CoordinatedTurn:
-    """A level turn, left being positive, at the known `rate` or else at the state's last element.
+class AngleVelocity(ConstantVelocity):
+    """Constant rates of azimuth and elevation."""
+
+    angular = True
+
+    def __init__(self, layout: Layout, q: float) -> None:
+        super().__init__(layout, q)
+
+
+class AngleAcceleration(ConstantAcceleration):
+    """Constant accelerations of azimuth and elevation."""
+
+    angular = True
+
+
+class CoordinatedTurn(Motion):
+    """A level turn, left being positive: at a known `turn_rate`, or else at the state's last
+    element, which white noise of intensity `q_turn` (rad²/s³) drives.
 
     Yang, Bar-Shalom and Willett expand this to second order, with slips, in their equation 53.
     The form here is exact, also at a rate of zero.
     """
 
-    layout: Layout
-    q: float
-    q_turn: float = 0.0  # rad²/s³
-    rate: float | None = None
+    def __init__(
+        self, layout: Layout, q: float, q_turn: float | None = None, turn_rate: float | None = None
+    ) -> None:
+        if (q_turn is None) == (turn_rate is None):
+            raise ValueError("a turn needs `q_turn` to estimate its rate, or a known `turn_rate`")
+        super().__init__(layout, q)
+        self.q_turn, self.rate = q_turn or 0.0, turn_rate
+        self.linear, self.turns = turn_rate is not None, turn_rate is None
 
-    @property
-    def linear(self) -> bool:
-        return self.rate is not None
+    def move(self, x: Floats, dt: float) -> Floats:
+        return self.linearise(x, dt)[0]
 
-    @property
-    def elements(self) -> NDArray[np.intp]:
-        kinematic = np.arange(2 * self.layout.dims)
-        return kinematic if self.linear else np.append(kinematic, self.layout.size - 1)
+    def jacobian(self, x: Floats, dt: float) -> Floats:
+        return self.linearise(x, dt)[1]
 
-    def move(self, x: Floats, dt: float) -> tuple[Floats, Floats]:
+    def linearise(self, x: Floats, dt: float) -> tuple[Floats, Floats]:
         d, n = self.layout.dims, self.layout.size
         rate = self._rate(x)
         turn, chord, moment = turn_integrals(rate * dt)
@@ -200,3 +240,12 @@ def _chain(layout: Layout, order: int, q: float) -> Floats:
     for level in range(order):
         G[layout.derivative(level), np.arange(layout.dims), order - 1 - level] = np.sqrt(q)
     return G
+
+
+MOTIONS: dict[str, type[Motion]] = {
+    "cv": ConstantVelocity,
+    "ca": ConstantAcceleration,
+    "ct": CoordinatedTurn,
+    "angle-cv": AngleVelocity,
+    "angle-ca": AngleAcceleration,
+}

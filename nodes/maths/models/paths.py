@@ -12,9 +12,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.polynomial import Legendre
 
-from ..arrays import Floats, Ints, matvec
+from ..arrays import Bools, Floats, Ints, matvec, root_of
 from .model import Model
-from .motion import turn_integrals
+from .motion import Motion, turn_integrals
 from .noise import Noise
 
 _TERMS = 16  # leaves out about 1% of one step's velocity noise between steps, and none on them
@@ -65,16 +65,34 @@ class Drawn:
         """The state after this share of the present step."""
         share, model = round(share, 9), self._model
         series = self._shake.normal(self._ids, self._index, terms * self._channels)
-        if model.linear:
+        if model.linear and not any(motion.has_own_noise for motion in model.motions):
             gain, push = _linear_step(model, share, terms)
             inputs = np.concatenate([self._state, series], axis=1)
             return matvec(gain[self._mode], inputs) + push[self._mode]
         moved = np.empty_like(self._state)
         for m, motion in enumerate(model.motions):
             x = self._state[here := self._mode == m]
-            noise = matvec(_noise_gain(model, motion.drive(x), share, terms), series[here])
-            moved[here] = motion.move(x, share * model.switching.step)[0] + noise
+            if motion.has_own_noise:
+                noise = self._bridge(motion, x, here, share)
+            else:
+                noise = matvec(_noise_gain(model, motion.drive(x), share, terms), series[here])
+            moved[here] = motion.move(x, share * model.switching.step) + noise
         return moved
+
+    def _bridge(self, motion: Motion, x: Floats, rows: Bools, share: float) -> Floats:
+        """Noise that is known only by its Q: that of the whole step, or of a part given the whole.
+
+        Each part is right jointly with the step's ends, but only roughly so with other parts.
+        """
+        step, n = self._model.switching.step, x.shape[1]
+        whole, part = np.hsplit(self._shake.normal(self._ids, self._index, 2 * n)[rows], 2)
+        root = motion.noise_root(x, step)
+        if share == 1:
+            return matvec(root, whole)
+        early = motion.noise(x, share * step)
+        onward = motion.jacobian(motion.move(x, share * step), (1 - share) * step)
+        known = early @ onward.mT @ np.linalg.pinv(root).mT
+        return matvec(known, whole) + matvec(root_of(early - known @ known.mT), part)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from .measurement import Measure, Observation, Position
+from .measurement import Measurement, Observation, Position
 from .view import View
 
 _LEAST_CLUTTER = 0.1  # per scan, as a tracker assumes: a new target is a surprise too
@@ -25,7 +25,7 @@ class Zone(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class SensorModel:
     name: str
-    measure: Measure
+    measure: Measurement
     noise: Floats  # (m, m)
     position: Floats
     period: int

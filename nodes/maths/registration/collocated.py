@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import SECOND, Floats, outer
 from ..filters.mixture import Gaussian
-from ..models.measurement import Measure
+from ..models.measurement import Measurement
 from .method import Sightings, by_run
 
 _DIFFERENCE = np.array([1.0, -1.0])
@@ -19,7 +19,7 @@ class Collocated:
     quorum = 1
 
     def __init__(
-        self, measure: Measure, noise: Floats, bias: Floats, seconds: Floats, runs: int
+        self, measure: Measurement, noise: Floats, bias: Floats, seconds: Floats, runs: int
     ) -> None:
         """`noise` and `bias` are (m, 2) variances, and `seconds` the two time constants."""
         self._measure, self._noise, self._bias, self._seconds = measure, noise, bias, seconds

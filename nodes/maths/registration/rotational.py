@@ -14,12 +14,12 @@ import numpy as np
 
 from ..arrays import Floats, matvec, outer, stack, symmetric
 from ..filters.mixture import Gaussian
-from ..models.measurement import Polar
+from ..models.polar import Bearing
 from ..models.rotation import rotation
 from ..models.sensing import SensorModel
 from .method import Sightings, by_run
 
-_ANGLES = Polar(3, locates=False)
+_ANGLES = Bearing(3)
 _ZERO = np.zeros(3)
 _NUDGE = 1e-6  # rad
 _KEPT_INSTANTS = 512

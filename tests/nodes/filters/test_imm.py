@@ -5,8 +5,9 @@ from numpy.testing import assert_allclose
 
 from support import STICKY, TWO_MODES, model, position
 from trackbus.nodes.maths.filters import imm
+from trackbus.nodes.maths.filters.filter import IMM
 from trackbus.nodes.maths.filters.mixture import Gaussian, alike, combine
-from trackbus.nodes.maths.management.bank import Management, Scan
+from trackbus.nodes.maths.management.bank import Detections, Management
 from trackbus.nodes.maths.management.labelled import Labelled
 from trackbus.nodes.maths.models.sensing import SensorModel
 
@@ -108,12 +109,14 @@ def test_the_start_is_two_point_differencing():
     """Up to the prior, which is 1,000 times wider and so has a few millionths of the weight."""
     observation = position([0, 0])
     sensors = [SensorModel("s", observation.measure, observation.R, observation.origin, 2 * 10**9)]
-    filter = imm.IMM(model([{"motion": "cv", "q": 0.0}]))
+    filter = IMM(model([{"motion": "cv", "q": 0.0}]))
     manager = Labelled(filter, sensors, 1000 * 15 / 2, True, Management())
     ids = np.array([0])
-    bank = manager.step(None, 0, [Scan(0, ids, position([10, 20]))])
+    bank = manager.step(None, 0, [Detections(0, ids, position([10, 20]))])
     assert len(manager.confirmed(bank).ids) == 0
-    bank = manager.confirmed(manager.step(bank, 2 * 10**9, [Scan(0, ids, position([210, -80]))]))
+    bank = manager.confirmed(
+        manager.step(bank, 2 * 10**9, [Detections(0, ids, position([210, -80]))])
+    )
     assert_allclose(bank.state.mean[0, 0], [210, -80, 100, -50], rtol=1e-5)
     expected = np.kron([[1, 1 / 2], [1 / 2, 2 / 4]], np.diag([225, 324]))
     assert_allclose(bank.state.cov[0, 0], expected, rtol=1e-5)

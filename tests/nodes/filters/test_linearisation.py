@@ -7,10 +7,11 @@ from numpy.testing import assert_allclose
 from support import model, scene
 from trackbus.launch import run
 from trackbus.nodes.maths.filters import linearisation
-from trackbus.nodes.maths.filters.imm import IMM
+from trackbus.nodes.maths.filters.filter import IMM
 from trackbus.nodes.maths.filters.mixture import Gaussian, alike, combine
 from trackbus.nodes.maths.models.curvature import second_order
-from trackbus.nodes.maths.models.measurement import Observation, Polar
+from trackbus.nodes.maths.models.measurement import Observation
+from trackbus.nodes.maths.models.polar import RangeBearing
 
 RADAR = {"measures": "range-bearing", "sigma_deg": [10, 1], "period": 2}
 EO = {"measures": "bearing", "sigma_deg": [0.1], "period": 0.1, "position": [-2000, 2500]}
@@ -28,7 +29,9 @@ def test_the_second_order_moments_of_a_quadratic_are_exact():
 def test_a_vague_track_takes_a_radars_point_even_from_behind_the_radar():
     filter = IMM(model(STEADY))
     vague = Gaussian(np.array([[-500.0, 0, 0, 0]]), 1e8 * np.eye(4)[None])
-    observation = Observation(np.array([[1000, 0.5]]), np.diag([1, 1e-6]), Polar(2), np.zeros(2))
+    observation = Observation(
+        np.array([[1000, 0.5]]), np.diag([1, 1e-6]), RangeBearing(2), np.zeros(2)
+    )
     mean, cov = combine(linearisation.update(filter, alike(vague, np.zeros(1)), observation))
     assert_allclose(mean[0, :2], 1000 * np.array([np.cos(0.5), np.sin(0.5)]), atol=0.01)
     assert_allclose(cov[0, :2, :2], np.eye(2), atol=0.01)

@@ -29,9 +29,9 @@ from support import (
     summary_of,
 )
 from trackbus.launch import BadInput, load, run
-from trackbus.launch.assembly.filters import VARIANTS
 from trackbus.nodes.maths.filters.adaptive import VariableStructure
-from trackbus.nodes.maths.filters.imm import IMM
+from trackbus.nodes.maths.filters.catalogue import FILTERS
+from trackbus.nodes.maths.filters.filter import IMM
 from trackbus.nodes.maths.filters.mixture import Gaussian, Mixture, combine, merge_unbiased
 from trackbus.nodes.maths.filters.pseudo_bayes import GPB1, GPB2, Static
 from trackbus.nodes.maths.filters.semi_markov import SemiMarkov
@@ -285,7 +285,7 @@ def test_every_variant_runs_across_real_processes():
     models["glint"] = STUDY["GLINT_MODEL"]["models.tracker"]
     trackers = {
         name: {"filter": name, "model": "ca" if name in ("imam", "iac") else "two"}
-        for name in VARIANTS
+        for name in FILTERS
     }
     trackers |= {name: {"model": name} for name in ("mixed", "glint")}
     trackers["imm"] |= {"smooth": True}
@@ -315,7 +315,9 @@ def test_rules_accept_or_refuse_a_variant_by_their_assumptions():
         BadInput, match=r"'inside' assumes that the trackers run the plain.*fit: ci"
     ):
         load("imm-inside", {"trackers.t1.filter": "gpb2"})
-    with pytest.raises(BadInput, match="'iac' needs a plain cv mode, then one ca mode"):
+    with pytest.raises(
+        BadInput, match="'iac' assumes that the model has a plain cv mode, then one ca mode"
+    ):
         load("imm-inside", {"trackers.t1.filter": "iac"})
 
 

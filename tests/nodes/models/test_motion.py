@@ -17,7 +17,7 @@ MOTIONS = [
     ConstantVelocity(FULL, 2.0, (1.0, -2.0, 0.5)),
     ConstantAcceleration(FULL, 2.0),
     CoordinatedTurn(FULL, 2.0, q_turn=0.01),
-    CoordinatedTurn(FULL, 2.0, rate=-0.2),
+    CoordinatedTurn(FULL, 2.0, turn_rate=-0.2),
 ]
 
 
@@ -28,8 +28,8 @@ def state(request):
 
 @pytest.mark.parametrize("motion", MOTIONS)
 def test_the_jacobian_is_the_slope_of_the_motion(motion, state):
-    ahead, behind = (motion.move(state + sign * 1e-5 * np.eye(10), 2.5)[0] for sign in (1, -1))
-    assert_allclose(motion.move(state, 2.5)[1], (ahead - behind).T / 2e-5, atol=1e-6)
+    ahead, behind = (motion.move(state + sign * 1e-5 * np.eye(10), 2.5) for sign in (1, -1))
+    assert_allclose(motion.jacobian(state, 2.5), (ahead - behind).T / 2e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("motion", MOTIONS)
@@ -38,12 +38,12 @@ def test_a_step_solves_the_equation_of_motion(motion, state):
         return [*x[3:6], *motion.acceleration(x), 0, 0, 0, 0]
 
     exact = solve_ivp(slope, (0, 2.5), state, rtol=1e-11, atol=1e-11).y[:, -1]
-    assert_allclose(motion.move(state, 2.5)[0], exact, atol=1e-7)
+    assert_allclose(motion.move(state, 2.5), exact, atol=1e-7)
 
 
 @pytest.mark.parametrize("motion", [MOTIONS[0], MOTIONS[2], MOTIONS[3]])
 def test_the_noise_of_two_steps_is_that_of_one_long_step(motion):
     x = np.array([0.0, 0, 0, 100, 40, -3, 0, 0, 0, 0])
-    F, drive = motion.move(x, 1.5)[1], motion.drive(x)
+    F, drive = motion.jacobian(x, 1.5), motion.drive(x)
     both = F @ process_noise(drive, 0.5) @ F.T + process_noise(drive, 1.5)
     assert_allclose(both, process_noise(drive, 2.0), atol=1e-10)

@@ -1,0 +1,92 @@
+"""Fresh tracker nodes, of each kind."""
+
+import copy
+
+from ...bus.clock import to_ns
+from ...bus.node import Batch, Node
+from ...nodes.exchange import streams
+from ...nodes.maths.association.weights import METHODS
+from ...nodes.maths.management.bank import Management, TrackManager
+from ...nodes.maths.management.labelled import Labelled
+from ...nodes.maths.management.multilateration import Multilateration
+from ...nodes.maths.management.unlabelled import Unlabelled
+from ...nodes.tracker.node import Tracker
+from ...nodes.tracker.reports import Outlet
+from ...nodes.tracker.revisit import Revisit
+from ...nodes.tracker.user import UserTracker
+from ...nodes.tracker.user_node import UserNode
+from ..scenario.plugins import TRACKER
+from .plan import Plan
+from .wiring import sent_needs
+
+
+def build_tracker(plan: Plan, name: str, batch: Batch) -> Node:
+    """The node behind a table of `trackers`."""
+    build = _user_tracker if plan.spec.trackers[name].tracker else _own_tracker
+    return build(plan, name, batch, _outlets(plan, name, batch))
+
+
+def user_class(plan: Plan, name: str) -> type[UserTracker]:
+    """The class that a table's `tracker` names."""
+    return TRACKER.find("tracker", plan.spec.trackers[name].tracker or "", plan.classes)
+
+
+def _outlets(plan: Plan, name: str, batch: Batch) -> list[Outlet]:
+    return [
+        Outlet(
+            centre,
+            streams.reports(centre),
+            plan.patterns[centre].trigger(
+                plan.trackers[name], plan.spec.trackers[name].report_every
+            ),
+            sent_needs(plan, centre),
+            plan.needs(centre),
+            batch.runs,
+            per_row_history=not plan.setups[centre].shared_history,
+        )
+        for centre, listing in plan.spec.centres.items()
+        if name in listing.trackers
+    ]
+
+
+def _user_tracker(plan: Plan, name: str, batch: Batch, outlets: list[Outlet]) -> UserNode:
+    table, kind = plan.spec.trackers[name], user_class(plan, name)
+    arguments = TRACKER.arguments(kind, table.options)
+    labelled = [
+        sensor
+        for sensor in table.sensors
+        if all(behind.labelled for behind in plan.spec.behind([sensor]).values())
+    ]
+
+    def make() -> UserTracker:
+        return kind(**copy.deepcopy(arguments))  # so that no run can change another's
+
+    return UserNode(plan.trackers[name], kind, make, labelled, batch.indices, outlets)
+
+
+def _own_tracker(plan: Plan, name: str, batch: Batch, outlets: list[Outlet]) -> Tracker:
+    table, source = plan.spec.trackers[name], plan.trackers[name]
+    revisit = None
+    if table.revisit_sigma:
+        longest = to_ns(table.revisit_longest)
+        revisit = Revisit(source.filter, table.revisit_sigma, source.interval, longest)
+    manager, late_window = _manager(plan, name, batch), to_ns(table.late_window)
+    return Tracker(source, manager, outlets, late_window, not plan.sees_all(name), revisit)
+
+
+def _manager(plan: Plan, name: str, batch: Batch) -> TrackManager:
+    table, source = plan.spec.trackers[name], plan.trackers[name]
+    delete_after = to_ns(table.delete_after) if table.delete_after else None
+    care = Management(
+        table.birth, table.confirm, table.end, table.lifetime, delete_after, table.min_speed
+    )
+    basics = source.filter, source.sensors, source.velocity_sigma
+    if table.association in METHODS:
+        return Unlabelled(*basics, METHODS[table.association], care, batch.indices)
+    if not any(sensor.measure.locates for sensor in source.sensors):
+        return Multilateration(*basics, False, care)
+    sensors = plan.spec.behind(table.sensors).values()
+    recorded = any(t.file for t in (*plan.spec.targets.values(), *sensors))
+    outliers = any(sensor.glint_probability or sensor.noise_steps for sensor in sensors)
+    may_jump = recorded and not outliers and not source.model.angular
+    return Labelled(*basics, table.velocity_sigma is None, care, may_jump)

@@ -1,0 +1,74 @@
+"""The sending side of every kind of tracker node: reports to its centres, tracks to scoring."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from ...bus.protocol.messages import Body, Report, Request, Tracks
+from ..exchange import streams
+from ..maths.arrays import Ints
+from ..maths.filters.mixture import Gaussian, Mixture, alike
+from ..maths.fusion.setup import Source
+from .reports import Outlet
+
+Outbox = list[tuple[str, Body]]
+
+
+class Reporter:
+    """Holds everything that a report could say now. `finish` has the last word on each one sent."""
+
+    def __init__(
+        self,
+        name: str,
+        outlets: Sequence[Outlet],
+        counters: Counter[str],
+        finish: Callable[[Report, Outlet], Report] = lambda report, outlet: report,
+    ) -> None:
+        self._name, self._counters, self._finish = name, counters, finish
+        self._outlets = {outlet.centre: outlet for outlet in outlets}
+        self.whole: Report | None = None
+        self._published: Report | None = None
+
+    def update(self, whole: Report) -> Outbox:
+        """Hold the tracks after an update, and report them wherever a trigger fires."""
+        self.whole, mixture = whole, _mixture(whole)
+        outlets = self._outlets.values()
+        return [
+            self._report(o, whole)
+            for o in outlets
+            if o.trigger.fires(whole.time, whole.ids, mixture)
+        ]
+
+    def answer(self, centre: str, request: Request) -> Outbox:
+        """The tracks as they stand, once for each request."""
+        outlet = self._outlets[centre]
+        if outlet.last_request is not None and request.time <= outlet.last_request:
+            self._counters["repeated_requests"] += 1
+            return []
+        outlet.last_request = request.time
+        if self.whole is None:
+            return []
+        return [self._report(outlet, dataclasses.replace(self.whole, request=request.time))]
+
+    def tracks(self) -> Outbox:
+        """The tracker's own estimate, if it has changed since the last call."""
+        whole = self.whole
+        if whole is None or whole is self._published or whole.starting:
+            return []
+        self._published, (mean, cov, log_prob) = whole, _mixture(whole)
+        return [(streams.TRACKS, Tracks(whole.time, self._name, whole.ids, mean, log_prob, cov))]
+
+    def _report(self, outlet: Outlet, whole: Report) -> tuple[str, Body]:
+        return outlet.stream, outlet.cut(self._finish(whole, outlet), self._counters)
+
+
+def outside_report(source: Source, time: int, ids: Ints, tracks: Gaussian, updates: int) -> Report:
+    """Of a tracker that tells only positions and velocities. Priors fill in the rest."""
+    model = source.model
+    mean, cov, log_prob = alike(Gaussian(*model.augment(*tracks)), model.log_prior)
+    return Report(time, ids, mean, log_prob, cov, updates)
+
+
+def _mixture(whole: Report) -> Mixture:
+    assert whole.cov is not None
+    return Mixture(whole.mean, whole.cov, whole.log_prob)
