@@ -7,10 +7,12 @@ NEVER = 2**62
 
 
 def to_ns(seconds: float) -> int:
+    """Seconds as whole nanoseconds."""
     return round(seconds * SECOND)
 
 
 def to_seconds(ns: int) -> float:
+    """Nanoseconds as seconds."""
     return ns / SECOND
 
 

@@ -53,6 +53,8 @@ def escape(name: str) -> str:
 
 @dataclass(frozen=True)
 class Topic:
+    """One stream of one node, who hears it, and the form that its messages must have."""
+
     source: str
     stream: str
     subscribers: tuple[str, ...]
@@ -64,6 +66,8 @@ class Topic:
 
 
 class Crash(NamedTuple):
+    """When a node dies, and when it comes back with no memory."""
+
     node: str
     at: int
     restart: int = NEVER

@@ -45,6 +45,8 @@ class NodeFailure(Exception):
 
 
 class Host:
+    """One node behind its incoming links: frames in, frames out, under any driver."""
+
     def __init__(self, name: str, node: Node, wiring: Wiring, session: Session) -> None:
         self._name, self._node, self._session = name, node, session
         self._wake, self._stepped = session.start, False

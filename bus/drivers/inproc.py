@@ -13,6 +13,8 @@ from .virtual import Listener, Reply
 
 
 class LocalStage:
+    """Every host in this process, with frames passed by hand."""
+
     def __init__(self, wiring: Wiring, make: NodeFactory, listener: Listener) -> None:
         self._wiring, self._make, self._listener = wiring, make, listener
         self._audience = {topic.name: topic.subscribers for topic in wiring.topics}
@@ -52,6 +54,7 @@ class LocalStage:
 
 @contextlib.contextmanager
 def blamed_on(node: str) -> Iterator[None]:
+    """Turn any error into a `NodeFailure` that names this node."""
     try:
         yield
     except Exception as error:

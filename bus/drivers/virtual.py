@@ -19,6 +19,8 @@ from .host import Session
 
 
 class Reply(NamedTuple):
+    """What a host did with a granted instant, and when it next has work."""
+
     topics: Sequence[bytes]  # one for each frame published
     next_event: int
 

@@ -40,10 +40,12 @@ _ENTRIES = (Passage, Turn, Timing)
 
 
 def entries_to_plain(entries: list[Entry]) -> list[Any]:
+    """Entries as tuples that msgpack can carry."""
     return [(_ENTRIES.index(type(entry)), *entry) for entry in entries]
 
 
 def entries_from_plain(plain: list[Any]) -> list[Entry]:
+    """The inverse of `entries_to_plain`."""
     entries = [_ENTRIES[kind](*values) for kind, *values in plain]
     return [
         e._replace(frame=Frame(*e.frame)) if isinstance(e, Passage) and e.frame else e

@@ -23,6 +23,8 @@ MAX_IN_FLIGHT = 100_000
 
 
 class Packet(NamedTuple):
+    """A frame on its way, with its decoded message and its size in bytes."""
+
     frame: Frame
     message: Message
     size: int
@@ -42,6 +44,8 @@ class _Stage:
 
 
 class Link:
+    """The path from one topic to one subscriber, with its faults and its statistics."""
+
     def __init__(
         self,
         faults: Sequence[LinkFault] = (),

@@ -28,6 +28,8 @@ class Rejected(Exception):
 
 
 class Field(Protocol):
+    """How one field of a message is packed, and checked as it is unpacked."""
+
     def pack(self, value: Any) -> Any: ...
 
     def unpack(self, raw: Any, sizes: Sizes) -> Any: ...
@@ -118,6 +120,8 @@ class Array:
 
 
 class Bits(Array):
+    """An array of 64-bit patterns."""
+
     dtype = np.dtype("<i8")
 
     def check(self, value: NDArray[Any]) -> None:
@@ -125,12 +129,16 @@ class Bits(Array):
 
 
 class Ids(Bits):
+    """The names of a message's rows, which must rise."""
+
     def check(self, value: NDArray[Any]) -> None:
         if len(value) > 1 and not (value[1:] > value[:-1]).all():
             raise Rejected("ids", "ids must rise from row to row")
 
 
 class LogProbabilities(Array):
+    """Mode probabilities as logarithms; each row must sum to 1."""
+
     def check(self, value: NDArray[Any]) -> None:
         super().check(value)
         total = np.logaddexp.reduce(value, -1)
@@ -161,6 +169,7 @@ class Covariance(Array):
 
 
 def items(raw: Any) -> tuple[Any, ...]:
+    """A decoded list, or a rejection."""
     if type(raw) is not tuple:
         raise Rejected("malformed", "expected a list")
     return raw

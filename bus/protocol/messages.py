@@ -91,6 +91,8 @@ Body = Measurements | Report | Request | Tracks | Biases
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """A body in its envelope: who sent it, in which life, in what order, and when."""
+
     source: str
     incarnation: int  # rises when the source restarts
     seq: int  # from 0, per topic and incarnation

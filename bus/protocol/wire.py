@@ -128,14 +128,17 @@ _KIND = {kind: kind.__name__.lower() for kind in _MAPS}
 
 
 def pack(value: Any) -> bytes:
+    """A plain value as msgpack."""
     return msgpack.packb(value)  # pyright: ignore[reportReturnType]
 
 
 def seal(topic: bytes, payload: bytes) -> Frame:
+    """A frame whose CRC-32 covers topic and payload."""
     return Frame(topic, payload, zlib.crc32(payload, zlib.crc32(topic)).to_bytes(4, "big"))
 
 
 def encode(topic: bytes, message: Message) -> Frame:
+    """A message in its wire form."""
     kind = type(message.body)
     envelope = {
         "v": VERSION,

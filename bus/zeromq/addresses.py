@@ -13,6 +13,7 @@ def is_endpoint(text: str) -> bool:
 
 
 def host_of(endpoint: str) -> str:
+    """The host in `tcp://host:port`."""
     return endpoint.partition("://")[2].rpartition(":")[0]
 
 

@@ -28,6 +28,8 @@ class NodeProcesses(Protocol):
 
 
 class RemoteStage:
+    """The conductor's stage when each host is a process, reached over ZeroMQ."""
+
     def __init__(
         self,
         context: zmq.Context,

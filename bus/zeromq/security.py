@@ -27,6 +27,7 @@ class Keys:
 
 @contextlib.contextmanager
 def open_context(keys: Keys | None) -> Iterator[zmq.Context]:
+    """A ZeroMQ context that, given keys, admits only the allowed peers."""
     context = zmq.Context()
     context.set(zmq.MAX_SOCKETS, _MOST_SOCKETS)
     context.setsockopt(zmq.LINGER, 0)
@@ -61,6 +62,7 @@ def bind(socket: zmq.Socket, endpoint: str, keys: Keys | None) -> str:
 
 
 def connect(socket: zmq.Socket, endpoint: str, keys: Keys | None, peer_key: str | None) -> None:
+    """Connect, as a CURVE client where both ends have keys."""
     if keys and peer_key:
         socket.curve_publickey = keys.public.encode()
         socket.curve_secretkey = keys.secret.encode()

@@ -31,6 +31,8 @@ _EVENTS, _RCVMORE, _READABLE = zmq.EVENTS, zmq.RCVMORE, int(zmq.POLLIN)
 
 
 class DataSockets:
+    """The sockets on which one node publishes and subscribes."""
+
     def __init__(
         self,
         context: zmq.Context,

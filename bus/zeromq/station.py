@@ -20,6 +20,8 @@ _LONGEST_DRAIN = 5.0
 
 
 class Station:
+    """A host with its data sockets, as one process runs it."""
+
     def __init__(
         self,
         name: str,

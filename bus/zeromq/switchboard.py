@@ -65,6 +65,8 @@ def new_marker(name: str) -> str:
 
 
 class Switchboard:
+    """The launcher's end of the control channel to every node."""
+
     def __init__(
         self,
         context: zmq.Context,

@@ -5,7 +5,7 @@ on each axis, with the sensor's noise at the targets' range and the model's live
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -64,10 +64,20 @@ def _of_tracker(
         age = max(period, between_reports) / 2 + delay
         q = _white_acceleration(model, max(period, age))
         sigmas = _sigmas(sensor, plan.dims, min(ranges[key], sensor.max_range or math.inf))
+        if not locating:
+            sigmas.append(max(sigmas, default=0.0) * _dilution(plan, sensors, ranges[key]))
         errors.append(math.sqrt(sum(_variance(sigma, q, period, age) for sigma in sigmas)))
         if not (sensor.max_range or sensor.field_of_view):
             everywhere.append(errors[-1])
     return math.hypot(min(everywhere, default=max(errors)), table.revisit_sigma or 0.0)
+
+
+def _dilution(plan: Plan, sensors: Iterable[str], distance: float) -> float:
+    """Lines of position from sites b apart cross at about b / distance radians, which stretches
+    the error along them by √2 distance / b."""
+    sites = [plan.sensors[name].position for name in sensors]
+    baseline = max(float(np.linalg.norm(a - b)) for a in sites for b in sites)
+    return max(1.0, math.sqrt(2) * distance / baseline) if baseline else 1.0
 
 
 def _sigmas(sensor: Sensor, dims: int, distance: float) -> list[float]:

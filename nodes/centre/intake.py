@@ -12,6 +12,8 @@ _MOST_NEWS = 4096  # unfused reports; beyond it the rules see a gap
 
 
 class Intake:
+    """Turns reports, however repeated or reordered, into evidence."""
+
     def __init__(self, setup: Setup, counters: Counter[str]) -> None:
         self._setup, self._counters = setup, counters
         self.feedback = CentreEnd(counters)

@@ -22,6 +22,8 @@ _Answer = tuple[Ints, Mixture]
 
 
 class Centre:
+    """Groups its sources' tracks by target, and fuses each group by every rule."""
+
     def __init__(
         self, setup: Setup, rules: Mapping[str, Rule], schedule: Schedule, grouper: Grouper
     ) -> None:

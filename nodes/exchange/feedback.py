@@ -28,6 +28,8 @@ def _expected(
 
 
 class TrackerEnd:
+    """A tracker's side: the feedback last heard, and the scans to send as innovations."""
+
     def __init__(self, tracker: Source) -> None:
         self._tracker = tracker
         self._unsent: deque[tuple[int, Measurements]] = deque(maxlen=_MOST_UNSENT)
@@ -61,6 +63,8 @@ class TrackerEnd:
 
 
 class CentreEnd:
+    """A centre's side: the feedback sent, against which innovations become scans again."""
+
     def __init__(self, counters: Counter[str]) -> None:
         self._counters = counters
         self._sent: dict[int, Tracks] = {}

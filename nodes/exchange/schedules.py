@@ -7,22 +7,30 @@ from ...bus.clock import NEVER
 
 
 class Arrival(NamedTuple):
+    """A report that came: its tracker, its stamp, and the request that it answers."""
+
     tracker: int
     time: int
     request: int | None
 
 
 class Decision(NamedTuple):
+    """Whether to fuse now, when to be asked again, and whether to poll."""
+
     fuse: bool
     wake: int = NEVER
     ask: int | None = None  # the time of a request to send
 
 
 class Schedule(Protocol):
+    """Is told of every arrival, and decides when to fuse."""
+
     def decide(self, now: int, arrivals: Sequence[Arrival]) -> Decision: ...
 
 
 class OnArrival:
+    """Fuses whenever a report comes."""
+
     def decide(self, now: int, arrivals: Sequence[Arrival]) -> Decision:
         return Decision(bool(arrivals))
 

@@ -10,4 +10,5 @@ REQUESTS = "requests"
 
 
 def reports(centre: str) -> str:
+    """The stream of a tracker's reports to this centre."""
     return f"reports/{escape(centre)}"

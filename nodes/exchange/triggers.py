@@ -11,6 +11,8 @@ from ..maths.filters.mixture import Mixture, combine, per_mode
 
 
 class Trigger(Protocol):
+    """Decides when a tracker reports to one centre."""
+
     def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
         """Asked after each update: whether to report it."""
         ...
@@ -28,6 +30,8 @@ class Every:
 
 
 class OnlyWhenAsked:
+    """Never reports by itself: the centre polls."""
+
     def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
         return False
 

@@ -21,14 +21,17 @@ _ADJUGATE = np.array([[0.0, 0, 0, 1], [0, -1, 0, 0], [0, 0, -1, 0], [1, 0, 0, 0]
 
 
 def matvec(matrix: Floats, vector: Floats) -> Floats:
+    """A x, over any leading axes."""
     return (matrix @ vector[..., None])[..., 0]
 
 
 def outer(a: Floats, b: Floats) -> Floats:
+    """a bᵀ, over any leading axes."""
     return a[..., :, None] * b[..., None, :]
 
 
 def symmetric(matrix: Floats) -> Floats:
+    """The symmetric part, which undoes rounding in a covariance."""
     return (matrix + matrix.mT) / 2
 
 
@@ -63,6 +66,7 @@ def wrap(angle: Floats) -> Floats:
 
 
 def log_of(probability: Floats) -> Floats:
+    """The logarithm, with the finite `LOG_ZERO` for 0."""
     return np.log(probability, out=np.full(probability.shape, LOG_ZERO), where=probability > 0)
 
 

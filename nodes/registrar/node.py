@@ -18,6 +18,8 @@ from ..maths.registration.method import Method, Sightings
 
 
 class Registrar:
+    """The node that estimates its sensors' biases and passes their scans on as one sensor's."""
+
     def __init__(
         self,
         sensors: Sequence[str],

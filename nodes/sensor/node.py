@@ -12,12 +12,16 @@ from .returns import Preprocessing
 
 
 class ScanSource(Protocol):
+    """Where a sensor's scans come from: a simulation or a file."""
+
     def scan(self, time: int) -> Measurements: ...
 
     def next_scan(self, earliest: int) -> int: ...
 
 
 class Sensor:
+    """The node that scans on its schedule, or when a tracker asks."""
+
     def __init__(self, source: ScanSource, preprocessing: Preprocessing) -> None:
         self.counters = Counter[str]()
         self._source, self._preprocessing = source, preprocessing

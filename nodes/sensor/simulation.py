@@ -17,6 +17,8 @@ _FIRST_FALSE_ALARM = 1 << 31  # numbers from here up are no target's
 
 
 class Simulation:
+    """Scans of the simulated world: detections, misses and clutter."""
+
     def __init__(
         self,
         sensor: SensorModel,

@@ -104,6 +104,7 @@ def test_ends_that_are_busy_keep_their_connection(context):
         (FRIEND, UNLISTED.public, NoLauncher, "launcher_key"),
         (None, None, (Refused, NoLauncher), "launcher_key"),
     ],
+    ids=["unlisted", "wrong-launcher", "none"],
 )
 def test_a_node_with_the_wrong_keys_says_so(context, keys, launcher_key, error, cause):
     board = board_with(context, LAUNCHER)

@@ -13,11 +13,15 @@ ABSENT = -1
 
 
 class Groups(NamedTuple):
+    """Which local tracks make up each fused track."""
+
     ids: Ints  # (groups,): of the fused tracks, rising
     members: Ints  # (groups, trackers): each tracker's id for the target, or ABSENT
 
 
 class Grouper(Protocol):
+    """Track-to-track association."""
+
     def group(self, evidence: Evidence) -> Groups:
         """`evidence` holds whole reports here, whose rows are not yet aligned."""
         ...

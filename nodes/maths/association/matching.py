@@ -40,6 +40,8 @@ class _Forming(NamedTuple):
 
 
 class ByState:
+    """Groups tracks that carry no labels, by their distance in position and velocity."""
+
     def __init__(self, runs: range, slack: float, forget_after: int) -> None:
         """`slack` is the sigma, in metres, of offsets between trackers that they do not know of."""
         self._runs, self._slack, self._forget_after = runs, slack, forget_after

@@ -15,6 +15,8 @@ _CHUNK = 96  # edges in one dense assignment, unless a single cluster has more
 
 
 class Edges(NamedTuple):
+    """Candidate pairs: row `i[k]` of one set with row `j[k]` of the other."""
+
     i: Ints
     j: Ints
 

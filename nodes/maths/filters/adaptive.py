@@ -29,6 +29,8 @@ def _fewest_active(model: Model) -> int:
 
 
 class Selection(NamedTuple):
+    """The modes that each row has switched on, and its estimate in each."""
+
     modes: Ints  # (rows, active)
     mixture: Mixture
 
@@ -94,6 +96,8 @@ class VariableStructure(Variant):
 
 
 class Pushed(NamedTuple):
+    """An estimate with the acceleration that is taken to act on it."""
+
     mixture: Mixture
     acceleration: Floats  # (rows, d)
     velocity: Floats  # (rows, d): as predicted, to tell how far the updates then moved it

@@ -23,6 +23,7 @@ def mix(model: Model, mixture: Mixture, transition: Any) -> Mixture:
 
 
 def predict(model: Model, mixture: Mixture, dt: float) -> Mixture:
+    """Mix the modes, then move each by its own motion over `dt` seconds."""
     if dt == 0:
         return mixture
     mean, cov, log_prob = mix(model, mixture, model.switching.over(max(dt, 0.0)))
@@ -30,4 +31,5 @@ def predict(model: Model, mixture: Mixture, dt: float) -> Mixture:
 
 
 def update(model: Model, mixture: Mixture, observation: Observation) -> Mixture:
+    """A Kalman update of each mode, and Bayes' rule on the modes' probabilities."""
     return kalman.update(mixture, observation, model.noise_scale)

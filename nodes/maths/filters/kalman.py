@@ -46,6 +46,7 @@ def joseph(
 
 
 def update_with(mixture: Mixture, innovation: Floats, H: Floats, R: Floats) -> Mixture:
+    """The update of every mode from its innovation, slope `H` and noise `R`."""
     mean, cov, log_likelihood = joseph(mixture.mean, mixture.cov, innovation, H, R)
     return Mixture(mean, cov, normalised(mixture.log_prob + log_likelihood))
 

@@ -16,6 +16,8 @@ from .mixture import Gaussian, Mixture, alike
 
 
 class Aged(NamedTuple):
+    """An estimate with the probabilities of how long the mode has lasted."""
+
     mixture: Mixture
     age: Floats  # (rows, modes, ages), given the mode
 

@@ -17,6 +17,7 @@ from .mixture import Gaussian, Mixture, alike, merge
 
 
 def smooth(model: Model, seconds: Sequence[float], filtered: Sequence[Mixture]) -> list[Mixture]:
+    """The estimates at `seconds` given all scans, by a pass from the last to the first."""
     smoothed = list(filtered)
     for k in reversed(range(len(filtered) - 1)):
         smoothed[k] = _step_back(model, filtered[k], smoothed[k + 1], seconds[k + 1] - seconds[k])

@@ -16,6 +16,8 @@ from .mixture import Gaussian, Mixture, alike, filled_means, mixing_weights
 
 
 class Rooted(NamedTuple):
+    """A mixture whose covariances are kept as Cholesky factors."""
+
     mean: Floats
     root: Floats  # (rows, modes, n, n), lower triangular
     log_prob: Floats

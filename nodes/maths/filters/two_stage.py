@@ -22,6 +22,8 @@ from .mixture import Gaussian, Mixture, alike, combine, merge, mixing_weights
 
 
 class Staged(NamedTuple):
+    """The filter without acceleration, each mode's acceleration, and their coupling `V`."""
+
     base: Gaussian  # (rows, 2 d)
     V: Floats  # (rows, 2 d, d)
     push: Mixture  # (rows, modes, d)

@@ -118,6 +118,8 @@ def _least(cost: Callable[[Floats], Floats], rows: int) -> Floats:
 
 
 class Chernoff(Rule):
+    """The rule `chernoff`: a weighted geometric mean of the trackers' mixtures."""
+
     assumes = (CARTESIAN,)
     needs = ("covariance", "modes")
 

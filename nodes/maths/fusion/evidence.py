@@ -19,6 +19,8 @@ FUSED, FALLBACK, LEFT_OUT = "fused", "fallback", "left_out"
 
 
 class Look(NamedTuple):
+    """One scan, as a centre rebuilds it from a tracker's innovations."""
+
     time: int
     observation: Observation
 

@@ -27,6 +27,8 @@ WINDOW = 12  # scans behind each row's own recursion
 
 @dataclass(frozen=True, order=True)
 class ScanEntry:
+    """That one of a tracker's sensors scanned, as an event on a rule's timeline."""
+
     tracker: int
     incarnation: int
     sensor: int

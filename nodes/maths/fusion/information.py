@@ -39,6 +39,8 @@ def information(fused: Gaussian, new: list[Gaussian], old: list[Gaussian]) -> Ga
 
 
 class Information(Rule):
+    """The rule `information`: add what each tracker has learnt since its last report."""
+
     assumes = (
         rule.OPEN_TRACKERS,
         rule.ANCHORED,

@@ -70,6 +70,8 @@ def pooled(log_prob: Floats) -> Floats:
 
 
 class Inside(Rule):
+    """The rule `inside`: the best linear estimate from all trackers' mode estimates."""
+
     assumes = (
         rule.OPEN_TRACKERS,
         rule.CARTESIAN,
@@ -125,6 +127,7 @@ class Inside(Rule):
 
 
 def gains_of(joint_cov: Floats, n: int) -> Gains:
+    """The best linear combination of `n`-element estimates whose errors have this covariance."""
     groups, modes, size, _ = joint_cov.shape
     gain, cov = best_linear(joint_cov, n, _RIDGE if modes > 1 else 1e-14)
     return Gains(gain.reshape(groups, modes * n, size), cov)

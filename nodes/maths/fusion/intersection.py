@@ -71,6 +71,8 @@ def _best_amount(change: Floats, most: Floats) -> Floats:
 
 
 class Intersection(Rule):
+    """The rule `ci`: covariance intersection, safe under any correlation."""
+
     assumes = (CARTESIAN,)
 
     def fuse(self, evidence: Evidence, previous: Estimate | None) -> Gaussian:

@@ -19,6 +19,8 @@ _LEAST_LOG = -50.0  # a mode that cannot occur must not overflow the moments of 
 
 
 class Joint(NamedTuple):
+    """Error statistics of N trackers with M modes, for g scan histories and t true modes."""
+
     cov: Floats  # (g, t, N M n, N M n): of all mode-conditioned errors
     own: Floats  # (g, N, M, n, n): the covariance that each tracker is expected to believe
     log_prob: Floats  # (g, t, N, M): the mean of each tracker's log mode probabilities
@@ -33,6 +35,7 @@ class Joint(NamedTuple):
 
 
 def blank(model: Model, trackers: int, groups: int = 1) -> Joint:
+    """The statistics before any tracker has started."""
     g, N, M, n = groups, trackers, model.modes, model.layout.size
     return Joint(
         np.zeros((g, M, N * M * n, N * M * n)),
@@ -60,6 +63,7 @@ def start(model: Model, joint: Joint, starts: Bools, cov: Floats) -> Joint:
 
 
 def predict(model: Model, joint: Joint, dt: float) -> Joint:
+    """The statistics after every tracker has mixed and predicted over `dt` seconds."""
     g, N, M, n = joint.own.shape[:4]
     transition = model.switching.over(dt)
     F, _, Q = model.matrices(dt)

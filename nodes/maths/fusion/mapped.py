@@ -56,6 +56,8 @@ class _Anchor(NamedTuple):
 
 
 class MappedErrors(Rule):
+    """The base of rules that follow the joint error covariance of unlike trackers."""
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         edges = [0, *itertools.accumulate(t.model.layout.size for t in setup.trackers)]

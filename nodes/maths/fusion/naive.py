@@ -23,6 +23,8 @@ def pool(tracks: Sequence[Gaussian], information: Floats) -> Gaussian:
 
 
 class Naive(Rule):
+    """The rule `naive`: takes the trackers' errors as independent, so is over-confident."""
+
     assumes = (CARTESIAN,)
 
     def fuse(self, evidence: Evidence, previous: Estimate | None) -> Gaussian:

@@ -63,6 +63,8 @@ def _stacked(
 
 
 class Oatfa(Rule):
+    """The rule `oatfa`: the centre's IMM runs on the trackers' innovations and is fed back."""
+
     assumes = (
         rule.OPEN_TRACKERS,
         rule.CARTESIAN,

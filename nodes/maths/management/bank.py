@@ -14,6 +14,8 @@ SUREST = 1 - 1e-6  # of an existence probability, so that a few misses can end a
 
 
 class Detections(NamedTuple):
+    """One scan of the tracker's sensor with this index."""
+
     sensor: int
     ids: Ints
     observation: Observation
@@ -110,5 +112,6 @@ def alive(bank: Bank, management: Management) -> Bools:
 
 
 def joined(bank: Bank, new: Bank) -> Bank:
+    """The tracks of both, in the order of their ids."""
     both = stack([bank, new])
     return take(both, np.argsort(both.ids))

@@ -44,6 +44,8 @@ _TWINS = 1.0  # squared distance per element within which two tracks are one
 
 
 class TrackList(NamedTuple):
+    """Tentative and confirmed tracks."""
+
     bank: Bank
     confirmed: Bools
     birthplace: Floats
@@ -51,6 +53,8 @@ class TrackList(NamedTuple):
 
 
 class ManagerState(NamedTuple):
+    """The record that `Unlabelled` passes from one instant to the next."""
+
     time: int
     tracks: TrackList
     issued: Ints  # track numbers so far, by run of the batch
@@ -58,6 +62,8 @@ class ManagerState(NamedTuple):
 
 @dataclass(frozen=True)
 class Unlabelled:
+    """The track manager for detections without labels."""
+
     filter: Filter
     sensors: Sequence[SensorModel]
     velocity_sigma: float
@@ -107,7 +113,7 @@ class Unlabelled:
         return TrackList(bank, np.zeros(rows, bool), scan.observation.position()[0], np.zeros(rows))
 
     def _absorb(self, tracks: TrackList, scan: Detections) -> tuple[TrackList, Bools]:
-        """The roster after one scan, and which detections no track has claimed."""
+        """The tracks after one scan, and which detections no track has claimed."""
         bank, existence, sensor = tracks.bank, tracks.bank.existence, self.sensors[scan.sensor]
         mixture, rows = self.filter.mixture(bank.state), len(bank.ids)
         position = combine(mixture).mean[:, : len(sensor.position)]

@@ -69,6 +69,8 @@ class Glint(NamedTuple):
 
 
 class MeasurementErrors:
+    """Draws a simulated sensor's noise, glint and bias."""
+
     def __init__(
         self,
         sensor: SensorModel,

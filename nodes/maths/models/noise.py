@@ -18,6 +18,8 @@ _BLOCK = 1024  # with few rows, this many numbers are worked out at once, for th
 
 
 class Noise:
+    """Random numbers that depend only on seed, name, row and counter."""
+
     def __init__(self, seed: int, *name: str) -> None:
         digest = hashlib.blake2b(repr((seed, *name)).encode(), digest_size=8).digest()
         self._key = np.frombuffer(digest, "<u8")

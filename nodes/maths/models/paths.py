@@ -21,6 +21,8 @@ _TERMS = 16  # leaves out about 1% of one step's velocity noise between steps, a
 
 
 class Path(Protocol):
+    """Where targets truly are: positions, then velocities, at a time in seconds."""
+
     def at(self, time: float) -> Floats: ...
 
 
@@ -131,6 +133,8 @@ def _legendre_integrals(share: float) -> Floats:
 
 
 class Leg(NamedTuple):
+    """A stretch of a path with a constant turn rate or acceleration."""
+
     duration: float
     turn_rate: float = 0.0
     acceleration: float = 0.0  # along the level track

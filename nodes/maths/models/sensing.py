@@ -24,6 +24,8 @@ class Zone(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SensorModel:
+    """What trackers and centres are told of a sensor."""
+
     name: str
     measure: Measurement
     noise: Floats  # (m, m)

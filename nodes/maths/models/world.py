@@ -22,11 +22,15 @@ class Target(NamedTuple):
 
 
 class Truth(NamedTuple):
+    """The targets that exist at one time, and their states."""
+
     ids: Ints
     state: Floats  # (rows, 2 dims)
 
 
 class World(NamedTuple):
+    """All targets, as sensors and scoring see them."""
+
     dims: int
     targets: Sequence[Target]
 

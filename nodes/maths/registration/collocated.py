@@ -16,6 +16,8 @@ _DIFFERENCE = np.array([1.0, -1.0])
 
 
 class Collocated:
+    """Estimates the drifting biases of two sensors at one site from their differences."""
+
     quorum = 1
 
     def __init__(

@@ -17,6 +17,8 @@ class Sightings(NamedTuple):
 
 
 class Method(Protocol):
+    """A way to estimate sensors' biases and take them out of their measurements."""
+
     @property
     def quorum(self) -> int:
         """How many sensors must see a target for it to be measured."""

@@ -8,7 +8,6 @@ from trackbus.nodes.maths.models.motion import (
     ConstantVelocity,
     CoordinatedTurn,
     Layout,
-    process_noise,
 )
 
 FULL = Layout(3, accelerates=True, turns=True)
@@ -44,6 +43,6 @@ def test_a_step_solves_the_equation_of_motion(motion, state):
 @pytest.mark.parametrize("motion", [MOTIONS[0], MOTIONS[2], MOTIONS[3]])
 def test_the_noise_of_two_steps_is_that_of_one_long_step(motion):
     x = np.array([0.0, 0, 0, 100, 40, -3, 0, 0, 0, 0])
-    F, drive = motion.jacobian(x, 1.5), motion.drive(x)
-    both = F @ process_noise(drive, 0.5) @ F.T + process_noise(drive, 1.5)
-    assert_allclose(both, process_noise(drive, 2.0), atol=1e-10)
+    F = motion.jacobian(x, 1.5)
+    both = F @ motion.noise(x, 0.5) @ F.T + motion.noise(x, 1.5)
+    assert_allclose(both, motion.noise(x, 2.0), atol=1e-10)
