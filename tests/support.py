@@ -13,8 +13,13 @@ import psutil
 import pytest
 from scipy.linalg import solve_discrete_are
 
+from trackbus.bus.clock import SECOND
+from trackbus.bus.node import Batch
+from trackbus.bus.protocol.messages import Message, Report
 from trackbus.launch import Scenario, load, run
+from trackbus.launch.assembly.loading import plan_of
 from trackbus.launch.assembly.models import build_model
+from trackbus.launch.assembly.nodes import build_node
 from trackbus.launch.scenario.world import Model
 from trackbus.nodes.maths.filters.mixture import Gaussian
 from trackbus.nodes.maths.models.measurement import Observation, Position
@@ -78,6 +83,36 @@ def scene(modes, sensors, trackers, target=None, **keys):
         "trackers": {n: {"model": "m", "sensors": list(sensors)} | t for n, t in trackers.items()},
     }
     return Scenario(document | keys, "scene", Path.cwd())
+
+
+def plan_for(changes=None, labelled=True):
+    """Two plain Kalman trackers under a centre, to take single nodes from."""
+    sensor = {"measures": "position", "sigma": [2, 2], "period": 1, "labelled": labelled}
+    start = {} if labelled else {"velocity_sigma": 20}
+    trackers = {"t1": {"sensors": ["s1"]} | start, "t2": {"sensors": ["s2"]} | start}
+    centres = {"fc": {"trackers": list(trackers), "rules": ["ci", "naive"]}}
+    sensors, modes = {"s1": sensor, "s2": dict(sensor)}, [{"motion": "cv", "q": 1}]
+    pair = scene(modes, sensors, trackers, duration=100, centres=centres)
+    return plan_of(pair.changed(changes or {}))
+
+
+def node_of(plan, name):
+    return build_node(plan, name, Batch(0, 0, 1, 1))
+
+
+def message(source, body, seq=0, incarnation=0):
+    return Message(source, incarnation, seq, body.time, body)
+
+
+def report(seconds, means, variance=1.0, **fields):
+    mean = np.array(means, float)[:, None]
+    cov = variance * np.tile(np.eye(4), (len(mean), 1, 1, 1))
+    ids, log_prob = np.arange(len(mean)), np.zeros((len(mean), 1))
+    return Report(seconds * SECOND, ids, mean, log_prob, cov, **fields)
+
+
+def bodies(step, kind):
+    return [body for _, body in step.outbox if isinstance(body, kind)]
 
 
 def summary_of(scenario="imm-inside", changes=None, **options):

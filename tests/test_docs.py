@@ -124,3 +124,10 @@ def test_every_key_of_a_scenario_is_documented():
     tables += [nodes.Sensor, nodes.Registration, nodes.Tracker, nodes.Centre]
     keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     assert [key for key in keys if not re.search(rf"[`\[\n]{key}[`. ]", text)] == []
+
+
+def test_the_architecture_page_names_files_that_exist():
+    text = (ROOT / "docs/architecture.md").read_text("utf-8")
+    paths = re.findall(r"`((?:bus|nodes|launch|tests)/[^`]*)`", text)
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
