@@ -10,7 +10,7 @@ from support import ROOT
 from trackbus.bus.protocol import wire
 from trackbus.bus.protocol.messages import Measurements, Message, Report, Request
 from trackbus.launch import BadInput, load, read_summary, run
-from trackbus.launch.commands.replay.player import replay
+from trackbus.launch.commands.replay.replay import replay
 
 STORED = ROOT / "tests/formats/1"
 SECOND = 10**9

@@ -89,11 +89,17 @@ def _check_declarations(plan: Plan, centre: str, name: str) -> None:
     shared = any(
         theirs & set(table.trackers) for other, table in centres.items() if other != centre
     )
-    if rule.feedback and (shared or len(centres[centre].rules) > 1):
+    if rule.feedback and shared:
         raise Mistake(
             key,
-            f"'{name}' feeds its tracks back, so it needs its trackers to itself; give other rules "
-            "a centre and trackers of their own",
+            f"'{name}' feeds its tracks back, so it needs its trackers to itself; give other "
+            "centres trackers of their own",
+        )
+    if rule.feedback and plan.spec.external and len(centres[centre].rules) > 1:
+        raise Mistake(
+            key,
+            f"'{name}' feeds its tracks back, so it needs a pass of its own, and a run with "
+            "external nodes has only one; list it alone",
         )
 
 

@@ -21,7 +21,7 @@ _FAULT_PATTERNS = 20
 _FIELDS = {"covariance": "cov", "history": "history", "innovations": "innovations"}
 
 
-def build_wiring(plan: Plan, scored: bool = True) -> Wiring:
+def build_wiring(plan: Plan, scored: bool = True, faulty: bool = True) -> Wiring:
     spec = plan.spec
     ranks = _ranks(plan)
     topics = list(_topics(plan, scored))
@@ -38,6 +38,7 @@ def build_wiring(plan: Plan, scored: bool = True) -> Wiring:
             _link_fault(name, fault) for name, fault in spec.faults.items() if fault.matches(*link)
         ]
         for link in links
+        if faulty
     }
     return Wiring(
         ranks | {OBSERVER: max(ranks.values()) + 1}, topics, plan.end, faults, crashes, offsets
@@ -134,7 +135,7 @@ def has_random_faults(plan: Plan) -> bool:
 
 def batch_count(plan: Plan) -> int:
     spec = plan.spec
-    capped = any(fault.bytes_per_second for fault in spec.faults.values())
+    capped = any(fault.limits_size for fault in spec.faults.values())
     uneven = not all(map(plan.sees_all, spec.trackers))
     asking = any(tracker.revisit_sigma for tracker in spec.trackers.values())
     if (

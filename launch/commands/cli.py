@@ -128,7 +128,7 @@ def replay(
     json: Json = False,
 ) -> None:
     """Feed a recording to the centres again, with the same rules or others, and score them."""
-    from .replay.player import replay
+    from .replay.replay import replay
 
     if out and out.resolve() in (recording.resolve(), recording.resolve().parent):
         raise BadInput(f"{out} holds the recording; choose another --out")

@@ -1,34 +1,21 @@
-"""One run of a scenario, batch by batch, with any driver."""
+"""One run of a scenario, pass by pass."""
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Literal
+from typing import BinaryIO, Literal
 
 from threadpoolctl import threadpool_limits
 
-from ...bus.clock import to_seconds
-from ...bus.drivers.host import Session
-from ...bus.drivers.inproc import LocalStage
-from ...bus.drivers.virtual import conduct
-from ...bus.links.journal import Entry, Passage
-from ...bus.links.statistics import RunStatistics
-from ...bus.node import OBSERVER, Batch, Node
 from ..assembly.loading import Scenario, plan_of
-from ..assembly.nodes import build_node
-from ..assembly.truth import build_world
+from ..assembly.passes import passes_of
 from ..assembly.user_code import code_in
-from ..assembly.wiring import batch_count, batches, build_wiring
 from ..errors import BadInput
-from ..results.outcome import MOST_PASSAGES
 from ..results.result import Result
 from ..scoring.notes.idle import of_recorded_targets
-from ..scoring.observer import Observer, Scores
+from ..scoring.passes import Pass, joined_scores
 from ..scoring.summary import summarise
-
-if TYPE_CHECKING:
-    from ..running.recorder import Recorder
+from .run_pass import PassRunner
 
 Progress = Callable[[float], None]
 
@@ -69,77 +56,33 @@ class Runner:
             "clock": clock,
             "speed": self._speed,
         }
-        self._wiring = build_wiring(self._plan)
-        self._totals = RunStatistics(self._wiring.links())
-        self._scores = Scores(self._plan)
-        self._passages: list[Passage] = []
-        self._recorder: Recorder | None = None
 
     def run(self, progress: Progress | None = None, recording: BinaryIO | None = None) -> Result:
-        self._progress = progress
-        notes = self._plan.data.notes  # a recording keeps these, for replays that have no files
-        notes += [note for note in of_recorded_targets(self._plan) if note not in notes]
-        code_in(self._plan.folder).activate()
+        """`recording` is a file to record the bus into."""
+        plan, plans, recorder, passes = self._plan, passes_of(self._plan), None, list[Pass]()
+        notes = plan.data.notes  # a recording keeps these, for replays that have no files
+        notes += [note for note in of_recorded_targets(plan) if note not in notes]
+        code_in(plan.folder).activate()
         if recording:
             from ..running.recorder import Recorder
 
-            self._recorder = Recorder(recording, self._plan, self._about)
+            recorder = Recorder(recording, plan, plans, self._about)
+
+        def tick(share: float) -> None:
+            if progress:
+                progress((len(passes) + share) / len(plans))
+
         with threadpool_limits(1):  # as in a node's process, so that sums round the same way
-            pids = self._in_process() if self._transport == "inproc" else self._in_processes()
-        if self._recorder:
-            self._recorder.finish()
-        seconds = batch_count(self._plan) * to_seconds(self._plan.end)
-        summary = summarise(self._plan, self._scores, self._totals, pids, self._about, seconds)
-        return Result(self._scenario, summary, self._scores, self._passages)
-
-    def _in_process(self) -> dict[str, list[int]]:
-        stage = LocalStage(self._wiring, self._make, self._listen)
-        self._drive(functools.partial(conduct, stage, self._wiring))
-        return stage.pids
-
-    def _in_processes(self) -> dict[str, list[int]]:
-        from ...bus.zeromq.wall import keep_time  # only these runs pay for importing ZeroMQ
-        from ..running.stage import open_stage
-
-        with open_stage(
-            self._plan, bool(self._speed), self._make, self._listen, key=self._key
-        ) as stage:
-            if self._speed:
-                self._drive(functools.partial(keep_time, stage, self._speed))
-            else:
-                self._drive(functools.partial(conduct, stage, self._wiring))
-            return dict(stage.pids)
-
-    def _drive(self, driver: Callable[[Session, Callable[[int], None]], Any]) -> None:
-        count = batch_count(self._plan)
-        for batch in batches(self._plan):
-            self._first_batch = batch.number == 0
-            journal = "frames" if self._recorder else "times" if self._first_batch else "none"
-            if self._recorder:
-                self._recorder.begin(batch)
-            snapshots = driver(
-                Session(batch, journal), functools.partial(self._tick, batch.number, count)
-            )
-            self._observer.close()
-            for node, snapshot in snapshots:
-                self._totals.enter(node, snapshot)
-            if self._recorder:
-                self._recorder.end(snapshots)
-
-    def _tick(self, done: int, count: int, now: int) -> None:
-        if self._progress:
-            self._progress((done + now / self._plan.end) / count)
-
-    def _make(self, name: str, batch: Batch) -> Node:
-        if name != OBSERVER:
-            return build_node(self._plan, name, batch)
-        truth = build_world(self._plan, batch).at
-        self._observer = Observer(self._plan, batch, self._scores, truth, bool(self._speed))
-        return self._observer
-
-    def _listen(self, entries: Sequence[Entry]) -> None:
-        if entries and self._first_batch and len(self._passages) < MOST_PASSAGES:
-            passages = (entry for entry in entries if isinstance(entry, Passage))
-            self._passages += [p._replace(frame=None) for p in passages if p.to != OBSERVER]
-        if entries and self._recorder:
-            self._recorder.write(entries)
+            for number, each in enumerate(plans):
+                if recorder:
+                    recorder.begin_pass(number)
+                runner = PassRunner(each, tick, recorder)
+                passes.append(
+                    runner.in_process()
+                    if self._transport == "inproc"
+                    else runner.in_processes(self._speed, self._key)
+                )
+        if recorder:
+            recorder.finish()
+        summary = summarise(plan, passes, self._about)
+        return Result(self._scenario, summary, joined_scores(plan, passes), passes[0].passages)

@@ -15,25 +15,28 @@ from ..assembly.truth import build_world
 from ..assembly.wiring import sent_needs
 from ..readable import readable
 
-RUN, BATCH, TRUTH, TURN, COUNTS, END = "run", "batch", "truth", "turn", "books", "end"
+RUN, PASS, BATCH, END = "run", "pass", "batch", "end"
+TRUTH, TURN, COUNTS = "truth", "turn", "books"
 TRUTH_FIELDS = {"ids": Ids("rows"), "state": Array("rows", "n")}
 
 
 class Recorder:
     """Truth is written ahead of the traffic that it scores, so a replay can stream the file."""
 
-    def __init__(self, file: BinaryIO, plan: Plan, about: dict[str, Any]) -> None:
+    def __init__(
+        self, file: BinaryIO, plan: Plan, passes: Sequence[Plan], about: dict[str, Any]
+    ) -> None:
         self._plan, self._writer = plan, RecordWriter(file)
-        fields = {centre: sorted(sent_needs(plan, centre)) for centre in plan.spec.centres}
-        feedback = [c for c in plan.spec.centres if any(r.feedback for r in plan.rules(c).values())]
         run = {
             "about": about,
             "scenario": plan.spec.plain(),
-            "fields": fields,
-            "feedback": feedback,
+            "passes": [_traffic(each) for each in passes],
             "notes": plan.data.notes,
         }
         self._writer.write(RUN, 0, readable(run))
+
+    def begin_pass(self, number: int) -> None:
+        self._writer.write(PASS, 0, {"number": number})
 
     def begin(self, batch: Batch) -> None:
         self._writer.restart_clock()
@@ -70,3 +73,12 @@ class Recorder:
             truth = self._world.at(instant := self._instants.popleft())._asdict()
             arrays = {key: field.pack(truth[key]) for key, field in TRUTH_FIELDS.items()}
             self._writer.write(TRUTH, instant, {"at": instant} | arrays)
+
+
+def _traffic(plan: Plan) -> dict[str, Any]:
+    centres = plan.spec.centres
+    return {
+        "rules": {name: table.rules for name, table in centres.items()},
+        "fields": {name: sorted(sent_needs(plan, name)) for name in centres},
+        "feedback": [c for c in centres if any(rule.feedback for rule in plan.rules(c).values())],
+    }

@@ -35,6 +35,11 @@ class Fault(Table):
     restart: Seconds | None = None
     clock_offset: Annotated[float, Field(ge=-MAX_SECONDS, le=MAX_SECONDS)] | None = None
 
+    @property
+    def limits_size(self) -> bool:
+        """Whether larger messages fare worse."""
+        return self._has("bytes_per_second")
+
     def matches(self, source: str, to: str) -> bool:
         return self.node is None and source in (self.from_ or [source]) and to in (self.to or [to])
 

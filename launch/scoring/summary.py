@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,30 +16,21 @@ from ..readable import readable
 from .biases import summarise_biases
 from .notes import notes_of
 from .notes.nodes import OF_RULES
-from .observer import Scores
+from .notes.sharing import own_rules
+from .passes import Pass, home_of, joined_scores
 from .statistics import mean_with_interval
 from .tally import ERRORS, OF_MANY_TARGETS, Tally
 
 FORMAT = 1
 
 
-def summarise(
-    plan: Plan,
-    scores: Scores,
-    totals: RunStatistics,
-    pids: Mapping[str, list[int]],
-    about: dict[str, Any],
-    seconds: float,
-) -> dict[str, Any]:
-    """`seconds` is the scenario time that the statistics cover, over all batches."""
-    spec, links, seconds = plan.spec, totals.links(), seconds or math.inf
-    estimators = {name: _estimator(plan, tally) for name, tally in scores.tallies.items()}
-    for name, figures in estimators.items():
-        size = _bytes_needed(plan, name, links, totals)
-        figures["rule"] = None if size is None else name[len(plan.estimators()[name][0]) + 1 :]
-        figures["bytes_per_second"] = None if size is None else size / seconds
+def summarise(plan: Plan, passes: Sequence[Pass], about: dict[str, Any]) -> dict[str, Any]:
+    """`plan` has all the rules, and each of the `passes` some."""
+    spec, scores = plan.spec, joined_scores(plan, passes)
+    figures = [_figures(each) for each in passes]
+    estimators = {name: figures[home_of(name, passes)][name] for name in scores.tallies}
     digest = hashlib.sha256(b"".join(tally.digest.digest() for tally in scores.tallies.values()))
-    notes = notes_of(plan, scores, totals, estimators)
+    notes = notes_of(passes, figures)
     return {
         "format": FORMAT,
         **readable(about),
@@ -51,16 +42,37 @@ def summarise(
         "digest": digest.hexdigest(),
         "estimators": estimators,
         "biases": summarise_biases(scores.biases),
+        **_traffic(passes[0]),
+        "passes": [
+            {"rules": own_rules(number, passes)} | _traffic(each)
+            for number, each in enumerate(passes)
+        ],
+        "warnings": [readable(note.text) for note in notes if note.warns],
+        "notes": [readable(note.text) for note in notes],
+    }
+
+
+def _figures(each: Pass) -> dict[str, dict[str, Any]]:
+    plan, links = each.plan, each.totals.links()
+    estimators = {name: _estimator(plan, tally) for name, tally in each.scores.tallies.items()}
+    for name, figures in estimators.items():
+        size = _bytes_needed(plan, name, links, each.totals)
+        figures["rule"] = None if size is None else name[len(plan.estimators()[name][0]) + 1 :]
+        figures["bytes_per_second"] = None if size is None else size / (each.seconds or math.inf)
+    return estimators
+
+
+def _traffic(each: Pass) -> dict[str, Any]:
+    return {
         "links": {
-            f"{source}->{to}": _link(statistics, seconds)
-            for (source, to), statistics in links.items()
+            f"{source}->{to}": _link(statistics, each.seconds or math.inf)
+            for (source, to), statistics in each.totals.links().items()
             if to != OBSERVER
         },
         "nodes": {
-            name: _node(pids.get(name, []), totals.counters.get(name, {})) for name in spec.nodes
+            name: _node(each.pids.get(name, []), each.totals.counters.get(name, {}))
+            for name in each.plan.spec.nodes
         },
-        "warnings": [readable(note.text) for note in notes if note.warns],
-        "notes": [readable(note.text) for note in notes],
     }
 
 

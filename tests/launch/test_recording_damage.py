@@ -15,7 +15,7 @@ from support import ROOT
 from trackbus.bus.protocol.recording import RecordReader, RecordWriter, Unreadable
 from trackbus.launch import BadInput, load
 from trackbus.launch.assembly.loading import plan_of
-from trackbus.launch.commands.replay.player import replay
+from trackbus.launch.commands.replay.replay import replay
 from trackbus.launch.commands.run import Runner
 
 SMALL = {"runs": 2, "duration": 12}

@@ -11,7 +11,7 @@ from mcap.reader import make_reader
 from support import ROOT, TRACKBUS, command, command_json, eventually, started
 from trackbus.bus.protocol import recording
 from trackbus.launch import BadInput, load
-from trackbus.launch.commands.replay.player import replay
+from trackbus.launch.commands.replay.replay import replay
 from trackbus.launch.commands.run import Runner
 
 FAULTS = {

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ...assembly.loading import Scenario, plan_of, with_changes
+from ...assembly.loading import Scenario, with_changes
 from ...errors import BadInput
 
 _OF_CENTRES = ("rules", "options", "model", "association_sigma", "forget_after")
@@ -23,23 +23,7 @@ def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str)
                 "needs a new run. A replay can change gospa_cutoff, a tracker's smooth, "
                 "and a centre's " + ", ".join(_OF_CENTRES)
             )
-    scenario = Scenario(document, source, Path.cwd(), trusted=set(_names_in(changes)))
-    for name in document["centres"]:
-        _check_rules(scenario, name, run, source)
-    return scenario
-
-
-def _check_rules(scenario: Scenario, centre: str, run: dict[str, Any], source: str) -> None:
-    plan = plan_of(scenario)
-    loop = centre in run["feedback"] or any(rule.feedback for rule in plan.rules(centre).values())
-    if loop and plan.spec.plain()["centres"][centre] != run["scenario"]["centres"][centre]:
-        raise BadInput(f"{source}: feedback from '{centre}' would alter the traffic; run it anew")
-    for rule, needs in plan.needs(centre).items():
-        if missing := sorted(needs - set(run["fields"][centre])):
-            raise BadInput(
-                f"{source}: '{rule}' needs {' and '.join(missing)}, which the trackers did not "
-                f"send. Record again with --set centres.{centre}.full_reports=true"
-            )
+    return Scenario(document, source, Path.cwd(), trusted=set(_names_in(changes)))
 
 
 def _names_in(value: Any) -> Iterator[str]:

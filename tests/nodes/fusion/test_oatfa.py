@@ -92,4 +92,4 @@ def test_feedback_crosses_real_processes():
 
 def test_it_has_its_trackers_to_itself():
     with pytest.raises(BadInput, match="needs its trackers to itself"):
-        load("async-oatfa", {"centres.fc.rules": ["oatfa", "ci"]})
+        load("async-oatfa", {"centres.other": {"trackers": ["t1"], "rules": ["ci"]}})

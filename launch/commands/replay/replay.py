@@ -1,0 +1,93 @@
+"""Read a recording, and hand each of its passes to a player."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ....bus.protocol.fields import Rejected
+from ....bus.protocol.recording import Record, RecordReader, Unreadable
+from ...assembly.loading import plan_of
+from ...errors import BadInput
+from ...results.result import Result
+from ...running import recorder
+from ...scoring.passes import joined_scores
+from ...scoring.summary import summarise
+from .changes import replayed_scenario
+from .player import Player
+from .traffic import recorded_passes, replayed_passes
+
+_UNVERIFIED = (
+    "The recording has no checksums, so it could not be verified: damage to it may go unseen. "
+    "Compare the figures with those of its run, or record it again."
+)
+
+
+def replay(path: Path, changes: dict[str, Any], progress: Callable[[float], None]) -> Result:
+    """`path` is a recording, or the folder of a recorded run."""
+    path = path / "bus.mcap" if path.is_dir() else path
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    try:
+        with file, threadpool_limits(1):
+            reader, size = RecordReader(file), path.stat().st_size
+            records = iter(reader)
+            if (first := next(records, None)) is None or first.channel != recorder.RUN:
+                raise Unreadable("not a recording, or cut off before anything was recorded")
+            whole = _Replay(first.values, changes, str(path))
+            for record in records:
+                whole.play(record)
+                progress(file.tell() / size)
+            return whole.result(reader.verified)
+    except Unreadable as error:
+        raise BadInput(f"{path}: {error}") from None
+    except (LookupError, TypeError, AttributeError, Rejected) as error:
+        raise BadInput(f"{path}: a record is damaged ({type(error).__name__}: {error})") from error
+
+
+class _Replay:
+    def __init__(self, run: dict[str, Any], changes: dict[str, Any], source: str) -> None:
+        self._run, self._scenario = run, replayed_scenario(run, changes, source)
+        plans, real_time = replayed_passes(self._scenario, run, source), run["about"]["clock"]
+        self._players = [
+            Player(plan, traffic["fields"], real_time == "wall")
+            for plan, traffic in zip(plans, recorded_passes(run), strict=True)
+        ]
+        self._number, self._finished = 0, False
+        self._data_notes: list[str] = run.get("notes", [])
+
+    def play(self, record: Record) -> None:
+        if record.channel == recorder.PASS:
+            self._number = record.values["number"]
+        elif record.channel == recorder.END:
+            self._finished, self._data_notes = True, record.values.get("notes", [])
+        elif self._is_wanted(self._number):
+            self._players[self._number].play(record)
+
+    def result(self, verified: bool) -> Result:
+        plan, notes = plan_of(self._scenario), []
+        if not self._finished:
+            where = self._players[self._number].position()
+            where += f" of pass {self._number + 1}" * (len(self._players) > 1)
+            notes.append(f"The recording is cut off {where}; the figures cover what came before.")
+        if not verified:
+            notes.append(_UNVERIFIED)
+        passes = [each.finish() for k, each in enumerate(self._players) if self._is_wanted(k)]
+        about = self._run["about"] | {"transport": "replay", "complete": self._finished}
+        plan.data.note(*self._data_notes)
+        summary = summarise(plan, passes, about)
+        for name, figures in summary["estimators"].items():
+            centre = self._run["scenario"]["centres"].get(plan.estimators()[name][0])
+            if centre and figures["rule"] not in centre["rules"]:
+                figures["bytes_per_second"] = None  # the trackers never worked it out for this rule
+        after_warnings = len(summary["warnings"])
+        summary["notes"][after_warnings:after_warnings] = notes
+        return Result(self._scenario, summary, joined_scores(plan, passes), passes[0].passages)
+
+    def _is_wanted(self, number: int) -> bool:
+        """The first pass has the trackers' figures. A later one serves only its rules."""
+        centres = self._players[number].plan.spec.centres
+        return number == 0 or any(table.rules for table in centres.values())

@@ -1,0 +1,36 @@
+"""A finished pass, and the scores of a run that had several."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...bus.links.journal import Passage
+from ...bus.links.statistics import RunStatistics
+from ..assembly.plan import Plan
+from .observer import Scores
+
+
+class Pass(NamedTuple):
+    """The scenario, run once with the rules that `plan` lists."""
+
+    plan: Plan
+    scores: Scores
+    totals: RunStatistics
+    pids: Mapping[str, list[int]]
+    seconds: float  # of scenario time that the statistics cover, over all batches
+    sent: Mapping[str, frozenset[str]]  # what the reports to each centre carried
+    passages: list[Passage]
+
+
+def home_of(estimator: str, passes: Sequence[Pass]) -> int:
+    """The pass whose figures stand for an estimator: the first that has it."""
+    return next(k for k, each in enumerate(passes) if estimator in each.scores.tallies)
+
+
+def joined_scores(plan: Plan, passes: Sequence[Pass]) -> Scores:
+    """The first pass's scores, with every estimator of the whole plan."""
+    scores = copy.copy(passes[0].scores)
+    scores.tallies = {
+        name: passes[home_of(name, passes)].scores.tallies[name] for name in plan.estimators()
+    }
+    return scores
