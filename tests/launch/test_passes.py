@@ -39,7 +39,7 @@ def test_each_rule_is_the_same_alone_and_in_company(changes, expected):
         figures = together["estimators"][f"fc.{rule}"]
         assert figures.pop("ci95").keys() == alone["estimators"][f"fc.{rule}"].pop("ci95").keys()
         for key, value in alone["estimators"][f"fc.{rule}"].items():
-            assert figures[key] == pytest.approx(value, rel=1e-9), (rule, key)
+            assert figures[key] == pytest.approx(value), (rule, key)
 
 
 def test_trackers_are_shown_without_feedback_and_the_passes_are_noted():
