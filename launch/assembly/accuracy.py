@@ -55,6 +55,12 @@ def _of_tracker(
     model = plan.models[table.model]
     if model.angular:
         return 0.0
+    if table.file:
+        period = table.period or 1.0
+        age = max(period, between_reports) / 2 + delay
+        q = _white_acceleration(model, max(period, age))
+        stated = (table.typical_sigma or 0.0) ** 2
+        return math.sqrt(plan.dims * max(stated, _variance(stated**0.5, q, period, age)))
     sensors = plan.spec.behind(table.sensors)
     locating = [sensor for sensor in sensors if plan.sensors[sensor].measure.locates]
     errors, everywhere = [], []

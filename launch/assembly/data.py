@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ...nodes.maths.association.weights import METHODS
 from ..files.samples import Samples, read_measurements, read_truth
+from ..files.tracks import TrackFile, read_tracks
 from ..scenario.spec import Spec
 
 
@@ -14,6 +15,7 @@ class DataFiles:
         self.notes: list[str] = []  # on what was left out of the files read so far
         self.truth = functools.cache(self._truth)
         self.measurements = functools.cache(self._measurements)
+        self.tracks = functools.cache(self._tracks)
 
     def note(self, *sentences: str) -> None:
         """Add notes, once each, since several tables may name one file."""
@@ -39,10 +41,27 @@ class DataFiles:
         self.note(*samples.notes)
         return samples
 
+    def _tracks(self, name: str) -> TrackFile:
+        table, one_target = self._spec.trackers[name], self._count_targets() <= 1
+        file = read_tracks(Path(table.file or ""), table, self._dims, name, one_target)
+        self.note(*file.samples.notes)
+        return file
+
+    def all(self) -> dict[tuple[str, str], Samples]:
+        """Every file, by the kind and the name of its table."""
+        spec = self._spec
+        files = {("targets", n): self.truth(n) for n, t in spec.targets.items() if t.file}
+        files |= {("sensors", n): self.measurements(n) for n, t in spec.sensors.items() if t.file}
+        logged = [name for name, table in spec.trackers.items() if table.file]
+        return files | {("trackers", name): self.tracks(name).samples for name in logged}
+
+    def _count_targets(self) -> int:
+        return sum(len(self.labels(target)) for target in self._spec.targets)
+
     def _sees_one_target(self, name: str) -> bool:
         """Whether a sensor's rows, if they have no labels, may be taken for those of one target."""
         spec = self._spec
-        if sum(len(self.labels(target)) for target in spec.targets) > 1:
+        if self._count_targets() > 1:
             return False
         users = [tracker for tracker in spec.trackers.values() if name in tracker.sensors]
         associated = bool(users) and all(t.association in METHODS for t in users)
@@ -53,4 +72,6 @@ class DataFiles:
         """One for each target that this table stands for."""
         table = self._spec.targets[target]
         listed = self.truth(target).labels if table.file else None
-        return sorted(set(listed)) if listed else [target] * table.count
+        if listed:
+            return sorted(set(listed))
+        return [f"{target}[{i}]" for i in range(table.count)] if table.count > 1 else [target]

@@ -4,6 +4,7 @@ import functools
 
 from ...bus.clock import to_ns
 from ...nodes.exchange.patterns import PATTERNS, Pattern, Settings
+from ...nodes.maths.filters.cautious import Cautious
 from ...nodes.maths.filters.filter import IMM, Filter
 from ...nodes.maths.fusion.rule import Rule
 from ...nodes.maths.fusion.setup import Setup, Source
@@ -15,7 +16,7 @@ from ..scenario.spec import Spec
 from .classes import UserClasses
 from .data import DataFiles
 from .models import build_model, build_registered, build_sensor
-from .sources import own_source, user_source
+from .sources import file_source, own_source, user_source
 
 USUAL_CUTOFF = 100.0  # metres; `cutoff.py` says where it serves
 SMOOTHED = ".smoothed"
@@ -107,9 +108,11 @@ class Plan:
         """What predicts a node's tracks. A centre with no `model` takes its first tracker's."""
         if node in self.trackers:
             return self.trackers[node].filter
-        if self.spec.centres[node].model:
-            return IMM(self.setups[node].model)
-        return _first_cartesian(self.setups[node].trackers).filter
+        setup = self.setups[node]
+        own = self.spec.centres[node].model
+        predictor = IMM(setup.model) if own else _first_cartesian(setup.trackers).filter
+        unsure = any(isinstance(source.filter, Cautious) for source in setup.trackers)
+        return Cautious(predictor) if unsure and not isinstance(predictor, Cautious) else predictor
 
     def make_rules(self, centre: str) -> dict[str, Rule]:
         """A new instance of each of a centre's rules, by name."""
@@ -144,6 +147,8 @@ class Plan:
     def _tracker(self, name: str) -> Source:
         table = self.spec.trackers[name]
         model, sensors = self.models[table.model], [self.sensors[name] for name in table.sensors]
+        if table.file:
+            return file_source(name, table, model)
         if table.tracker:
             return user_source(name, table, model, sensors)
         with under(f"trackers.{name}"):

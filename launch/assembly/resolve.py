@@ -11,9 +11,11 @@ from ..errors import BadInput
 from ..files.notes import counted, first_few
 from ..files.rows import by_target
 from ..files.samples import Samples
-from ..scenario.base import MAX_SECONDS, MIN_PERIOD, Mistake
+from ..files.times import ELAPSED
+from ..files.tracks import TrackFile, states_height
+from ..scenario.base import MAX_MAGNITUDE, MAX_SECONDS, MIN_PERIOD, Mistake, under
 from ..scenario.references import find_dims
-from ..scenario.spec import Spec
+from ..scenario.spec import WITH_FILES, Spec
 from .classes import UserClasses
 from .data import DataFiles
 
@@ -25,12 +27,13 @@ _LONGEST_GAPS, _USUAL_GAPS = 1.5, 3.0
 def resolve(spec: Spec, classes: UserClasses) -> tuple[Spec, DataFiles]:
     """The scenario with its defaults stated, and its files as far as they were read."""
     document = spec.plain()
-    document["dims"] = find_dims(spec)
-    tables = [t for kind in ("targets", "sensors") for t in document[kind].values() if "file" in t]
+    tables = [t for kind in WITH_FILES for t in document[kind].values() if "file" in t]
     for table in tables:
         table["file"] = str((classes.folder / Path(table["file"]).expanduser()).resolve())
+    located = Spec.model_validate(document, context=classes)
+    document["dims"] = find_dims(spec, lambda: _dims_of_tracks(located))
     data = DataFiles(Spec.model_validate(document, context=classes))
-    truths = [data.truth(name) for name, target in spec.targets.items() if target.file]
+    files = list(data.all().values())
     scans = {name: data.measurements(name) for name, sensor in spec.sensors.items() if sensor.file}
     for name, samples in scans.items():
         gaps = np.diff(samples.instants)
@@ -38,7 +41,11 @@ def resolve(spec: Spec, classes: UserClasses) -> tuple[Spec, DataFiles]:
         document["sensors"][name].setdefault("period", period)
     _set_labelling(spec, document, data)
     _set_track_ends(spec, document, scans)
-    if files := [*truths, *scans.values()]:
+    for name in (name for name, table in spec.trackers.items() if table.file):
+        with under(f"trackers.{name}"):
+            _describe_tracks(document["trackers"][name], data.tracks(name))
+    if files:
+        _start_with_simulation(spec, document, files)
         _set_origins(document, files)
     if "duration" not in document:
         raise Mistake("duration", "missing; only a scenario with data files can do without")
@@ -46,7 +53,35 @@ def resolve(spec: Spec, classes: UserClasses) -> tuple[Spec, DataFiles]:
 
 
 def _own_trackers(document: dict[str, Any]) -> list[dict[str, Any]]:
-    return [table for table in document["trackers"].values() if "tracker" not in table]
+    return [
+        table for table in document["trackers"].values() if not {"tracker", "file"} & set(table)
+    ]
+
+
+def _dims_of_tracks(spec: Spec) -> int:
+    """Where nothing else says, track files that all have heights make a scenario 3-D."""
+    logs = [(Path(table.file), table) for table in spec.trackers.values() if table.file]
+    return 3 if logs and not spec.sensors and all(states_height(*log) for log in logs) else 2
+
+
+def _describe_tracks(table: dict[str, Any], file: TrackFile) -> None:
+    """What centres and replays must know of a track file, which they do not read."""
+    if table.setdefault("correlated", file.correlated) and not file.correlated:
+        problem = f"{file.samples.path} has no whole covariance, with cov_x_vx; remove this key"
+        raise Mistake("correlated", problem)
+    table.setdefault("labelled", file.samples.labelled)
+    table.setdefault("period", min(max(to_seconds(file.lives.period), MIN_PERIOD), MAX_SECONDS))
+    dims = file.velocities.shape[1]
+    variance = np.median(np.einsum("rii->r", file.cov[:, :dims, :dims])) / dims
+    table.setdefault("typical_sigma", min(float(f"{variance**0.5:.3g}"), MAX_MAGNITUDE))
+
+
+def _start_with_simulation(spec: Spec, document: dict[str, Any], files: list[Samples]) -> None:
+    """Logged tracks of simulated targets count their seconds from the simulation's start."""
+    simulated = any(table.file is None for table in spec.targets.values())
+    elapsed = all(file.kind == ELAPSED and file.instants[0] >= 0 for file in files)
+    if simulated and elapsed and any(table.file for table in spec.trackers.values()):
+        document.setdefault("time_origin_ns", 0)
 
 
 def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
@@ -72,7 +107,9 @@ def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
     document.setdefault("duration", max(span, MIN_PERIOD))
     for file in files:
         if file.geodetic and len(file.values):
-            document.setdefault("geodetic_origin", [*file.values[0].tolist(), 0.0][:3])
+            document.setdefault(
+                "geodetic_origin", [*file.values[file.time.argmin()].tolist(), 0.0][:3]
+            )
 
 
 def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> None:
@@ -101,10 +138,7 @@ def _mark_several_targets(
     spec: Spec, document: dict[str, Any], data: DataFiles, targets: list[str]
 ) -> None:
     """Name the `target` column wherever labels matter. With one target in all, they do not."""
-    files = {("targets", n): data.truth(n) for n, table in spec.targets.items() if table.file}
-    files |= {
-        ("sensors", n): data.measurements(n) for n, table in spec.sensors.items() if table.file
-    }
+    files = data.all()
     several = len(targets) > 1 or len({x for f in files.values() for x in f.labels or ()}) > 1
     for (kind, name), file in files.items():
         table = document[kind][name]

@@ -3,8 +3,9 @@
 import dataclasses
 from collections.abc import Sequence
 
-from ...bus.clock import to_seconds
+from ...bus.clock import to_ns, to_seconds
 from ...nodes.maths.association.weights import BY_LABEL, METHODS
+from ...nodes.maths.filters.cautious import Cautious
 from ...nodes.maths.filters.filter import IMM
 from ...nodes.maths.fusion.setup import NEEDS, Source
 from ...nodes.maths.models.measurement import Direction
@@ -70,8 +71,22 @@ def user_source(name: str, table: Tracker, model: Model, sensors: Sequence[Senso
     )
 
 
+def file_source(name: str, table: Tracker, model: Model) -> Source:
+    """A file of tracks, as far as the resolved scenario describes it."""
+    predictor = IMM(model) if table.correlated else Cautious(IMM(model))
+    return Source(name, model, predictor, to_ns(table.period or 1.0), labelled=bool(table.labelled))
+
+
+def first_velocity_sigma(table: Tracker) -> float:
+    """Of a logged track's first row, if that has no velocity."""
+    return table.velocity_sigma or _wide((table.typical_sigma or 0.0) / (table.period or 1.0), 1.0)
+
+
 def _diffuse(sensors: Sequence[SensorModel], scale: float) -> float:
     if not (locating := [sensor for sensor in sensors if sensor.measure.locates]):
         return _DIFFUSE * _FAST  # such tracks are fitted to several scans, which costs no digits
-    per_scan = locating[0].noise[0, 0] ** 0.5 / to_seconds(locating[0].period)
+    return _wide(locating[0].noise[0, 0] ** 0.5 / to_seconds(locating[0].period), scale)
+
+
+def _wide(per_scan: float, scale: float) -> float:
     return max(_DIFFUSE * per_scan, min(_FAST * scale, _MOST_DIFFUSE * per_scan))

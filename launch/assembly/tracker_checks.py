@@ -20,8 +20,11 @@ def check_tracker(plan: Plan, name: str, will_run: bool) -> None:
         if plan.labelled(name) and not all(s.labelled for s in plan.spec.behind([sensor]).values()):
             remedy = "remove this key" if table.tracker else "use gnn, pda or jpda"
             raise Mistake("association", f"'{sensor}' gives no labels; {remedy}")
-    if table.tracker:
-        _check_user_tracker(plan, name, will_run)
+    if table.tracker or table.file:
+        if plan.trackers[name].model.angular:
+            raise Mistake("model", "must be Cartesian, as the tracks of files and users are")
+        if table.tracker and will_run:
+            _check_user_tracker(plan, name)
         return
     if not plan.labelled(name):
         _check_association(plan, name)
@@ -33,12 +36,8 @@ def check_tracker(plan: Plan, name: str, will_run: bool) -> None:
     probe_filter(plan.trackers[name])
 
 
-def _check_user_tracker(plan: Plan, name: str, will_run: bool) -> None:
+def _check_user_tracker(plan: Plan, name: str) -> None:
     source = plan.trackers[name]
-    if source.model.angular:
-        raise Mistake("model", "must be Cartesian, as a user's tracks are")
-    if not will_run:
-        return
     kind = user_class(plan, name)
     TRACKER.arguments(kind, plan.spec.trackers[name].options)
     if kind.update is TRACKER.base.update:

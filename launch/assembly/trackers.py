@@ -10,19 +10,23 @@ from ...nodes.maths.management.bank import Management, TrackManager
 from ...nodes.maths.management.labelled import Labelled
 from ...nodes.maths.management.multilateration import Multilateration
 from ...nodes.maths.management.unlabelled import Unlabelled
+from ...nodes.tracker.log_node import LogNode
 from ...nodes.tracker.node import Tracker
 from ...nodes.tracker.reports import Outlet
 from ...nodes.tracker.revisit import Revisit
 from ...nodes.tracker.user import UserTracker
 from ...nodes.tracker.user_node import UserNode
 from ..scenario.plugins import TRACKER
+from .logs import build_log
 from .plan import Plan
+from .truth import row_ids
 from .wiring import sent_needs
 
 
 def build_tracker(plan: Plan, name: str, batch: Batch) -> Node:
     """The node behind a table of `trackers`."""
-    build = _user_tracker if plan.spec.trackers[name].tracker else _own_tracker
+    table = plan.spec.trackers[name]
+    build = _file_tracker if table.file else _user_tracker if table.tracker else _own_tracker
     return build(plan, name, batch, _outlets(plan, name, batch))
 
 
@@ -47,6 +51,10 @@ def _outlets(plan: Plan, name: str, batch: Batch) -> list[Outlet]:
         for centre, listing in plan.spec.centres.items()
         if name in listing.trackers
     ]
+
+
+def _file_tracker(plan: Plan, name: str, batch: Batch, outlets: list[Outlet]) -> LogNode:
+    return LogNode(plan.trackers[name], build_log(plan, name), row_ids(batch), outlets)
 
 
 def _user_tracker(plan: Plan, name: str, batch: Batch, outlets: list[Outlet]) -> UserNode:

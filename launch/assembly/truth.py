@@ -87,11 +87,9 @@ def _with_sudden_jumps(times: Ints, states: Floats, jumps: Ints) -> tuple[Ints, 
 
 
 def target_labels(plan: Plan) -> list[str]:
-    """The label of each target number, and after them those that only measurements have."""
+    """The label of each target number, and after them those that the truth lacks."""
     labels = [label for name in plan.spec.targets for label in plan.data.labels(name)]
-    files = [
-        plan.data.measurements(name) for name, table in plan.spec.sensors.items() if table.file
-    ]
+    files = plan.data.all().values()
     return labels + sorted(
         {label for file in files for label in file.labels or () if label} - set(labels)
     )

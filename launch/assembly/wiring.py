@@ -144,7 +144,7 @@ def batch_count(plan: Plan) -> int:
         or (capped and uneven)
     ):
         return spec.runs  # the timing depends on the data
-    clutter = max(sensor.clutter for sensor in spec.sensors.values())
+    clutter = max((sensor.clutter for sensor in spec.sensors.values()), default=0.0)
     rows = max(1, sum(target.count for target in spec.targets.values()) + round(clutter))
     count = math.ceil(spec.runs / max(1, min(_MOST_RUNS, _MOST_ROWS // rows)))
     return max(count, min(_FAULT_PATTERNS, spec.runs)) if has_random_faults(plan) else count

@@ -1,5 +1,6 @@
 """The columns that trackbus knows, the other names they go by, and their units."""
 
+import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -96,9 +97,31 @@ COLUMNS = {
 }
 
 
+def state_names(dims: int) -> list[str]:
+    """The columns of a track: positions, then velocities."""
+    axes = ["x", "y", "z"][:dims]
+    return axes + [f"v{axis}" for axis in axes]
+
+
+TRUTH = "(truth)"  # in the `estimator` column of a run's tracks
+LABELS = ("target", "track", "estimator")  # the columns that hold no numbers
+# What only a track file has.
+TRACK_COLUMNS = {
+    "track": Column({}, ("track_id", "trackid", "track_number", "id")),
+    "estimator": Column({}),
+    "speed": Column(SPEED, ("sog",)),
+    "course": Column(ANGLE, ("cog",)),  # but in degrees where no unit is stated
+    **{f"sigma_{name}": Column(COLUMNS[name].units) for name in state_names(3)},
+    **{
+        f"cov_{a}_{b}": Column({}, (f"var_{a}" if a == b else f"cov_{b}_{a}",))
+        for a, b in itertools.combinations_with_replacement(state_names(3), 2)
+    },
+}
+
+
 def column_named(name: str) -> Column:
     """One that trackbus does not know is of a user's measurement, and has no units."""
-    return COLUMNS.get(name, Column({}))
+    return COLUMNS.get(name) or TRACK_COLUMNS.get(name, Column({}))
 
 
 def tidy(heading: str) -> str:

@@ -45,5 +45,13 @@ class Geometry(NamedTuple):
         return max(self.sigma_of("range"), angle * float(np.median(np.abs(values[:, 0]))))
 
 
+def level_axes(latitude: Floats, longitude: Floats) -> Floats:
+    """(..., 3, 3): east, north and up at these degrees, as rows in the Earth's own axes."""
+    up, around = np.radians(latitude), np.radians(longitude)
+    zenith = _direction(around, up)
+    east = _direction(around + np.pi / 2, np.zeros_like(up))
+    return np.stack([east, np.cross(zenith, east), zenith], axis=-2)
+
+
 def _direction(around: Floats, up: Floats) -> Floats:
     return np.column_stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])

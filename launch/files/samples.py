@@ -9,6 +9,7 @@ import numpy as np
 from ...nodes.maths.arrays import Floats, Ints
 from ..errors import BadInput
 from . import cleaning
+from .columns import TRUTH
 from .geometry import Geometry
 from .labels import NO_LABEL
 from .rows import Rows, read_rows
@@ -16,7 +17,7 @@ from .table import Dialect, Table
 from .times import Times, read_times
 
 _AXES = ("x", "y", "z")
-_GEODETIC = ("latitude", "longitude", "altitude")
+GEODETIC = ("latitude", "longitude", "altitude")
 
 
 class Samples(NamedTuple):
@@ -50,10 +51,13 @@ class Samples(NamedTuple):
 
 
 def read_truth(path: Path, dialect: Dialect, dims: int) -> Samples:
-    """The path of each target."""
+    """The path of each target. Of a run's own `tracks.csv`, only the truth is read."""
     rates = [f"v{axis}" for axis in _AXES[:dims]]
-    table = Table(path, ["time", *_AXES[:dims], *_GEODETIC[:dims], *rates, "target"], dialect)
-    geometry = Geometry(_position_columns(table, dims))
+    wanted = ["time", *_AXES[:dims], *GEODETIC[:dims], *rates, "target", "estimator"]
+    table = Table(path, wanted, dialect)
+    if TRUTH in table.cells.get("estimator", ()):
+        table.keep_only("estimator", TRUTH)
+    geometry = Geometry(position_columns(table, dims))
     table.require(*geometry.names)
     times = read_times(table)
     rows = cleaning.with_labels(read_rows(table, times, geometry.names))
@@ -71,7 +75,7 @@ def read_truth(path: Path, dialect: Dialect, dims: int) -> Samples:
     velocities = None
     if any(map(table.has, rates)):
         velocities = cleaning.checked_velocities(rows, geometry, table.numbers(rates, rows.index))
-    samples = _samples(rows, geometry, times.kind, np.unique(rows.time))
+    samples = samples_of(rows, geometry, times.kind, np.unique(rows.time))
     return samples._replace(velocities=velocities, jumps=np.flatnonzero(np.isin(rows.index, jumps)))
 
 
@@ -91,9 +95,9 @@ def read_measurements(
     """
     place = [f"sensor_{axis}" for axis in _AXES[:dims]]
     cartesian = names[0] == "x"
-    others = _GEODETIC[:dims] if cartesian else ()
+    others = GEODETIC[:dims] if cartesian else ()
     table = Table(path, ["time", *names, *others, *place, "target"], dialect)
-    geometry = Geometry(_position_columns(table, dims) if cartesian else names, sigma)
+    geometry = Geometry(position_columns(table, dims) if cartesian else names, sigma)
     table.require(*geometry.names)
     times, origins = read_times(table), None
     if any(map(table.has, place)):
@@ -106,7 +110,7 @@ def read_measurements(
         rows = cleaning.one_at_a_time(cleaning.with_labels(rows), geometry)
         stood = None if origins is None else origins[np.searchsorted(instants, rows.time)]
         rows, _ = cleaning.without_wild(rows, geometry, stood)
-    samples = _samples(rows, geometry, times.kind, instants)
+    samples = samples_of(rows, geometry, times.kind, instants)
     return samples._replace(origins=origins, labelled=labelled)
 
 
@@ -120,12 +124,13 @@ def read_errors(path: Path, dialect: Dialect) -> Samples:
         first, second = sorted(rows.index[cleaning.clashes(rows)[0]])
         table.fail(second, "time", f"line {table.lines[first]} has this time too; keep one")
     rows, _ = cleaning.without_wild(cleaning.one_at_a_time(rows, geometry), geometry)
-    return _samples(rows, geometry, times.kind, rows.time)
+    return samples_of(rows, geometry, times.kind, rows.time)
 
 
-def _position_columns(table: Table, dims: int) -> Sequence[str]:
+def position_columns(table: Table, dims: int) -> Sequence[str]:
+    """Those of x, y and z, or else of latitude, longitude and altitude."""
     geodetic = not table.has("x", "y") and (table.has("latitude") or table.has("longitude"))
-    return (_GEODETIC if geodetic else _AXES)[:dims]
+    return (GEODETIC if geodetic else _AXES)[:dims]
 
 
 def _read_origins(table: Table, times: Times, place: Sequence[str]) -> tuple[Times, Floats]:
@@ -153,7 +158,8 @@ def _is_labelled(rows: Rows, stated: bool, one_target: bool) -> bool:
     return False
 
 
-def _samples(rows: Rows, geometry: Geometry, kind: str, instants: Ints) -> Samples:
+def samples_of(rows: Rows, geometry: Geometry, kind: str, instants: Ints) -> Samples:
+    """The rows that are left, with the table's notes."""
     names = [*rows.labels, ""]  # the last is for NO_LABEL
     return Samples(
         rows.table.path,

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,12 +12,13 @@ import numpy as np
 
 from ...nodes.maths.arrays import Floats, Ints
 from ..errors import BadInput, choices
-from .columns import COLUMNS, column_named, is_missing, match, tidy, unit_named
+from .columns import COLUMNS, LABELS, column_named, is_missing, match, tidy, unit_named
 from .notes import Notes
 from .text import read_text
 
 _DELIMITERS = ",;\t| "
 _LINES_ABOVE_HEADER = 100
+_NAMED = 12  # of the wanted columns, in a message
 _WITNESSES = 20  # rows that show a fixed count of decimals
 _LARGEST = 1e20  # beyond it a number is a logger's mark for no value, as 3.4e38 is
 _GROUPED = {
@@ -71,6 +73,12 @@ class Table:
                     f"{self.path}, line {self._header_line}: no column '{name}' among "
                     f'{", ".join(self._headings)}. Name it with columns = {{ {name} = "..." }}'
                 )
+
+    def keep_only(self, name: str, value: str) -> None:
+        """Forget the rows that have another value in this column."""
+        kept = [cell == value for cell in self.cells[name]]
+        self.lines = list(itertools.compress(self.lines, kept))
+        self.cells = {n: list(itertools.compress(cells, kept)) for n, cells in self.cells.items()}
 
     def fail(self, row: int, name: str, problem: str) -> NoReturn:
         place = self._places[name]
@@ -151,8 +159,9 @@ class Table:
                     return
                 if "time" in found and len(row) > 1:
                     time_only = time_only or line.strip()
+        others = ", ".join(wanted[1:_NAMED])
         raise BadInput(
-            f"{self.path}: no header with 'time' and any of {', '.join(wanted[1:])}; the file has "
+            f"{self.path}: no header with 'time' and any of {others}; the file has "
             f"'{(time_only or first or '')[:200]}'. Add a header, or name the columns with "
             'columns = { time = "...", ... }'
         )
@@ -195,6 +204,10 @@ class Table:
             stated = re.search(r"[(\[]\s*(.*?)\s*[)\]]$", self._headings[place])
             self._places[name] = place
             self._units[name] = unit or (unit_named(stated[1]) if stated else "")
+            # A heading that the scenario names whole, as `SOG_knots`, still tells its unit.
+            _, joined, suffix = tidy(self._headings[place]).rpartition("_")
+            if joined and name != "time" and unit_named(suffix) in column_named(name).units:
+                self._units[name] = self._units[name] or unit_named(suffix)
 
     def _rows(self, stream: io.StringIO) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(stream, delimiter=self._delimiter, skipinitialspace=True)
@@ -289,7 +302,7 @@ class Table:
     def _find_decimal_mark(self) -> str:
         """Decided by most of the numbers that can be read only one way."""
         doubtful, commas = None, 0
-        columns = {name: cells for name, cells in self.cells.items() if name != "target"}
+        columns = {name: cells for name, cells in self.cells.items() if name not in LABELS}
         for name, cells in columns.items():
             for row, cell in enumerate(cells if "," in "".join(cells) else ()):
                 if "," in cell and re.fullmatch(r"[-+\u2212\d.,' \xa0\u202feE]+", cell):

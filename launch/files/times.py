@@ -21,7 +21,7 @@ from .dates import DAY, SHORT_DATE, Stamp, read_stamp
 from .table import Table
 from .zones import utc_offset, zone_named
 
-_ELAPSED, _ABSOLUTE = "elapsed seconds", "absolute times"
+ELAPSED, _ABSOLUTE = "elapsed seconds", "absolute times"
 _EPOCH = datetime(1970, 1, 1)
 _UNIX_FROM, _UNIX_TO = 10**8, 4 * 10**9  # seconds: 1973 to 2096, a range narrower than a unit step
 _SERIAL_FROM, _SERIAL_TO = 25_569, 53_000  # days from 1900: 1970 to 2045
@@ -122,7 +122,7 @@ def _numeric(table: Table, rows: list[int], sizes: list[Decimal]) -> Times:
     if unit is None:
         _doubt_seconds(table, rows[0], np.unique(ns))
     absolute = usual * factor >= _UNIX_FROM * SECOND and unit != "d"
-    return Times(np.array(rows), ns, _ABSOLUTE if absolute else _ELAPSED)
+    return Times(np.array(rows), ns, _ABSOLUTE if absolute else ELAPSED)
 
 
 def _doubt_seconds(table: Table, row: int, instants: Ints) -> None:
@@ -169,7 +169,7 @@ def _two_parts(table: Table, rows: list[int]) -> Times:
 
     ns = _convert(table, rows, parse)
     _refuse_wrap(table, rows, ns, 3600 * SECOND, "the hour may have turned; add the hours")
-    return Times(np.array(rows), ns, _ELAPSED)
+    return Times(np.array(rows), ns, ELAPSED)
 
 
 def _fraction(digits: str | None) -> int:

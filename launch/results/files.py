@@ -13,7 +13,9 @@ import tomli_w
 
 from ...bus.clock import SECOND
 from ..assembly.loading import plan_of
+from ..files.columns import TRUTH, state_names
 from ..readable import readable
+from ..scenario.spec import WITH_FILES
 from .outcome import Outcome, history_of
 from .report.run import run_report
 
@@ -28,7 +30,7 @@ def write_results(result: Outcome, folder: Path) -> None:
 
 def _write_scenario(document: dict[str, Any], folder: Path) -> None:
     """TOML cannot hold a path that is not UTF-8, so such a file is linked into the folder."""
-    tables = [table for kind in ("targets", "sensors") for table in document[kind].values()]
+    tables = [table for kind in WITH_FILES for table in document[kind].values()]
     for number, table in enumerate(tables, 1):
         if "file" in table and readable(table["file"]) != table["file"]:
             source, link = Path(table["file"]), folder / f"data-{number}.csv"
@@ -70,19 +72,18 @@ def _metrics(result: Outcome) -> Iterator[Sequence[Any]]:
 
 def _tracks(result: Outcome) -> Iterator[Sequence[Any]]:
     plan = plan_of(result.scenario)
-    axes = ["x", "y", "z"][: plan.dims]
-    axes += [f"v{axis}" for axis in axes]
-    yield ["estimator", "time", "track", *axes, *(f"sigma_{axis}" for axis in axes)]
-    sources = [("(truth)", history_of(result))]
+    axes, (i, j) = state_names(plan.dims), np.triu_indices(2 * plan.dims, 1)
+    pairs = [f"cov_{axes[a]}_{axes[b]}" for a, b in zip(i, j, strict=True)]
+    yield ["estimator", "time", "track", *axes, *(f"sigma_{axis}" for axis in axes), *pairs]
+    sources = [(TRUTH, history_of(result))]
     sources += [
         (n, history_of(result, n)) for n, (_, m) in plan.estimators().items() if not m.angular
     ]
     for name, history in sources:
         for rows in history.blocks():
             mean = rows["mean"]
-            sigma = (
-                np.sqrt(np.einsum("rii->ri", rows["cov"])) if history.with_cov else mean * np.nan
-            )
-            columns = rows["time"] / SECOND, rows["track"], np.hstack([mean, sigma])
+            cov = rows["cov"] if history.with_cov else np.full((*mean.shape, len(axes)), np.nan)
+            numbers = np.hstack([mean, np.sqrt(np.einsum("rii->ri", cov)), cov[:, i, j]])
+            columns = rows["time"] / SECOND, rows["track"], numbers
             for time, track, values in zip(*(column.tolist() for column in columns), strict=True):
                 yield [name, time, track, *values]

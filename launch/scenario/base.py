@@ -142,6 +142,8 @@ class FileTable(Table):
 
     @model_validator(mode="after")
     def _check_file_keys(self) -> "FileTable":
+        if self.file == "":
+            raise Mistake("file", "is empty; name a CSV file")
         self.only_with(self.file is not None, "with `file`", *list(FileTable.model_fields)[1:])
         if self.timezone is not None:
             from ..files.zones import zone_named

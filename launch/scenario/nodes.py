@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from ...nodes.exchange.patterns import PATTERNS
 from ...nodes.maths.association.weights import BY_LABEL, METHODS
 from ...nodes.maths.models.measurement import Measurement
+from ..files.columns import TRACK_COLUMNS
 from .base import (
     Count,
     FileTable,
@@ -184,8 +185,14 @@ _OF_ANY_TRACKER = (
 )
 
 
-class Tracker(Node):
-    sensors: Names
+_OF_FILES = ("sigma", "estimator", "labelled", "period", "correlated", "typical_sigma")
+_ALSO_WITH_FILE = ("model", "report_every", "velocity_sigma", "delete_after")
+
+
+class Tracker(Node, FileTable):
+    """One of trackbus's own, a user's `tracker`, or a `file` of tracks."""
+
+    sensors: Names = Field(default_factory=list)
     model: str
     velocity_sigma: Positive | None = None
     filter: str = "imm"
@@ -205,9 +212,24 @@ class Tracker(Node):
     lifetime: Positive = 200.0
     min_speed: NonNegative = 0.0
     delete_after: Period | None = None
+    sigma: list[Sigma] | None = None
+    estimator: str | None = None
+    labelled: bool | None = None
+    period: Period | None = None
+    correlated: bool | None = None
+    typical_sigma: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> "Tracker":
+        self.only_with(self.file is not None, "with `file`", *_OF_FILES)
+        if self.file is not None:
+            allowed = (*FileTable.model_fields, *_OF_FILES, *_ALSO_WITH_FILE)
+            others = [key for key in type(self).model_fields if key not in allowed]
+            self.only_with(False, "without `file`", *others)
+            self.check_columns(TRACK_COLUMNS)
+            return self
+        if not self.sensors:
+            raise Mistake("sensors", "missing; a tracker needs `sensors`, or a `file` of tracks")
         if not self.end < self.birth <= self.confirm:
             raise Mistake("birth", "must be above `end`, and at most `confirm`")
         own = [key for key in type(self).model_fields if key not in _OF_ANY_TRACKER]

@@ -1,6 +1,6 @@
 """Checks across tables: names that must exist, and sizes that must agree."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from ...bus.node import OBSERVER
 from ..errors import choices
@@ -69,8 +69,8 @@ def _exist(key: str, names: Collection[str | None], known: Collection[str], kind
             )
 
 
-def find_dims(spec: Spec) -> int:
-    """2 or 3, once every point and every sensor agrees on it."""
+def find_dims(spec: Spec, default: Callable[[], int] = lambda: 2) -> int:
+    """2 or 3, once every point and every sensor agrees on it. `default` is asked if none says."""
     points = {
         f"{kind}.{name}.{key}": len(point)
         for kind in ("targets", "sensors")
@@ -86,7 +86,13 @@ def find_dims(spec: Spec) -> int:
     by_sigma = [
         fit[0] for sensor in spec.sensors.values() if len(fit := sensor.fitting_dims()) == 1
     ]
-    dims = spec.dims or next(iter([*points.values(), *by_sigma]), 2)
+    logged = {name: len(table.sigma) for name, table in spec.trackers.items() if table.sigma}
+    by_sigma += [3 if length % 3 == 0 else 2 for length in logged.values()]
+    dims = spec.dims or next(iter([*points.values(), *by_sigma]), 0) or default()
+    for name, length in logged.items():
+        if length not in (dims, 2 * dims):
+            problem = f"needs {dims} for positions in {dims}-D, or {2 * dims} with velocities"
+            raise Mistake(f"trackers.{name}.sigma", f"has {length} numbers; {problem}")
     for key, length in points.items():
         if length != dims:
             raise Mistake(key, f"has {length} numbers, but the scenario is {dims}-D")

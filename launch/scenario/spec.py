@@ -11,6 +11,7 @@ from .nodes import Centre, Node, Registration, Sensor, Tracker
 from .world import Model, Target
 
 FORMAT = 1
+WITH_FILES = ("targets", "sensors", "trackers")  # the kinds of table that may have a `file`
 
 
 class Spec(Table):
@@ -28,7 +29,7 @@ class Spec(Table):
 
     models: dict[str, Model]
     targets: dict[str, Target] = Field(default_factory=dict)
-    sensors: Annotated[dict[str, Sensor], Field(min_length=1)]
+    sensors: dict[str, Sensor] = Field(default_factory=dict)
     registrations: dict[str, Registration] = Field(default_factory=dict)
     trackers: Annotated[dict[str, Tracker], Field(min_length=1)]
     centres: dict[str, Centre] = Field(default_factory=dict)
@@ -64,7 +65,18 @@ class Spec(Table):
         return {name: self.sensors[name] for listed in lists for name in listed}
 
     def plain(self) -> dict[str, Any]:
-        return self.model_dump(by_alias=True, exclude_none=True)
+        """As a TOML document. A tracker has only the keys of its kind of input."""
+        document = self.model_dump(by_alias=True, exclude_none=True)
+        for table in document["trackers"].values():
+            for key in ("sensors",) if "file" in table else ("columns", "units"):
+                del table[key]
+        return document
+
+    @property
+    def files(self) -> list[str]:
+        """The paths of all its data files."""
+        tables = (table for kind in WITH_FILES for table in getattr(self, kind).values())
+        return [table.file for table in tables if table.file]
 
     @model_validator(mode="before")
     @classmethod

@@ -37,6 +37,8 @@ class Bench:
         spec = plan_of(whole).spec
         if not spec.centres:
             raise BadInput(f"{name} has no centre, so there is no fusion to time")
+        if any(table.file for table in spec.trackers.values()):
+            raise BadInput(f"{name} has track files, but the benchmark times the way from a scan")
         if spec.external:
             raise BadInput(f"{name} has external nodes, whose clocks the benchmark cannot read")
         centre, table = next(iter(spec.centres.items()))

@@ -77,7 +77,7 @@ def run_cell(cell: Cell) -> dict[str, Any]:
 
 
 def _data_files(spec: Spec) -> list[Path]:
-    return [Path(t.file) for t in (*spec.targets.values(), *spec.sensors.values()) if t.file]
+    return [Path(file) for file in spec.files]
 
 
 def _hash(value: Any) -> str:

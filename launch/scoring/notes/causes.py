@@ -34,6 +34,8 @@ def of_small_errors(facts: Facts, estimator: str) -> Iterator[str]:
         yield f"trackers are not told that noise_steps lowers the noise of {named(quiet)}"
     if recorded := [name for name, sensor in sensors.items() if sensor.file]:
         yield f"the sigma of {named(recorded)} is too large, or in the wrong unit"
+    if logged := _logged(facts, node):
+        yield f"the sigmas of the tracks of {named(logged)} are too large, or in the wrong unit"
     if foreign := _foreign_truth(facts, node):
         yield f"the truth of {named(foreign)} is not drawn from the model, whose q may be too large"
     yield from _external(facts, node)
@@ -75,6 +77,8 @@ def of_no_coverage(facts: Facts, estimator: str) -> Iterator[str]:
             yield f"scans come after the late_window of {named(late)}"
         if _trackers_are_sound(facts, estimator):
             yield "the centre has few reports, or the rule gives no answer to them"
+        elif logged := _logged(facts, node):
+            yield f"the file of {named(logged)} has few tracks in the scored time"
         elif labelled:
             yield "its sensors report the targets too seldom, or too late in the run"
         else:
@@ -99,6 +103,10 @@ def wider_cutoff(facts: Facts) -> str:
 def _sensors(facts: Facts, node: str) -> dict[str, Sensor]:
     sensors = facts.plan.spec.sensors
     return {name: sensors[name] for name in facts.upstream(node) if name in sensors}
+
+
+def _logged(facts: Facts, node: str) -> list[str]:
+    return [name for name in facts.trackers_of(node) if facts.plan.spec.trackers[name].file]
 
 
 def _trackers_are_sound(facts: Facts, estimator: str) -> bool:
@@ -186,6 +194,11 @@ def _mismatches(facts: Facts, node: str) -> Iterator[str]:
             f"the sigma of {named(recorded)} is too small, or its file differs from the truth in "
             "unit, axes or time"
         )
+    if logged := _logged(facts, node):
+        yield (
+            f"the sigmas of the tracks of {named(logged)} are too small, or the file differs from "
+            "the truth in unit, axes or time"
+        )
     if foreign := _foreign_truth(facts, node):
         yield f"the truth of {named(foreign)} is not drawn from the model, whose q may be too small"
     speed = max((math.hypot(*target.velocity or ()) for target in spec.targets.values()), default=0)
@@ -210,7 +223,7 @@ def _approximations(facts: Facts, node: str) -> Iterator[str]:
     if curved := [name for name in _sensors(facts, node) if plan.sensors[name].measure.angles]:
         yield f"the angles of {named(curved)} are too coarse to linearise (sigma is in radians)"
     for name in facts.trackers_of(node):
-        if not plan.trackers[name].filter.standard:
+        if not (plan.trackers[name].filter.standard or plan.spec.trackers[name].file):
             yield f"the filter '{plan.spec.trackers[name].filter}' does not suit this motion"
 
 

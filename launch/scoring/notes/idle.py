@@ -133,11 +133,12 @@ def _sensors(facts: Facts) -> Iterator[str]:
             when = "to a simulated sensor, or with a registration"
             yield from _idle(path, sensor, told, when, "bias_sigma")
     recorded = all(sensor.file for sensor in spec.sensors.values())
+    inputs = "sensor" if spec.sensors else "tracker"
     drawn = any(t.model or t.spread or t.velocity_spread for t in spec.targets.values())
     if spec.runs > 1 and recorded and not (drawn or has_random_faults(facts.plan)):
         yield (
-            f"All {spec.runs:,} runs are the same, since every sensor is recorded and no fault is "
-            "random. So the intervals say nothing."
+            f"All {spec.runs:,} runs are the same, since every {inputs} is recorded and no fault "
+            "is random. So the intervals say nothing."
         )
 
 

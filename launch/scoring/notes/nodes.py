@@ -56,7 +56,7 @@ def of_nodes(facts: Facts) -> Iterator[Note]:
 
 def is_deaf(facts: Facts, node: str) -> bool:
     """Whether a node that needs messages got none, and published no estimate."""
-    if node == OBSERVER or node in facts.plan.spec.sensors or facts.heard(node):
+    if node == OBSERVER or not facts.plan.spec.inputs(node) or facts.heard(node):
         return False
     tallies = facts.scores.tallies.items()
     return not any(tally.messages for name, tally in tallies if facts.node_of(name) == node)

@@ -1,0 +1,227 @@
+"""A CSV file of tracks that some tracker wrote, trackbus's own `tracks.csv` among them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...bus.clock import to_ns
+from ...nodes.maths.arrays import Bools, Floats, Ints, matvec, symmetric
+from ..errors import BadInput, choices
+from . import cleaning
+from .columns import TRUTH, is_missing, state_names
+from .covariances import covariance_columns, is_positive_definite, read_correlated, read_variances
+from .geometry import Geometry, level_axes
+from .lives import Lives, lives_of
+from .rows import Rows, read_rows
+from .samples import GEODETIC, Samples, position_columns, samples_of
+from .table import Dialect, Table
+from .times import read_times
+from .velocities import belie_positions, read_velocities
+
+_MOST_NUMBERS = 1 << 31
+# Whatever the correlation of two errors, twice their own covariances bound their joint one.
+UNKNOWN_CORRELATION = 2.0
+
+
+class TrackDialect(Dialect, Protocol):
+    """What a scenario may say about a track file."""
+
+    @property
+    def sigma(self) -> Sequence[float] | None: ...
+    @property
+    def estimator(self) -> str | None: ...
+    @property
+    def labelled(self) -> bool | None: ...
+    @property
+    def delete_after(self) -> float | None: ...
+
+
+class TrackFile(NamedTuple):
+    """Rows in order of track, then time. `samples` has labels only if all sources share them."""
+
+    samples: Samples
+    numbers: Ints  # the file's own, as far as they are whole numbers
+    velocities: Floats  # NaN where there is none to use
+    cov: Floats  # (rows, n, n), with a variance of 1 and no correlation for such a velocity
+    correlated: bool  # it states how the errors of position and velocity go together
+    lives: Lives
+
+    def local(self, origin: Sequence[float] | None) -> tuple[Floats, Floats]:
+        """New arrays of means and covariances, in the axes at a geodetic `origin`."""
+        positions, velocities, cov = self.samples.local(origin), self.velocities, self.cov.copy()
+        if self.samples.geodetic and origin is not None:
+            d = positions.shape[1]
+            there = level_axes(*self.samples.values[:, :2].T)
+            turn = (level_axes(*np.array(origin[:2])) @ there.mT)[:, :d, :d]
+            turned = matvec(turn, np.nan_to_num(velocities))
+            velocities = np.where(np.isnan(velocities), np.nan, turned)
+            both = np.zeros_like(cov)
+            both[:, :d, :d] = both[:, d:, d:] = turn
+            cov = symmetric(both @ cov @ both.mT)
+        return np.hstack([positions, velocities]), cov
+
+
+def read_tracks(
+    path: Path, dialect: TrackDialect, dims: int, tracker: str, one_target: bool
+) -> TrackFile:
+    """`one_target` is whether a file that names no track may be taken for that target's."""
+    table = _table(path, dialect, dims)
+    _choose_estimator(table, dialect.estimator, tracker)
+    names, label = position_columns(table, dims), _label_column(table, dialect.labelled)
+    table.require(*names)
+    times = read_times(table)
+    rows = cleaning.with_labels(read_rows(table, times, names, label, scans=True))
+    if not len(rows):
+        raise BadInput(f"{path}: no row has a position, so there are no tracks")
+    if not cleaning.are_paths(rows):
+        first, second = sorted(rows.index[cleaning.clashes(rows)[0]])
+        table.fail(
+            second,
+            "time",
+            f"line {table.lines[first]} has this track at this time too, and many times are like "
+            'it; write finer times, or name the column of tracks with columns = { track = "..." }',
+        )
+    labelled = label == "target" and dialect.labelled is not False
+    if not rows.labels and dialect.labelled is None:
+        labelled = one_target
+    elif dialect.labelled and not (labelled and (rows.labels or one_target)):
+        raise BadInput(f"{path}: labelled = true needs a `target` column, or a single target")
+
+    velocities, cov, correlated = _states(rows, dims, dialect.sigma or ())
+    rows = _with_sound_covariance(rows, cov[rows.index])
+    widest = np.sqrt(np.einsum("rii->ri", cov[rows.index])[:, :dims].max(axis=0))
+    geometry = Geometry(names, widest.tolist())
+    rows, jumps = cleaning.without_wild(cleaning.one_at_a_time(rows, geometry), geometry)
+    rows = rows.take(np.lexsort([rows.time, rows.target]))
+
+    instants = np.unique(times.ns)
+    silence = to_ns(dialect.delete_after) if dialect.delete_after else None
+    lives = lives_of(rows.time, rows.target, instants, silence)
+    again = lives.starts[1:] & (np.diff(rows.target) == 0)
+    table.note("began a track anew in {} after a long absence", rows.index[1:][again])
+    samples = samples_of(rows, geometry, times.kind, instants)
+    samples = samples._replace(
+        labels=samples.labels if labelled else None,
+        labelled=labelled,
+        jumps=np.flatnonzero(np.isin(rows.index, jumps)),
+    )
+    index = rows.index
+    file = TrackFile(samples, _numbers(rows), velocities[index], cov[index], correlated, lives)
+    mean, cov = file.local([*rows.values[0], 0.0][:3])
+    if belie_positions(rows.seconds(np.arange(len(rows))), mean, cov, rows.target):
+        table.notes.say(
+            "its velocities do not lead where its positions go; check their `units` and those of "
+            "the time, and that a course runs clockwise from north"
+        )
+    return file
+
+
+def states_height(path: Path, dialect: Dialect) -> bool:
+    """Whether a track file has a third axis, with its variance."""
+    table = _table(path, dialect, 3)
+    return any(map(table.has, ("z", "altitude"))) and any(map(table.has, ("sigma_z", "cov_z_z")))
+
+
+def _table(path: Path, dialect: Dialect, dims: int) -> Table:
+    others = ("speed", "course", "track", "target", "estimator", *covariance_columns(dims))
+    return Table(path, ["time", *state_names(dims), *GEODETIC[:dims], *others], dialect)
+
+
+def _choose_estimator(table: Table, stated: str | None, tracker: str) -> None:
+    """Keep the rows of the stated one, or else of the tracker's namesake, or of the only one."""
+    if stated is None and not table.has("estimator"):
+        return
+    table.require("estimator")
+    found = list(dict.fromkeys(table.cells["estimator"]))
+    others = [name for name in found if name != TRUTH]
+    wanted = stated or (others[0] if len(others) == 1 else tracker)
+    if wanted not in found:
+        raise BadInput(
+            f"{table.path}: no rows are of the estimator '{wanted}'. Choose one with "
+            f'estimator = "..."; {choices(wanted, others or found, "the file has")}'
+        )
+    table.keep_only("estimator", wanted)
+
+
+def _label_column(table: Table, labelled: bool | None) -> str:
+    """Shared labels serve better than own numbers, unless tracks lack them."""
+    if not table.has("track") or labelled:
+        return "target"
+    mapped = table.dialect.columns
+    if (
+        labelled is False
+        or not table.has("target")
+        or ("track" in mapped and "target" not in mapped)
+    ):
+        return "track"
+    pairs = set(zip(table.cells["track"], table.cells["target"], strict=True))
+    tracks = {track for track, _ in pairs if not is_missing(track)}
+    named = {track for track, target in pairs if not is_missing(target)}
+    if named and not tracks <= named:
+        table.notes.say("went by `track`, since some tracks have no `target`")
+    return "target" if tracks <= named else "track"
+
+
+def _states(rows: Rows, dims: int, sigma: Sequence[float]) -> tuple[Floats, Floats, bool]:
+    """Velocities and covariances by the table's row, and whether the two parts are correlated."""
+    table, index, n = rows.table, rows.index, 2 * dims
+    variances = read_variances(table, index, dims, sigma)
+    for name, column in zip(state_names(dims)[:dims], variances.T, strict=False):
+        if np.isnan(column).all():
+            raise BadInput(
+                f"{table.path}: nothing says how accurate {name} is. Give the tracker a `sigma` "
+                f"(positions, then velocities), or the file a column sigma_{name} or "
+                f"cov_{name}_{name}"
+            )
+    velocities = _usable_velocities(rows, read_velocities(table, index, dims), variances[:, dims:])
+    used = np.hstack([np.ones((len(rows), dims), bool), ~np.isnan(velocities)])
+    entries, stated = read_correlated(table, index, dims, np.logical_or.reduce(used))
+    correlated = bool(stated[0, dims])
+    entries[~(used[:, :, None] & used[:, None])] = 0.0
+    blank = np.logical_or.reduce(np.isnan(entries), axis=(1, 2))
+    table.note("took only the variances in {} where a covariance is missing", index[blank])
+    entries[blank] = 0.0
+    entries[:, range(n), range(n)] = np.where(used, variances, 1.0)
+    if correlated:
+        entries[blank | ~used.all(axis=1)] *= UNKNOWN_CORRELATION
+    by_row = np.zeros((len(table.lines), dims)), np.zeros((len(table.lines), n, n))
+    by_row[0][index], by_row[1][index] = velocities, entries
+    return *by_row, correlated
+
+
+def _usable_velocities(rows: Rows, velocities: Floats, variances: Floats) -> Floats:
+    """One whose accuracy is not stated is of no use."""
+    table, usable = rows.table, np.where(np.isnan(variances), np.nan, velocities)
+    missing = np.isnan(usable)
+    absent: Bools = np.logical_and.reduce(missing)
+    if absent.any():
+        names = ", ".join(np.array(state_names(len(absent))[len(absent) :])[absent])
+        why = "the file has none"
+        if not np.isnan(velocities[:, absent]).all():
+            why = "the file's have no sigma; state one for each in `sigma`, after the positions'"
+        table.notes.say(f"estimated {names} from the positions, since {why}")
+    odd = rows.index[missing[:, ~absent].any(axis=1)]
+    table.note(
+        "estimated the velocity from the positions in {} where it or its sigma is missing", odd
+    )
+    return usable
+
+
+def _with_sound_covariance(rows: Rows, cov: Floats) -> Rows:
+    sound = is_positive_definite(cov)
+    if 2 * sound.sum() < len(rows):
+        raise BadInput(
+            f"{rows.table.path}, line {rows.table.lines[rows.index[~sound].min()]}: the covariance "
+            "is missing or not positive definite, as in most rows. Check its columns, and that "
+            "they are written with enough digits"
+        )
+    return rows.without(~sound, "whose covariance is missing or not positive definite")
+
+
+def _numbers(rows: Rows) -> Ints:
+    own = [int(label) for label in rows.labels if label.isdecimal() and len(label) <= 10]
+    if rows.labels and len(set(own)) == len(rows.labels) and max(own) < _MOST_NUMBERS:
+        return np.array(own, np.int64)[rows.target]
+    return rows.target

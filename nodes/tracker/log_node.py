@@ -1,0 +1,75 @@
+"""A log of another system's tracks, played as a tracker node."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...bus.clock import NEVER, to_seconds
+from ...bus.node import Step
+from ...bus.protocol.messages import Message, Report, Request
+from ..maths.arrays import Floats, Ints, stack, take
+from ..maths.filters.mixture import Gaussian, Mixture, alike
+from ..maths.fusion.setup import Source
+from .reporter import Outbox, Reporter
+from .reports import Outlet
+
+
+class Log(NamedTuple):
+    """A row for each update of a track, in order of time. `instants` are when the node reports."""
+
+    instants: Ints
+    time: Ints
+    until: Ints  # when the row is replaced, or its track ends
+    number: Ints
+    mean: Floats  # (rows, n): positions, then velocities
+    cov: Floats
+
+
+class LogNode:
+    """Reports all its live tracks at each instant, predicting those that have no row there.
+
+    Every run gets the same tracks; `runs` has the id of each run's track 0. After a crash the log
+    goes on from the present, and each track comes back with its next row.
+    """
+
+    def __init__(self, source: Source, log: Log, runs: Ints, outlets: Sequence[Outlet]) -> None:
+        self.counters = Counter[str]()
+        self._source, self._log, self._runs = source, log, runs
+        self._reporter = Reporter(source.name, outlets, self.counters)
+        self._next: int | None = None  # a place in the log's instants
+        self._rows = np.empty(0, np.int64)  # the newest of each live track
+        self._tracks, self._time, self._updates = self._logged(self._rows), 0, 0
+
+    def step(self, now: int, inbox: Sequence[Message]) -> Step:
+        instants, outbox = self._log.instants, Outbox()
+        if self._next is None:
+            self._next = int(np.searchsorted(instants, now))
+        while self._next < len(instants) and instants[self._next] <= now:
+            outbox += self._reporter.update(self._advance(int(instants[self._next])))
+            self._next += 1
+        for message in inbox:
+            if isinstance(message.body, Request):
+                outbox += self._reporter.answer(message.source, message.body)
+        wake = int(instants[self._next]) if self._next < len(instants) else NEVER
+        return Step(outbox + self._reporter.tracks(), wake)
+
+    def _advance(self, time: int) -> Report:
+        log = self._log
+        rows = np.arange(*np.searchsorted(log.time, [time, time + 1]))
+        tracks, waiting = self._logged(rows), log.until[self._rows] > time
+        if waiting.any():
+            dt = to_seconds(time - self._time)
+            tracks = stack([tracks, self._source.filter.coast(take(self._tracks, waiting), dt)])
+            rows = np.concatenate([rows, self._rows[waiting]])
+        order = np.argsort(log.number[rows])
+        self._rows, self._tracks, self._time = rows[order], take(tracks, order), time
+        self._updates += 1
+        ids = np.add.outer(self._runs, log.number[self._rows]).ravel()
+        mean, cov, log_prob = take(self._tracks, np.tile(np.arange(len(rows)), len(self._runs)))
+        return Report(time, ids, mean, log_prob, cov, self._updates)
+
+    def _logged(self, rows: Ints) -> Mixture:
+        model, log = self._source.model, self._log
+        return alike(Gaussian(*model.augment(log.mean[rows], log.cov[rows])), model.log_prior)
