@@ -9,21 +9,38 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .assembly.loading import Scenario, load
     from .commands.run import run
+    from .commands.sweep.api import SweepResult, sweep
     from .errors import BadInput, NodeFailure
     from .results.result import Result
     from .results.stored import read_summary
 
-__all__ = ["BadInput", "NodeFailure", "Result", "Scenario", "load", "read_summary", "run"]
+__all__ = [
+    "BadInput",
+    "NodeFailure",
+    "Result",
+    "Scenario",
+    "SweepResult",
+    "load",
+    "read_summary",
+    "run",
+    "sweep",
+]
 
 _HOMES = {
     "BadInput": ".errors",
     "NodeFailure": ".errors",
     "Result": ".results.result",
     "Scenario": ".assembly.loading",
+    "SweepResult": ".commands.sweep.api",
     "load": ".assembly.loading",
     "read_summary": ".results.stored",
     "run": ".commands.run",
+    "sweep": ".commands.sweep.api",
 }
+
+
+def __dir__() -> list[str]:
+    return __all__  # for a notebook's completion
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""From a name or a file to a scenario that is known to be runnable."""
+"""From a name, a file or a dict to a scenario that is known to be runnable."""
 
 import copy
 import os
@@ -13,18 +13,22 @@ from pydantic import ValidationError
 from ..errors import BadInput, choices
 from ..files.text import read_text
 from ..scenario.base import Mistake
-from ..scenario.changes import assign
+from ..scenario.changes import assign, misspelling
 from ..scenario.explain import first_mistake
 from ..scenario.references import check_names
 from ..scenario.spec import Spec
 from .checks import check_plan
 from .classes import UserClasses
 from .cutoff import state_cutoff
+from .given import Namer, folder_of, remembering
 from .plan import Plan
 from .resolve import resolve
 
+_UNNAMED = "scenario"  # the name of one that is given as a dict
+
 
 def built_ins() -> dict[str, Path]:
+    """The files of the built-in scenarios, by name."""
     folder = Path(__file__).parents[1] / "scenario" / "builtin"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
@@ -38,14 +42,17 @@ class Scenario:
         source: str,
         folder: Path,
         trusted: Collection[str] | None = None,
+        namer: Namer | None = None,
     ) -> None:
         """With `trusted`, the document is a recording's: resolved, needing none of its files, and
-        allowed to import only the classes of these names."""
+        allowed to import only the classes of these names. A `namer` may know classes already."""
         self._document, self._source, self._folder = document, source, folder
-        classes, live = UserClasses(folder, trusted), trusted is None
+        namer = namer or Namer()
+        named = namer.named(document)
+        classes, live = UserClasses(folder, trusted, namer.classes), trusted is None
         try:
             try:
-                spec = Spec.model_validate(document, context=classes)
+                spec = Spec.model_validate(named, context=classes)
                 check_names(spec)
                 spec, data = resolve(spec, classes) if live else (spec, None)
             except ValidationError as error:
@@ -55,10 +62,12 @@ class Scenario:
             if live:
                 state_cutoff(self._plan)
         except Mistake as mistake:
-            raise BadInput(": ".join(filter(None, (source, mistake.key, str(mistake))))) from None
+            problem = f"{mistake}{misspelling(document, mistake.key)}"
+            raise BadInput(": ".join(filter(None, (source, mistake.key, problem)))) from None
 
     @property
     def name(self) -> str:
+        """Of its file, without the suffix."""
         return Path(self._source).stem
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
@@ -66,21 +75,39 @@ class Scenario:
         return Scenario(with_changes(self._document, changes), self._source, self._folder)
 
     def resolved(self) -> dict[str, Any]:
-        """The scenario as a TOML document, with its defaults filled in."""
-        return self._plan.spec.plain()
+        """The scenario as a TOML document, with its defaults filled in. `load` takes it."""
+        return remembering(self._plan.spec.plain(), self._plan.classes.names())
 
     def __repr__(self) -> str:
         return f"<Scenario {self._source}>"
 
 
+# What stands for a scenario: a built-in name, a file, a document, or one that is loaded.
+AnyScenario = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
 def plan_of(scenario: Scenario) -> Plan:
+    """All that follows from a scenario, which is not for users."""
     return scenario._plan
 
 
-def load(scenario: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
-    """A built-in scenario by name, or a file, with any `changes` by dotted key."""
+def load(scenario: AnyScenario, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """A built-in scenario by name, a file or a dict, with any `changes` by dotted key."""
+    document, source, folder = unchecked(scenario)
+    return Scenario(with_changes(document, changes or {}), source, folder)
+
+
+def unchecked(scenario: AnyScenario) -> tuple[dict[str, Any], str, Path]:
+    """The document, what messages call it, and the folder that its paths start from."""
+    if isinstance(scenario, Scenario):
+        return scenario._document, scenario._source, scenario._folder
+    if isinstance(scenario, Mapping):
+        document = plain(scenario)
+        return document, _UNNAMED, folder_of(document)
+    if not isinstance(scenario, str | os.PathLike):
+        raise BadInput(f"a scenario is a built-in name, a path or a dict, not {scenario!r:.80}")
     document, folder = read_document(scenario)
-    return Scenario(with_changes(document, changes or {}), os.fspath(scenario), folder)
+    return document, os.fspath(scenario), folder
 
 
 def read_document(scenario: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
@@ -102,18 +129,19 @@ def read_document(scenario: str | os.PathLike[str]) -> tuple[dict[str, Any], Pat
 
 
 def with_changes(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `document` with values set by dotted key."""
     document = copy.deepcopy(document)
     for key, value in changes.items():
-        assign(document, key, _plain(value))
+        assign(document, key, plain(value))
     return document
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A copy of `value` in TOML's types, so that notebooks can pass tuples, paths and arrays."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -18,7 +18,7 @@ import os
 import site
 import sys
 import sysconfig
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -74,8 +74,7 @@ class UserCode:
 
     def load(self, name: str) -> ModuleType:
         """The module, as its files are now."""
-        if _FINDER not in sys.meta_path:
-            sys.meta_path.insert(0, _FINDER)
+        _FINDER.install()
         self._named.add(name.partition(".")[0])
         self.activate()
         if any(file_digest(path) != digest for path, digest in self.files.items()):
@@ -88,6 +87,12 @@ class UserCode:
             return self._import(name)
         finally:
             sys.path[:] = search_path
+
+    def adopt(self, sources: Iterable[str], make: Callable[[], T]) -> T:
+        """Count functions from `sources` as this code, and likewise the imports of `make`."""
+        _FINDER.install()
+        _FINDER.adopted |= dict.fromkeys(sources, self)
+        return make()
 
     def activate(self) -> None:
         """Make this folder's modules the ones that their names stand for. Do so before a run."""
@@ -199,7 +204,7 @@ def watch_reads() -> None:
         elif arguments[2] & (os.O_WRONLY | os.O_RDWR):  # its log or its cache is no input
             written.add(path)
             code.files.pop(path, None)
-        foreign = any(map(path.is_relative_to, (*_SYSTEM, *_library_folders(), *own_folders())))
+        foreign = any(map(path.is_relative_to, _SYSTEM)) or not is_users(path)
         if not foreign and path not in written and (path.is_file() or not path.exists()):
             code.note(path)
 
@@ -211,6 +216,11 @@ def watch_reads() -> None:
 def own_folders() -> list[Path]:
     """Where trackbus's own code is."""
     return [Path(__file__).parents[2] / name for name in ("bus", "nodes", "launch")]
+
+
+def is_users(path: Path) -> bool:
+    """Whether a path lies outside the libraries and trackbus."""
+    return not any(map(path.is_relative_to, (*_library_folders(), *own_folders())))
 
 
 class _Loader(SourceFileLoader):
@@ -235,7 +245,13 @@ class _Loader(SourceFileLoader):
 class _Finder:
     """Stands first in `sys.meta_path`, and answers only users' code."""
 
-    active: UserCode | None = None
+    def __init__(self) -> None:
+        self.active: UserCode | None = None
+        self.adopted: dict[str, UserCode] = {}  # by the file names that functions carry
+
+    def install(self) -> None:
+        if self not in sys.meta_path:
+            sys.meta_path.insert(0, self)
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -254,7 +270,9 @@ def _caller() -> UserCode | None:
     while frame:
         if isinstance(loader := getattr(frame.f_globals.get("__spec__"), "loader", None), _Loader):
             return loader.code
-        if frame.f_code is UserCode._import.__code__:
+        if code := _FINDER.adopted.get(frame.f_code.co_filename):
+            return code
+        if frame.f_code is UserCode._import.__code__ or frame.f_code is UserCode.adopt.__code__:
             return frame.f_locals["self"]
         frame = frame.f_back
     return None

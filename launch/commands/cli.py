@@ -1,6 +1,7 @@
 """Each command reads its options, calls one thing, and prints. Heavy imports wait their turn."""
 
 import contextlib
+import importlib.metadata
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -29,11 +30,14 @@ from .options import (
     assignments,
     axes_from,
     changes_from,
+    example,
 )
 from .run import Runner
+from .sweep import USUAL_WAIT
 
 app = typer.Typer(
-    help="A testbed for distributed track fusion.",
+    epilog=example("run imm-inside --runs 50"),
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -51,7 +55,27 @@ class Clock(StrEnum):
     wall = "wall"
 
 
-@app.command()
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"trackbus {importlib.metadata.version('trackbus')}")
+        raise typer.Exit
+
+
+@app.callback()
+def trackbus(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """A testbed for distributed track fusion."""
+
+
+@app.command(
+    epilog=example(
+        "run imm-inside --runs 50 --set centres.fc.pattern=reduced-rate",
+        "run imm-inside --runs 50 --fault 'from=[t1,t2],to=fc,loss=0.3'",
+    )
+)
 def run(
     scenario: ScenarioName,
     runs: Runs = None,
@@ -83,7 +107,7 @@ def run(
     )
 
 
-@app.command()
+@app.command(epilog=example("node imm-inside t1 --set network.control=tcp://127.0.0.1:5600"))
 def node(
     scenario: ScenarioName,
     name: Annotated[str, Argument(help="The node to start.")],
@@ -111,7 +135,7 @@ def node(
         join(loaded, name, key)
 
 
-@app.command()
+@app.command(epilog=example("keys launcher"))
 def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:
     """Make a CURVE key pair, and print the public key."""
     from ..running.keys import make_keys
@@ -119,7 +143,12 @@ def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secre
     print(make_keys(name))
 
 
-@app.command()
+@app.command(
+    epilog=example(
+        "run imm-inside --runs 5 --record --out recorded",
+        "replay recorded --set centres.fc.rules=ci,naive",
+    )
+)
 def replay(
     recording: Annotated[Path, Argument(help="A bus.mcap, or its folder.")],
     sets: Sets = None,
@@ -139,7 +168,9 @@ def replay(
     _show(result, folder.path, json)
 
 
-@app.command()
+@app.command(
+    epilog=example("sweep imm-inside --runs 50 --fault to=fc --vary faults.fault1.loss=0.1,0.3")
+)
 def sweep(
     scenario: ScenarioName,
     vary: Annotated[
@@ -155,7 +186,7 @@ def sweep(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     wait: Annotated[
         float, Option(min=0, metavar="SECONDS", help="How long a scheduler may have no workers.")
-    ] = 30.0,
+    ] = USUAL_WAIT,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Where results go, and are resumed from.")
     ] = None,
@@ -164,7 +195,7 @@ def sweep(
 ) -> None:
     """Run a scenario over a grid of values. The same command resumes an interrupted sweep."""
     from .sweep.grid import Grid
-    from .sweep.output import describe_sweep
+    from .sweep.output import describe_sweep, failures
     from .sweep.sweep import run_sweep
 
     with contextlib.redirect_stdout(sys.stderr):
@@ -172,14 +203,13 @@ def sweep(
         with progress_bar(f"{len(grid.cells)} cells", shown=not json) as progress:
             summary, folder = run_sweep(grid, out, overwrite, workers, scheduler, wait, progress)
     print(to_json(summary) if json else f"{describe_sweep(summary)}\n\nResults: {folder}")
-    failed = [cell for cell in summary["cells"] if "error" in cell]
-    for cell in failed:
-        print(f"trackbus: the cell {cell['values']} failed: {cell['error']}", file=sys.stderr)
-    if failed:
+    for failure in failures(summary):
+        print(f"trackbus: {failure}", file=sys.stderr)
+    if failures(summary):
         raise typer.Exit(1)
 
 
-@app.command()
+@app.command(epilog=example("bench imm-inside --brief --samples 1000"))
 def bench(
     scenario: ScenarioName = "imm-inside",
     rate: Annotated[float, Option(help="Scans per second from the fastest sensor.")] = 500.0,
@@ -202,7 +232,7 @@ def bench(
     print(to_json(summary) if json else describe_bench(summary))
 
 
-@app.command()
+@app.command(epilog=example("predict imm-inside --set 'sensors.s2.sigma=[40,50]'"))
 def predict(scenario: ScenarioName, sets: Sets = None, json: Json = False) -> None:
     """Predict the RMSE of the trackers and of the rule `inside`, without simulation."""
     from . import predict as prediction
@@ -213,7 +243,7 @@ def predict(scenario: ScenarioName, sets: Sets = None, json: Json = False) -> No
     print(to_json(summary) if json else people)
 
 
-@app.command()
+@app.command(epilog=example("calibrate errors.csv --set columns.error=range_error"))
 def calibrate(
     file: Annotated[Path, Argument(help="A CSV file with the columns time and error.")],
     sets: Annotated[
@@ -229,7 +259,7 @@ def calibrate(
     print(to_json(summary) if json else describe_calibration(summary))
 
 
-@app.command()
+@app.command(epilog=example("scenarios imm-inside > mine.toml"))
 def scenarios(name: Annotated[str | None, Argument(help="Print this one.")] = None) -> None:
     """List the built-in scenarios, or print one to start from."""
     if name is None:

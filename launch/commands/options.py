@@ -9,6 +9,12 @@ from typer import Argument, Option
 from ..assembly.loading import read_document
 from ..errors import BadInput
 from ..scenario.changes import parse_fault, parse_value, split_assignment, split_values
+from ..scenario.faults import Fault
+
+_FAULT_HELP = (
+    "Add a fault, as to=fc,loss=0.3 or from=[t1,t2],delay=2. Repeatable. "
+    "Keys for links: {}. Keys for a node: {}."
+).format(*map(", ".join, Fault.keys_by_kind()))
 
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name, or a file.")]
 Runs = Annotated[int | None, Option(help="Monte Carlo runs.", show_default=False)]
@@ -19,7 +25,7 @@ Sets = Annotated[
 ]
 Faults = Annotated[
     list[str] | None,
-    Option("--fault", metavar="KEY=VALUE,...", help="Add a fault, as to=fc,loss=0.3. Repeatable."),
+    Option("--fault", metavar="KEY=VALUE,...", help=_FAULT_HELP),
 ]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Where results go.", show_default="results/NAME-N")
@@ -28,6 +34,11 @@ Speed = Annotated[float, Option(help="Times real time, on the wall clock.")]
 Key = Annotated[Path | None, Option(metavar="FILE", help="This machine's secret CURVE key.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that are in --out.")]
 Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
+
+
+def example(*commands: str) -> str:
+    """The end of a command's help. The backspace keeps Click from wrapping the lines."""
+    return "\n".join(["\b", "Example:", *(f"  trackbus {command}" for command in commands)])
 
 
 def changes_from(

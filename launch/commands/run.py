@@ -7,8 +7,9 @@ from typing import BinaryIO, Literal
 
 from threadpoolctl import threadpool_limits
 
-from ..assembly.loading import Scenario, plan_of
+from ..assembly.loading import AnyScenario, Scenario, load, plan_of
 from ..assembly.passes import passes_of
+from ..assembly.truth import target_labels
 from ..assembly.user_code import code_in
 from ..errors import BadInput
 from ..results.result import Result
@@ -23,15 +24,16 @@ _MOST_SPEED = 1e6
 
 
 def run(
-    scenario: Scenario,
+    scenario: AnyScenario,
     *,
     transport: Literal["zmq", "inproc"] = "inproc",
     clock: Literal["virtual", "wall"] = "virtual",
     speed: float = 1.0,
     progress: Progress | None = None,
 ) -> Result:
-    """Run `scenario`. `progress` is told the share that is done, from 0 to 1."""
-    return Runner(scenario, transport, clock, speed).run(progress)
+    """Run a `Scenario`, or whatever `load` takes. `progress` is told the share that is done."""
+    loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
+    return Runner(loaded, transport, clock, speed).run(progress)
 
 
 class Runner:
@@ -84,5 +86,5 @@ class Runner:
                 )
         if recorder:
             recorder.finish()
-        summary = summarise(plan, passes, self._about)
+        summary = summarise(plan, passes, self._about, target_labels(plan))
         return Result(self._scenario, summary, joined_scores(plan, passes), passes[0].passages)

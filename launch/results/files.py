@@ -22,8 +22,8 @@ from .report.run import run_report
 
 def write_results(result: Outcome, folder: Path) -> None:
     _write_scenario(result.scenario.resolved(), folder)
-    write_csv(folder / "metrics.csv", _metrics(result))
-    write_csv(folder / "tracks.csv", _tracks(result))
+    write_csv(folder / "metrics.csv", metric_rows(result))
+    write_csv(folder / "tracks.csv", track_rows(result))
     (folder / "report.html").write_text(run_report(result), "utf-8")
     (folder / "summary.json").write_text(to_json(result.summary) + "\n", "utf-8")
 
@@ -60,7 +60,8 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def _metrics(result: Outcome) -> Iterator[Sequence[Any]]:
+def metric_rows(result: Outcome) -> Iterator[Sequence[Any]]:
+    """The names, and a row for each estimator and scored instant."""
     times = result.times
     for number, name in enumerate(result.summary["estimators"]):
         curves = {key: curve for key, curve in result.metrics(name).items() if curve.ndim == 1}
@@ -70,7 +71,7 @@ def _metrics(result: Outcome) -> Iterator[Sequence[Any]]:
             yield [name, *row.tolist()]
 
 
-def _tracks(result: Outcome) -> Iterator[Sequence[Any]]:
+def track_rows(result: Outcome) -> Iterator[Sequence[Any]]:
     plan = plan_of(result.scenario)
     axes, (i, j) = state_names(plan.dims), np.triu_indices(2 * plan.dims, 1)
     pairs = [f"cov_{axes[a]}_{axes[b]}" for a, b in zip(i, j, strict=True)]

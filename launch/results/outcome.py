@@ -47,13 +47,13 @@ class Outcome:
             "first_mode_probabilities": tally.first_modes,
         }
 
-    def tracks(self, estimator: str) -> dict[str, Floats]:
-        """The first run's `time`, `track`, `mean` and `cov`: a row for each track and instant."""
-        return _in_seconds(history_of(self, estimator))
+    def tracks(self, estimator: str) -> dict[str, Any]:
+        """The first run's `time`, `track`, `target`, `mean` and `cov`, by track and instant."""
+        return _whole(self, estimator)
 
-    def truth(self) -> dict[str, Floats]:
-        """The first run's true `time`, `track` and `mean`, in the form of `tracks`."""
-        return _in_seconds(history_of(self))
+    def truth(self) -> dict[str, Any]:
+        """The first run's true `time`, `track`, `target` and `mean`, in the form of `tracks`."""
+        return _whole(self, None)
 
     def biases(self, registration: str) -> dict[str, Any]:
         """A registration node's `names`, and its figures with a row for each of `times`."""
@@ -62,6 +62,7 @@ class Outcome:
 
 
 def passages_of(result: Outcome) -> list[Passage]:
+    """The first messages of the first batch, for the report's timeline."""
     return result._passages
 
 
@@ -71,6 +72,15 @@ def history_of(result: Outcome, estimator: str | None = None) -> History:
     return scores.truth if estimator is None else scores.tallies[estimator].first_run
 
 
-def _in_seconds(history: History) -> dict[str, Any]:
-    columns = history.whole()
-    return columns | {"time": columns["time"] / SECOND}
+def labels_of(result: Outcome, estimator: str | None = None) -> dict[int, str]:
+    """By track number, for the truth and for an estimator whose numbers are the targets'."""
+    plan = plan_of(result.scenario)
+    labelled = estimator is None or plan.labelled(plan.estimators()[estimator][0])
+    return dict(enumerate(result.summary["targets"])) if labelled else {}
+
+
+def _whole(result: Outcome, estimator: str | None) -> dict[str, Any]:
+    columns, labels = history_of(result, estimator).whole(), labels_of(result, estimator)
+    numbers, places = np.unique(columns["track"], return_inverse=True)
+    targets = np.array([labels.get(number, "") for number in numbers.tolist()], str)[places]
+    return columns | {"time": columns["time"] / SECOND, "target": targets}

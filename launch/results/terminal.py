@@ -57,6 +57,11 @@ def headline(summary: dict[str, Any]) -> str:
     return f"{runs} of {summary['duration']:g} s, seed {summary['seed']}{cutoff}"
 
 
+def warning_count(warnings: Sequence[str]) -> str:
+    """The end of a repr, if there are warnings."""
+    return f"; {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
     """Plain text that is never cut to fit a terminal. A heading may have two lines."""
     lines = [text.split("\n") for text in headings]

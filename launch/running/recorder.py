@@ -11,7 +11,7 @@ from ...bus.node import OBSERVER, Batch
 from ...bus.protocol.fields import Array, Ids
 from ...bus.protocol.recording import RecordWriter
 from ..assembly.plan import Plan
-from ..assembly.truth import build_world
+from ..assembly.truth import build_world, target_labels
 from ..assembly.wiring import sent_needs
 from ..readable import readable
 
@@ -31,6 +31,7 @@ class Recorder:
             "about": about,
             "scenario": plan.spec.plain(),
             "passes": [_traffic(each) for each in passes],
+            "targets": target_labels(plan),
             "notes": plan.data.notes,
         }
         self._writer.write(RUN, 0, readable(run))

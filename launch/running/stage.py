@@ -17,6 +17,7 @@ from ...bus.zeromq.addresses import any_port_beside, is_endpoint
 from ...bus.zeromq.member import NodeConfig
 from ...bus.zeromq.remote import RemoteStage
 from ...bus.zeromq.switchboard import LauncherConfig
+from ..assembly.parcel import pack
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
 from .descriptors import need_of, reserve
@@ -39,7 +40,9 @@ def open_stage(
     purpose: Purpose = "scores",
     key: Path | None = None,
 ) -> Iterator[RemoteStage]:
+    """A stage whose nodes start as they are needed. All of them end with it."""
     network = plan.spec.network
+    parcel = pack(plan.classes.given) if plan.classes.given else None
     keys = read_keys(key, network, launcher=True)
     wiring, external = build_wiring(plan, purpose == "scores"), plan.spec.external
     alternative = "" if real_time else ", or use --transport inproc"
@@ -75,6 +78,7 @@ def open_stage(
             return {
                 "scenario": plan.spec.plain(),
                 "folder": str(plan.folder),
+                "classes": parcel,
                 "sockets": folder,
                 "purpose": purpose,
                 "config": dataclasses.asdict(own),

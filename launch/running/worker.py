@@ -27,7 +27,7 @@ from .processes import ANY_TEXT
 def main() -> None:
     brief = _read_brief()
     threading.Thread(target=_follow_launcher, args=[brief["sockets"]], daemon=True).start()
-    classes = UserClasses(Path(brief["folder"]))
+    classes = _classes(brief)
     plan = Plan(Spec.model_validate(brief["scenario"], context=classes), classes)
     config = NodeConfig(
         **brief["config"] | {"keys": brief["config"]["keys"] and Keys(**brief["config"]["keys"])}
@@ -38,6 +38,15 @@ def main() -> None:
         serve(config, build_wiring(plan, brief["purpose"] == "scores"), make)
     except (NodeFailure, Refused):
         sys.exit(1)  # the launcher knows why
+
+
+def _classes(brief: dict[str, Any]) -> UserClasses:
+    folder = Path(brief["folder"])
+    if not brief["classes"]:
+        return UserClasses(folder)
+    from ..assembly.parcel import Parcel, unpack  # most nodes need no cloudpickle
+
+    return UserClasses(folder, given=unpack(Parcel(*brief["classes"]), folder))
 
 
 def _read_brief() -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Collection, Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -29,9 +30,27 @@ MAX_SCORED_INSTANTS = 1_000_000
 MAX_MAGNITUDE = 1e12
 
 
-def _as_list(value: Any) -> Any:
-    """`a,b` on the command line stands for `["a", "b"]`."""
-    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+def as_list(value: Any) -> Any:
+    """`a,b` and `[a,b]` on the command line stand for `["a", "b"]`."""
+    if not isinstance(value, str):
+        return value
+    if listed := re.fullmatch(r"\s*\[(.*)\]\s*", value):
+        return [name.strip().strip("\"'") for name in listed[1].split(",") if name.strip()]
+    return [name.strip() for name in value.split(",")]
+
+
+def _storable(options: Any) -> Any:
+    """Options go into scenario.toml, recordings and other processes, so they are plain data."""
+    if isinstance(options, dict | list):
+        for key, item in options.items() if isinstance(options, dict) else enumerate(options):
+            if isinstance(options, dict) and not isinstance(key, str):
+                raise Mistake("", f"the keys of a table are text, not {key!r}")
+            with under(str(key)):
+                _storable(item)
+    elif not isinstance(options, str | int | float):
+        kinds = "a number, text, true or false, or a list or table of these"
+        raise Mistake("", f"must be {kinds}, not {options!r:.80}")
+    return options
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -49,9 +68,9 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS)]
 Period = Annotated[float, Field(ge=MIN_PERIOD, le=MAX_SECONDS)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
-Options = dict[str, Any] | None  # of a class, as the keywords of its `__init__`
+Options = Annotated[dict[str, Any], AfterValidator(_storable)] | None  # keywords of an `__init__`
 Names = Annotated[
-    list[str], Field(min_length=1), BeforeValidator(_as_list), AfterValidator(_distinct)
+    list[str], Field(min_length=1), BeforeValidator(as_list), AfterValidator(_distinct)
 ]
 
 

@@ -4,9 +4,16 @@ import re
 import tomllib
 from typing import Any
 
-from ..errors import BadInput
+from ..errors import BadInput, choices
 
 _KEY_PART = re.compile(r'"([^"]*)"|([^.\[\]"]+)')
+_NODE_LISTS = (["from"], ["to"])
+
+
+class _Implied(dict[str, Any]):
+    """A table that exists only because a change named a key in it. `beside` were there before."""
+
+    beside: tuple[str, ...] = ()
 
 
 def parse_value(text: str) -> Any:
@@ -18,6 +25,7 @@ def parse_value(text: str) -> Any:
 
 
 def split_assignment(text: str, option: str) -> tuple[str, str]:
+    """The key and the text of its value. `option` is for the message."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise BadInput(f"{option} {text}: expected KEY=VALUE")
@@ -37,17 +45,34 @@ def split_values(text: str) -> list[str]:
 
 
 def parse_fault(text: str) -> dict[str, Any]:
+    """The table of a fault, from `key=value,...`."""
     fault = {}
-    for piece in split_values(text):
+    for piece in map(str.strip, split_values(text)):
+        if piece and "=" not in piece and piece != "outage" and list(fault)[-1:] in _NODE_LISTS:
+            raise BadInput(f"--fault {text}: put several nodes in brackets, as from=[t1,t2]")
         key, value = split_assignment("outage=true" if piece == "outage" else piece, "--fault")
         if key in fault:
             raise BadInput(f"--fault {text}: `{key}` is given twice")
-        named = key in ("from", "to", "node") and not value.startswith(("[", '"'))
-        fault[key] = value if named else parse_value(value)
+        named = key in ("from", "to", "node") and not re.search("[\"']", value)
+        fault[key] = value.strip() if named else parse_value(value)  # a name may look like a number
     return fault
 
 
+def misspelling(document: dict[str, Any], key: str) -> str:
+    """More words for a mistake at `key`, if a change began a new table there that lacks it."""
+    for kind, tables in document.items():
+        for name, table in tables.items() if isinstance(tables, dict) else ():
+            path = f"{kind}.{name}"
+            if isinstance(table, _Implied) and table.beside and f"{key}.".startswith(f"{path}."):
+                own = _KEY_PART.match(key[len(path) + 1 :])
+                if not own or isinstance(table.get(own[0], table), _Implied):
+                    known = choices(name, table.beside, f"its {kind}")
+                    return f". The scenario had no {path}; {known}"
+    return ""
+
+
 def assign(document: dict[str, Any], key: str, value: Any) -> None:
+    """Set a value in place, making tables as needed. None removes the key."""
     parts = [quoted or bare.strip() for quoted, bare in _KEY_PART.findall(key)]
     if not parts:
         raise BadInput(f"'{key}' is not a key")
@@ -63,10 +88,19 @@ def assign(document: dict[str, Any], key: str, value: Any) -> None:
         elif last:  # the same angle in the other unit gives way
             holder.pop(part.removesuffix("_deg") if part.endswith("_deg") else f"{part}_deg", None)
         if not last:
-            holder = holder[part] if isinstance(holder, list) else holder.setdefault(part, {})
+            holder = holder[part] if isinstance(holder, list) else _table(holder, str(part))
         elif value is not None:
             holder[part] = value
         elif isinstance(holder, list) or part in holder:
             del holder[part]  # pyright: ignore[reportArgumentType, reportCallIssue]
         else:
-            raise BadInput(f"{key}: no value is given, and there is no such key to remove")
+            problem = "no value is given, and there is no such key to remove"
+            raise BadInput(f"{key}: {problem}{misspelling(document, key)}")
+
+
+def _table(holder: dict[str, Any], name: str) -> Any:
+    if name not in holder:
+        table = _Implied()
+        table.beside = tuple(str(k) for k, v in holder.items() if not isinstance(v, _Implied))
+        holder[name] = table
+    return holder[name]

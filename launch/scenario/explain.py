@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from pydantic import ValidationError
 
+from ...nodes.maths.plugin import Plugin
 from ..errors import choices
 from .base import Mistake
 
@@ -27,11 +28,13 @@ _KINDS = {
 
 
 def dotted(path: Iterable[str | int]) -> str:
+    """A path as a key, such as `models.m.modes[0].q`."""
     parts = [f"[{part}]" if isinstance(part, int) else f".{part}" for part in path if part != ""]
     return "".join(parts).lstrip(".")
 
 
 def first_mistake(error: ValidationError) -> Mistake:
+    """The first of pydantic's complaints, reworded."""
     detail = error.errors()[0]
     path, kind, given, context = (
         detail["loc"],
@@ -43,6 +46,8 @@ def first_mistake(error: ValidationError) -> Mistake:
         return Mistake(dotted([*path, getattr(cause, "key", "")]), str(cause))
     if kind == "missing":
         problem = "missing"
+    elif isinstance(given, Plugin):
+        problem = f"give the class {type(given).__name__} itself, and its arguments as `options`"
     elif kind == "literal_error":
         allowed = re.split(", | or ", context["expected"].replace("'", ""))
         problem = f"{given!r} is not allowed; {choices(given, allowed)}"

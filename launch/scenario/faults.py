@@ -14,6 +14,8 @@ _OF_NODES = ("crash", "restart", "clock_offset")
 
 
 class Fault(Table):
+    """A table of `faults`. With `node` it is of that node, and otherwise of links."""
+
     from_: Names | None = Field(None, alias="from")
     to: Names | None = None
     start: Seconds = 0.0
@@ -40,7 +42,14 @@ class Fault(Table):
         """Whether larger messages fare worse."""
         return self._has("bytes_per_second")
 
+    @classmethod
+    def keys_by_kind(cls) -> tuple[list[str], list[str]]:
+        """The keys of a fault of links, and those of a fault of a node."""
+        of_nodes = ["node", *_OF_NODES]
+        return [key for key in cls.known_keys() if key not in of_nodes], of_nodes
+
     def matches(self, source: str, to: str) -> bool:
+        """Whether it acts on this link."""
         return self.node is None and source in (self.from_ or [source]) and to in (self.to or [to])
 
     @model_validator(mode="after")

@@ -24,8 +24,10 @@ from .tally import ERRORS, OF_MANY_TARGETS, Tally
 FORMAT = 1
 
 
-def summarise(plan: Plan, passes: Sequence[Pass], about: dict[str, Any]) -> dict[str, Any]:
-    """`plan` has all the rules, and each of the `passes` some."""
+def summarise(
+    plan: Plan, passes: Sequence[Pass], about: dict[str, Any], targets: Sequence[str] = ()
+) -> dict[str, Any]:
+    """`plan` has all the rules, and each of the `passes` some. `targets` are labels, by number."""
     spec, scores = plan.spec, joined_scores(plan, passes)
     figures = [_figures(each) for each in passes]
     estimators = {name: figures[home_of(name, passes)][name] for name in scores.tallies}
@@ -47,6 +49,7 @@ def summarise(plan: Plan, passes: Sequence[Pass], about: dict[str, Any]) -> dict
             {"rules": own_rules(number, passes)} | _traffic(each)
             for number, each in enumerate(passes)
         ],
+        "targets": readable(list(targets)),
         "warnings": [readable(note.text) for note in notes if note.warns],
         "notes": [readable(note.text) for note in notes],
     }

@@ -6,6 +6,8 @@ from typing import Any
 
 from ...assembly.loading import Scenario, with_changes
 from ...errors import BadInput
+from ...scenario.base import as_list
+from ...scenario.changes import misspelling
 
 _OF_CENTRES = ("rules", "options", "model", "association_sigma", "forget_after")
 
@@ -21,7 +23,7 @@ def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str)
             raise BadInput(
                 f"{source}: changing {'.'.join(path)} would alter what was sent or scored, so it "
                 "needs a new run. A replay can change gospa_cutoff, a tracker's smooth, "
-                "and a centre's " + ", ".join(_OF_CENTRES)
+                "and a centre's " + ", ".join(_OF_CENTRES) + misspelling(document, ".".join(path))
             )
     return Scenario(document, source, Path.cwd(), trusted=set(_names_in(changes)))
 
@@ -29,7 +31,7 @@ def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str)
 def _names_in(value: Any) -> Iterator[str]:
     """All text that the user has typed, with `a,b` as two names."""
     if isinstance(value, str):
-        yield from map(str.strip, value.split(","))
+        yield from as_list(value)
     elif isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _names_in(item)

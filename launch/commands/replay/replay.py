@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from ....bus.protocol.fields import Rejected
 from ....bus.protocol.recording import Record, RecordReader, Unreadable
 from ...assembly.loading import plan_of
+from ...assembly.truth import target_labels
 from ...errors import BadInput
 from ...results.result import Result
 from ...running import recorder
@@ -78,7 +79,7 @@ class _Replay:
         passes = [each.finish() for k, each in enumerate(self._players) if self._is_wanted(k)]
         about = self._run["about"] | {"transport": "replay", "complete": self._finished}
         plan.data.note(*self._data_notes)
-        summary = summarise(plan, passes, about)
+        summary = summarise(plan, passes, about, self._labels())
         for name, figures in summary["estimators"].items():
             centre = self._run["scenario"]["centres"].get(plan.estimators()[name][0])
             if centre and figures["rule"] not in centre["rules"]:
@@ -86,6 +87,13 @@ class _Replay:
         after_warnings = len(summary["warnings"])
         summary["notes"][after_warnings:after_warnings] = notes
         return Result(self._scenario, summary, joined_scores(plan, passes), passes[0].passages)
+
+    def _labels(self) -> list[str]:
+        """An older recording has none. Its scenario tells them, unless they came from files."""
+        if "targets" in self._run:
+            return [str(label) for label in self._run["targets"]]
+        plan = plan_of(self._scenario)
+        return [] if plan.spec.files else target_labels(plan)
 
     def _is_wanted(self, number: int) -> bool:
         """The first pass has the trackers' figures. A later one serves only its rules."""

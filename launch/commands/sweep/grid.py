@@ -8,7 +8,9 @@ import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...assembly.loading import Scenario, plan_of, read_document, with_changes
+from ...assembly.given import Namer
+from ...assembly.loading import AnyScenario, Scenario, plan_of, unchecked, with_changes
+from ...assembly.parcel import Parcel, pack, unpack
 from ...assembly.user_code import file_digest
 from ...errors import BadInput, NodeFailure
 from ...scenario.spec import Spec
@@ -19,6 +21,8 @@ MAX_CELLS = 10_000
 
 
 class Cell(NamedTuple):
+    """One combination of values, with all that another process needs to run it."""
+
     values: dict[str, Any]
     document: dict[str, Any]
     source: str
@@ -26,23 +30,28 @@ class Cell(NamedTuple):
     key: str
     extent: dict[str, Any]  # its runs, seed and duration
     error: str | None = None  # found before running
+    parcel: Parcel | None = None  # the classes that were given, and not named
 
 
 class Grid:
-    def __init__(self, source: str, changes: dict[str, Any], axes: dict[str, list[Any]]) -> None:
+    """All cells of one sweep, checked before any is run."""
+
+    def __init__(
+        self, scenario: AnyScenario, changes: dict[str, Any], axes: dict[str, list[Any]]
+    ) -> None:
         """A cell that is refused only fails. If all are, the mistake is in the sweep itself."""
         if (count := math.prod(map(len, axes.values()))) > MAX_CELLS:
             raise BadInput(f"{count:,} cells are over the limit of {MAX_CELLS:,}")
-        document, folder = read_document(source)
+        document, source, folder = unchecked(scenario)
+        self._namer = Namer()  # one for all cells, so that a name means the same class in each
+        document = with_changes(document, changes)
+        self._namer.named(document)
+        axes = self._namer.named(axes)
         self.name, self.axes, self.folder = Path(source).stem, axes, folder
         self._digest_of = functools.cache(file_digest)
+        self._pack = functools.cache(lambda classes: pack(dict(classes)))
         self.cells = [
-            self._cell(
-                dict(zip(axes, values, strict=True)),
-                with_changes(document, changes),
-                source,
-                folder,
-            )
+            self._cell(dict(zip(axes, values, strict=True)), document, source, folder)
             for values in itertools.product(*axes.values())
         ]
         if all(cell.error for cell in self.cells):
@@ -53,22 +62,28 @@ class Grid:
     def _cell(
         self, values: dict[str, Any], document: dict[str, Any], source: str, folder: Path
     ) -> Cell:
-        document = with_changes(document, values)
+        changed = with_changes(document, values)
+        document = self._namer.named(changed)
         try:
-            plan = plan_of(Scenario(document, source, folder))
+            plan = plan_of(Scenario(changed, source, folder, namer=self._namer))
+            parcel = self._pack(tuple(plan.classes.given.items())) if plan.classes.given else None
         except BadInput as error:
             return Cell(values, document, source, folder, _hash(document), {}, str(error))
-        spec, modules = plan.spec, [name.partition(":")[0] for name, _ in plan.classes.found]
+        spec, given = plan.spec, plan.classes.given
+        modules = [name.partition(":")[0] for name, _ in plan.classes.found if name not in given]
         files = _data_files(spec) + [folder / f"{module}.py" for module in modules]
         contents = [self._digest_of(file) for file in files if file.exists()]
+        contents += [parcel.digest] if parcel else []
         extent = {"runs": spec.runs, "seed": spec.seed, "duration": spec.duration}
-        return Cell(values, document, source, folder, _hash([spec.plain(), contents]), extent)
+        key = _hash([spec.plain(), contents])
+        return Cell(values, document, source, folder, key, extent, parcel=parcel)
 
 
 def run_cell(cell: Cell) -> dict[str, Any]:
     """The cell's summary and what it came from, or its error."""
     try:
-        scenario = Scenario(cell.document, cell.source, cell.folder)
+        namer = Namer(unpack(cell.parcel, cell.folder) if cell.parcel else {})
+        scenario = Scenario(cell.document, cell.source, cell.folder, namer=namer)
         data = {path: file_digest(path) for path in _data_files(plan_of(scenario).spec)}
         summary = run(scenario).summary
         return {"summary": summary, "origins": origins_of(cell.folder, data)}

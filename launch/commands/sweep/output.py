@@ -6,28 +6,38 @@ from typing import Any
 
 from ...results.files import to_json, write_csv
 from ...results.report.sweep import sweep_report
+from ...results.tables import flat_figures
 from ...results.terminal import figure_columns, label, table
 
 
 def write_sweep(summary: dict[str, Any], folder: Path) -> None:
-    write_csv(folder / "sweep.csv", _rows(summary))
+    """The files of a sweep's folder, apart from its cells."""
+    write_csv(folder / "sweep.csv", sweep_rows(summary))
     (folder / "report.html").write_text(sweep_report(summary), "utf-8")
     (folder / "sweep.json").write_text(to_json(summary) + "\n", "utf-8")
 
 
 def describe_sweep(summary: dict[str, Any]) -> str:
-    rows = [row for row in _estimators(summary) if row[1]]
-    headings, cells = figure_columns([figures for _, _, figures in rows])
-    body = table(
-        [*summary["vary"], "estimator", *headings],
-        (
-            [*map(label, cell["values"].values()), name, *row]
-            for (cell, name, _), row in zip(rows, cells, strict=True)
-        ),
-        text_columns=len(summary["vary"]) + 1,
-    )
+    """For the terminal: warnings, figures, notes."""
+    body = table(*shown_figures(summary), text_columns=len(summary["vary"]) + 1)
     warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
     return "\n\n".join([*warnings, body, *summary["notes"]])
+
+
+def shown_figures(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """The headings, and a rounded row for each estimator of each cell that ran."""
+    rows = [row for row in _estimators(summary) if row[1]]
+    headings, cells = figure_columns([figures for _, _, figures in rows])
+    return [*summary["vary"], "estimator", *headings], [
+        [*map(label, cell["values"].values()), name, *row]
+        for (cell, name, _), row in zip(rows, cells, strict=True)
+    ]
+
+
+def failures(summary: dict[str, Any]) -> list[str]:
+    """Words for each cell that failed."""
+    failed = (cell for cell in summary["cells"] if "error" in cell)
+    return [f"the cell {cell['values']} failed: {cell['error']}" for cell in failed]
 
 
 def _estimators(summary: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, dict[str, Any]]]:
@@ -37,8 +47,9 @@ def _estimators(summary: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, 
         yield from ((cell, name, figures) for name, figures in estimators.items())
 
 
-def _rows(summary: dict[str, Any]) -> Iterator[Sequence[Any]]:
-    flat = [(cell, name, _flat(figures)) for cell, name, figures in _estimators(summary)]
+def sweep_rows(summary: dict[str, Any]) -> Iterator[Sequence[Any]]:
+    """The names, and a row for each cell and estimator."""
+    flat = [(cell, name, flat_figures(figures)) for cell, name, figures in _estimators(summary)]
     keys = list(dict.fromkeys(key for _, _, figures in flat for key in figures))
     yield [*summary["vary"], "estimator", *keys, "digest", "error", "warnings"]
     for cell, name, figures in flat:
@@ -46,12 +57,3 @@ def _rows(summary: dict[str, Any]) -> Iterator[Sequence[Any]]:
         digest = cell.get("summary", {}).get("digest")
         warnings = " ".join(cell.get("summary", {}).get("warnings", []))
         yield [*values, name, *map(figures.get, keys), digest, cell.get("error"), warnings]
-
-
-def _flat(figures: dict[str, Any]) -> dict[str, Any]:
-    flat = {
-        key: value for key, value in figures.items() if key not in ("axis_rmse", "ci95", "rule")
-    }
-    for key, interval in figures.get("ci95", {}).items():
-        flat[f"{key}_low"], flat[f"{key}_high"] = interval or (None, None)
-    return flat

@@ -5,6 +5,8 @@ const slider = document.getElementById("instant");
 const follow = document.getElementById("follow");
 const CHI_95 = 2.4477; // the radius that holds 95% of a two-dimensional Gaussian
 
+// Plotly reads some HTML in what it shows on hovering.
+const asText = (name) => name.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 const rowsWhere = (layer, test) => layer.x.map((_, row) => row).filter(test);
 
 function trails(layer, rows) {
@@ -16,7 +18,7 @@ function trails(layer, rows) {
 function dots(layer, rows) {
   const pick = (key) => rows.map((row) => layer[key][row]);
   const marker = { size: layer.xx ? 7 : 12, ...layer.style.marker };
-  const text = pick("track").map((number) => `track ${number}`);
+  const text = pick("track").map((number) => asText(layer.names[number]));
   return { ...trails(layer, []), mode: "markers", marker, x: pick("x"), y: pick("y"), text, hoverinfo: "all", showlegend: false };
 }
 
@@ -64,7 +66,7 @@ function drawMap() {
 
 const wholeTrails = layers.map((layer) => trails(layer, rowsWhere(layer, () => true)));
 if (layers.length) {
-  new Set(layers[0].track).forEach((number) => (add(follow, "option", `target ${number}`).value = number));
+  new Set(layers[0].track).forEach((number) => (add(follow, "option", layers[0].names[number]).value = number));
   Object.assign(slider, { max: times.length - 1, oninput: drawMap }).value = times.length >> 1;
   follow.onchange = drawMap;
   drawMap();

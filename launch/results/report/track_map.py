@@ -8,7 +8,7 @@ import numpy as np
 from ....bus.clock import SECOND
 from ...assembly.loading import plan_of
 from ...scoring.history import History, Rows
-from ..outcome import Outcome, history_of
+from ..outcome import Outcome, history_of, labels_of
 from .page import Palette, numbers
 
 # A row takes about 60 bytes of the page, so the map stays below Plotly's own 5 MB.
@@ -26,20 +26,22 @@ _TRUTH = {
 def track_map(result: Outcome, palette: Palette) -> tuple[dict[str, Any], str]:
     """The map's data, and words for what it leaves out, if anything."""
     plan = plan_of(result.scenario)
-    layers = [(history_of(result), _TRUTH)] + [
-        (history_of(result, name), palette.trace(name))
+    layers = [(history_of(result), labels_of(result), _TRUTH)] + [
+        (history_of(result, name), labels_of(result, name), palette.trace(name))
         for name, (_, model) in plan.estimators().items()
         if not model.angular
     ]
     room = min(_MOST_ROWS_OF_A_LAYER, _MOST_ROWS // len(layers))
-    instants, crowding = len(plan.grid), max(history.rows for history, _ in layers) / room
+    instants, crowding = len(plan.grid), max(history.rows for history, *_ in layers) / room
     stride = math.ceil(max(instants / _MOST_INSTANTS, min(crowding, instants / _FEWEST_INSTANTS)))
     grid, shown, crowded = plan.grid[::stride], [], False
-    for history, style in layers:
+    for history, labels, style in layers:
         rows, cut = _pick(history, grid, room)
         crowded |= cut
         if len(rows):
-            shown.append(_columns(rows, grid, history.with_cov) | {"style": style})
+            columns = _columns(rows, grid, history.with_cov)
+            names = {number: labels.get(number, f"track {number}") for number in columns["track"]}
+            shown.append(columns | {"names": names, "style": style})
     limits = [f"one scored instant in {stride:,}"] * (stride > 1)
     limits += ["the tracks with the lowest numbers"] * crowded
     words = f"Thinned to {' and '.join(limits)}; tracks.csv has them all." if limits else ""
