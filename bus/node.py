@@ -62,6 +62,8 @@ class Topic:
 
     @property
     def name(self) -> bytes:
+        if self.contract.compact:
+            return self.contract.compact.topic
         return f"{escape(self.source)}/{self.stream}/".encode()
 
 

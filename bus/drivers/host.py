@@ -163,7 +163,8 @@ class Host:
         if self._offset:
             body = dataclasses.replace(body, time=body.time + self._offset)
         message = Message(self._name, self._session.incarnation, self._seq[stream], now, body)
-        frame = wire.encode(self._streams[stream][0], message)
+        name, topic = self._streams[stream]
+        frame = wire.encode(name, message, topic.contract.compact)
         if len(frame.payload) > wire.MAX_PAYLOAD:
             raise ValueError(
                 f"a message of {len(frame.payload):,} bytes is over the limit of "

@@ -52,6 +52,7 @@ class Report:
     innovations: tuple[Innovation, ...] | None = None
     request: int | None = None  # the `time` of the request that this answers
     starting: bool = False  # velocities are still unknown
+    unsent_cov: Floats | None = None  # in place of `cov`: how finely the compact form must round
 
 
 @dataclass(frozen=True, slots=True)

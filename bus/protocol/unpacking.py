@@ -10,7 +10,7 @@ from typing import Any
 
 import msgpack
 
-from .fields import MAX_ITEMS, Rejected
+from .fields import MAX_ITEMS, MAX_ROWS, Rejected, items
 
 UNREADABLE = object()
 
@@ -29,6 +29,14 @@ def unpack(data: bytes, longest: int = MAX_ITEMS) -> dict[str, Any]:
     if type(raw) is not dict:
         raise Rejected("malformed", "expected a map")
     return raw
+
+
+def unpack_list(data: bytes) -> tuple[Any, ...]:
+    """The list of a compact message, in which nothing is ignored."""
+    try:
+        return items(msgpack.unpackb(data, use_list=False, max_array_len=min(len(data), MAX_ROWS)))
+    except _ERRORS as error:
+        raise Rejected("malformed", f"not msgpack ({error})") from None
 
 
 def unpack_control(data: bytes) -> dict[str, Any]:

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import msgpack
 
 from . import fields
+from .compact import Compact, bytes_beyond_one_run, expand, is_compact, shrink
 from .fields import Array, Covariance, Integer, Plain, Rejected, Sizes
 from .messages import Biases, Body, Innovation, Measurements, Message, Report, Request, Tracks
-from .unpacking import unpack
+from .unpacking import unpack, unpack_list
 
 VERSION = 1
 MAX_PAYLOAD = 64 * 2**20
@@ -26,11 +27,12 @@ class Frame(NamedTuple):
 
 
 class Contract(NamedTuple):
-    """What a topic carries: its kind of body, axis lengths, and required optional fields."""
+    """What a topic carries: its kind of body, axis lengths, required optional fields, and form."""
 
     kind: type[Body]
     sizes: Mapping[str, int] = {}
     required: tuple[str, ...] = ()
+    compact: Compact | None = None
 
 
 class _Map:
@@ -137,8 +139,10 @@ def seal(topic: bytes, payload: bytes) -> Frame:
     return Frame(topic, payload, zlib.crc32(payload, zlib.crc32(topic)).to_bytes(4, "big"))
 
 
-def encode(topic: bytes, message: Message) -> Frame:
-    """A message in its wire form."""
+def encode(topic: bytes, message: Message, compact: Compact | None = None) -> Frame:
+    """A message in its wire form: the full one, unless the topic is `compact`."""
+    if compact:
+        return seal(topic, pack(shrink(message, compact)))
     kind = type(message.body)
     envelope = {
         "v": VERSION,
@@ -157,11 +161,7 @@ def decode(frame: Frame, contract: Contract) -> Message:
         raise Rejected("oversized", f"{len(frame.payload)} bytes")
     if seal(frame.topic, frame.payload).checksum != frame.checksum:
         raise Rejected("checksum", "damaged or cut short")
-    raw = unpack(frame.payload)
-    if type(raw.get("v")) is not int or raw["v"] != VERSION:
-        raise Rejected("version", f"{raw.get('v')!r}; this trackbus speaks {VERSION}")
-    if raw.get("kind") != _KIND[contract.kind] or type(raw.get("source")) is not str:
-        raise Rejected("malformed", f"expected {_KIND[contract.kind]} with a source")
+    raw = _fields(frame.payload, contract)
     sizes = dict(contract.sizes)
     body = _MAPS[contract.kind].unpack(raw, sizes)
     if sizes.get("components", 1) not in (1, sizes.get("modes")):
@@ -178,9 +178,23 @@ def decode(frame: Frame, contract: Contract) -> Message:
     )
 
 
+def _fields(payload: bytes, contract: Contract) -> dict[str, Any]:
+    """The map of a message in either form."""
+    if contract.compact:
+        return expand(unpack_list(payload), contract.compact, contract.kind, contract.sizes)
+    raw = unpack(payload)
+    if type(raw.get("v")) is not int or raw["v"] != VERSION:
+        raise Rejected("version", f"{raw.get('v')!r}; this trackbus speaks {VERSION}")
+    if raw.get("kind") != _KIND[contract.kind] or type(raw.get("source")) is not str:
+        raise Rejected("malformed", f"expected {_KIND[contract.kind]} with a source")
+    return raw
+
+
 def size_of_one_run(frame: Frame, body: Body, runs: int) -> int:
     """Bytes of `frame` had it held one of its `runs` (the mean number of rows, where they vary)."""
     size = len(frame.topic) + len(frame.payload) + len(frame.checksum)
+    if is_compact(frame.topic) and isinstance(body, Report | Tracks):
+        return size - bytes_beyond_one_run(unpack_list(frame.payload), body, runs)
     if runs == 1 or isinstance(body, Request):
         return size
     arrays = [(name, getattr(body, name)) for name in _MAPS[type(body)].per_row]

@@ -20,7 +20,7 @@ from ..scenario.plugins import TRACKER
 from .logs import build_log
 from .plan import Plan
 from .truth import row_ids
-from .wiring import sent_needs
+from .wiring import compact_form, sent_needs
 
 
 def build_tracker(plan: Plan, name: str, batch: Batch) -> Node:
@@ -47,6 +47,7 @@ def _outlets(plan: Plan, name: str, batch: Batch) -> list[Outlet]:
             plan.needs(centre),
             batch.runs,
             per_row_history=not plan.setups[centre].shared_history,
+            compact=compact_form(plan, centre, name, streams.reports(centre)),
         )
         for centre, listing in plan.spec.centres.items()
         if name in listing.trackers

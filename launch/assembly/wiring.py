@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from ...bus.clock import NEVER, to_ns
 from ...bus.links.faults import LinkFault
 from ...bus.node import OBSERVER, Batch, Crash, Topic, Wiring
+from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Biases, Measurements, Report, Request, Tracks
 from ...bus.protocol.wire import Contract
 from ...nodes.exchange import streams
@@ -61,6 +62,23 @@ def sent_needs(plan: Plan, centre: str) -> frozenset[str]:
     return needs | full if plan.spec.centres[centre].full_reports else needs
 
 
+def compact_form(plan: Plan, centre: str, source: str, stream: str) -> Compact | None:
+    """Of a stream to or from `centre`, if its encoding is compact."""
+    if plan.spec.centres[centre].encoding == "full":
+        return None
+    numbered = []
+    for name, table in plan.spec.centres.items():
+        if table.encoding != "full":
+            numbered += [(name, streams.REQUESTS), (name, streams.FEEDBACK)]
+            numbered += [(each.name, streams.reports(name)) for each in plan.setups[name].trackers]
+    form = Compact(numbered.index((source, stream)), source)
+    for tracker in plan.setups[centre].trackers:
+        if tracker.name == source:
+            plain = bool(tracker.sensors) and all(sensor.linear for sensor in tracker.sensors)
+            return form._replace(dims=tracker.model.layout.dims, thin=not plain)
+    return form
+
+
 def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
     spec, observer = plan.spec, (OBSERVER,) if scored else ()
     for name, sensor in plan.sensors.items():
@@ -90,16 +108,18 @@ def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
             sizes |= {f"m{i}": sensor.measure.size for i, sensor in enumerate(tracker.sensors)}
             if "modes" in needs:
                 sizes["components"] = tracker.model.modes
-            yield Topic(
-                tracker.name, streams.reports(name), (name,), Contract(Report, sizes, required)
-            )
+            stream = streams.reports(name)
+            form = compact_form(plan, name, tracker.name, stream)
+            yield Topic(tracker.name, stream, (name,), Contract(Report, sizes, required, form))
         fused = Contract(Tracks, _sizes(plan.setups[name].model))
         yield Topic(name, streams.TRACKS, observer, fused)
         if any(rule.feedback for rule in plan.rules(name).values()):
-            contract = fused._replace(required=("serial",))
+            form = compact_form(plan, name, name, streams.FEEDBACK)
+            contract = fused._replace(required=("serial",), compact=form)
             yield Topic(name, streams.FEEDBACK, tuple(centre.trackers), contract)
         if plan.patterns[name].polls:
-            yield Topic(name, streams.REQUESTS, tuple(centre.trackers), Contract(Request))
+            contract = Contract(Request, compact=compact_form(plan, name, name, streams.REQUESTS))
+            yield Topic(name, streams.REQUESTS, tuple(centre.trackers), contract)
 
 
 def _sizes(model: Model) -> dict[str, int]:

@@ -254,5 +254,6 @@ class Centre(Node):
     threshold: Positive | None = None
     max_silence: Period | None = None
     full_reports: bool = False
+    encoding: Literal["full", "compact"] = "full"
     association_sigma: NonNegative = 0.0
     forget_after: Period | None = None

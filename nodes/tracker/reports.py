@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...bus.protocol import wire
+from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Message, Report
 from ..exchange.triggers import Trigger
 from ..maths.filters.mixture import Mixture, merged
@@ -57,6 +58,7 @@ class Outlet:
     rules: Mapping[str, frozenset[str]]
     runs: int
     per_row_history: bool = False
+    compact: Compact | None = None
     last_request: int | None = None
     _spare: dict[Any, Counter[str]] = field(default_factory=dict)
 
@@ -65,7 +67,7 @@ class Outlet:
         if any(needs != self.needs for needs in self.rules.values()):
             listed = len(wire.pack([report.history, report.basis]))
             form = (len(report.ids), listed, report.hits is None)
-            if form not in self._spare:
+            if self.compact or form not in self._spare:  # compact sizes depend on the values
                 self._spare[form] = self._spare_bytes(whole, self._size(report))
             counters.update(self._spare[form])
         return report
@@ -87,6 +89,7 @@ class Outlet:
             whole.innovations if "innovations" in needs else None,
             whole.request,
             whole.starting,
+            cov if self.compact and "covariance" not in needs else None,
         )
 
     def _spare_bytes(self, whole: Report, sent: int) -> Counter[str]:
@@ -98,5 +101,6 @@ class Outlet:
         )
 
     def _size(self, report: Report) -> int:
-        frame = wire.encode(b"", Message("", 0, 0, 0, report))
+        topic = self.compact.topic if self.compact else b""
+        frame = wire.encode(topic, Message("", 0, 0, 0, report), self.compact)
         return wire.size_of_one_run(frame, report, self.runs)

@@ -1,0 +1,312 @@
+"""The compact form of reports, requests and feedback, which `docs/compact.md` describes.
+
+A message is a msgpack list, whose first item says which optional items follow. The receiver expands
+it to the map of the full form, so both forms pass the same checks.
+"""
+
+import enum
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import fields
+from .fields import Integer, Plain, Rejected
+from .messages import RUN_SHIFT, Floats, Ints, Message, Report, Request, Tracks
+from .rounding import Bools, Layout, restore_rows, round_rows
+
+NAME = "compact"
+
+_NUMBER_MASK = 2**RUN_SHIFT - 1
+_ANY = Integer(-(2**63))
+_BYTES = Plain(bytes)
+_WORD = 8  # bytes of a float64 or an int64
+
+
+class Compact(NamedTuple):
+    """What both ends know of a compact topic, so that no message has to say it."""
+
+    number: int
+    source: str
+    dims: int = 0  # how many elements of a state are positions
+    thin: bool = False  # its covariances may be long, thin and askew, as a radar's are
+
+    @property
+    def topic(self) -> bytes:
+        """No name has a colon, and no such topic starts another."""
+        return b"%d:" % self.number
+
+
+class Form(enum.IntFlag):
+    """What a message holds. The commonest come first, since seven bits take one byte."""
+
+    COV = enum.auto()
+    MODES = enum.auto()
+    FINE = enum.auto()
+    SCANS = enum.auto()
+    BASIS = enum.auto()
+    HISTORY = enum.auto()
+    REQUEST = enum.auto()
+    STARTING = enum.auto()
+    HITS = enum.auto()
+    INNOVATIONS = enum.auto()
+    SERIAL = enum.auto()
+
+
+def is_compact(topic: bytes) -> bool:
+    """Whether this is a numbered topic."""
+    return topic.endswith(b":")
+
+
+def shrink(message: Message, compact: Compact) -> list[Any]:
+    """The items of a message."""
+    body = message.body
+    head = [message.incarnation, message.seq, _short(body.time), _short(message.sent - body.time)]
+    if isinstance(body, Request) and body.look_after is None:
+        return [0, *head]
+    if isinstance(body, Report):
+        form, optional, words = _report_parts(body, compact)
+        spread = body.unsent_cov if body.cov is None else body.cov
+    elif isinstance(body, Tracks) and body.serial is not None:
+        # Not rounded: the centre adds innovations to the very tracks that it sent.
+        form, optional, words, spread = Form.SERIAL, [body.serial], [], None
+    else:
+        raise ValueError(f"this {type(body).__name__} has no compact form")
+    _, components, n = body.mean.shape
+    form |= Form.COV * (body.cov is not None) | Form.MODES * (components > 1)
+    rounded, fits = b"", np.zeros(len(body.ids), bool)
+    if spread is not None:
+        layout = _layout(Form(form), compact, n, body.log_prob.shape[1])
+        rounded, fits = round_rows(layout, body.mean, body.log_prob, spread)
+    data = b"".join([rounded, _exact_rows(body, ~fits).tobytes(), *words])
+    numbers, runs = body.ids & _NUMBER_MASK, body.ids >> RUN_SHIFT
+    items = [int(form), *head, np.where(fits, numbers, ~numbers).tolist(), data, *optional]
+    return [*items, runs.astype("<u4").tobytes()] if runs.any() else items
+
+
+def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], list[bytes]]:
+    """Its form, its optional items, and the arrays that follow its rows."""
+    history = innovations = None
+    words = [] if report.hits is None else [report.hits.astype("<i8").tobytes()]
+    if report.history is not None:
+        history = [
+            item
+            for sensor, age, interval, count in report.history
+            for item in (sensor, _short(age), _short(interval), count)
+        ]
+    if report.innovations is not None:
+        innovations = [
+            [_short(i.age), i.sensor, i.feedback, *([] if i.origin is None else i.origin.tolist())]
+            for i in report.innovations
+        ]
+        words += [item.value.astype("<f8").tobytes() for item in report.innovations]
+    optional = {
+        Form.SCANS: report.scans,
+        Form.BASIS: report.basis,
+        Form.HISTORY: history,
+        Form.REQUEST: None if report.request is None else _short(report.request - report.time),
+        Form.INNOVATIONS: innovations,
+    }
+    present = {flag: item for flag, item in optional.items() if item is not None}
+    form = sum(present) | Form.STARTING * report.starting | Form.HITS * (report.hits is not None)
+    fine = compact.thin or _is_differenced(report)
+    return Form(form | Form.FINE * fine), list(present.values()), words
+
+
+def _is_differenced(report: Report) -> bool:
+    """Whether rules may take small differences of such reports, which magnifies their rounding.
+
+    With history and covariances they subtract one report's information from the next. With history
+    and one mode they invert a joint covariance that may be nearly singular, and add no ridge.
+    """
+    return report.history is not None and (report.cov is not None or report.log_prob.shape[1] == 1)
+
+
+def _layout(form: Form, compact: Compact, n: int, modes: int) -> Layout:
+    components = modes if Form.MODES in form else 1
+    return Layout(n, compact.dims, modes, components, Form.COV in form, Form.FINE in form)
+
+
+def _exact_rows(body: Report | Tracks, which: Bools) -> Floats:
+    parts = [body.mean[which], body.log_prob[which]]
+    if body.cov is not None:
+        parts.append(body.cov[which][..., *np.triu_indices(body.cov.shape[-1])])
+    flat = [part.reshape(len(part), int(np.prod(part.shape[1:]))) for part in parts]
+    return np.concatenate(flat, axis=1).astype("<f8")
+
+
+def expand(
+    items: tuple[Any, ...], compact: Compact, kind: type, sizes: Mapping[str, int]
+) -> dict[str, Any]:
+    """The map that the full form would have had, with its fields still to be checked."""
+    rest = iter(items)
+    flags = Integer().unpack(_next(rest), {})
+    if flags >= 2 * max(Form):
+        raise Rejected("version", f"the compact form {flags} is unknown to this trackbus")
+    raw: dict[str, Any] = {"source": compact.source, "incarnation": _next(rest), "seq": _next(rest)}
+    raw["time"] = _long(_next(rest))
+    raw["sent"] = raw["time"] + _long(_next(rest))
+    if kind is not Request:
+        form, numbers = Form(flags), _numbers(_next(rest))
+        data = _Data(_BYTES.unpack(_next(rest), {}))
+        raw |= _expand_rows(_layout(form, compact, sizes["n"], sizes["modes"]), numbers >= 0, data)
+        raw |= _expand_optional(form, rest, raw["time"], len(numbers), data, sizes)
+        data.finish()
+        ids = _runs(rest, len(numbers)) << RUN_SHIFT | np.maximum(numbers, ~numbers)
+        raw |= {"ids": fields.Ids().pack(ids), "estimator": compact.source}
+    if list(rest):
+        raise Rejected("malformed", "more items than the form has")
+    return raw
+
+
+class _Data:
+    """The bytes of a message's rows, taken from the front."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self._used = data, 0
+
+    def take(self, count: int) -> bytes:
+        start, self._used = self._used, self._used + count
+        if self._used > len(self._data):
+            raise Rejected("shape", f"{len(self._data)} bytes do not fill the rows")
+        return self._data[start : self._used]
+
+    def finish(self) -> None:
+        if self._used != len(self._data):
+            raise Rejected("shape", f"{len(self._data)} bytes are more than the rows hold")
+
+
+def _expand_rows(layout: Layout, fits: Bools, data: _Data) -> dict[str, Any]:
+    n, count, exact = layout.n, layout.components, int((~fits).sum())
+    mean, log_prob, cov = restore_rows(layout, data.take((len(fits) - exact) * layout.row_bytes))
+    rounded = {"mean": mean, "log_prob": log_prob}
+    if cov is not None:
+        rounded["cov"] = cov[..., *np.triu_indices(n)]
+    width = count * n + layout.modes + layout.has_cov * count * n * (n + 1) // 2
+    values = np.frombuffer(data.take(exact * width * _WORD), "<f8").reshape(exact, width)
+    columns = np.split(values, [count * n, count * n + layout.modes], axis=1)
+    raw = {}
+    for (name, part), column in zip(rounded.items(), columns, strict=False):
+        whole = np.empty((len(fits), *part.shape[1:]))
+        whole[fits], whole[~fits] = part, column.reshape(exact, *part.shape[1:])
+        raw[name] = fields.Array().pack(whole)
+    return raw
+
+
+def _expand_optional(
+    form: Form, rest: Iterator[Any], time: int, rows: int, data: _Data, sizes: Mapping[str, int]
+) -> dict[str, Any]:
+    raw: dict[str, Any] = {"starting": Form.STARTING in form}
+    if Form.SCANS in form:
+        raw["scans"] = _next(rest)
+    if Form.BASIS in form:
+        raw["basis"] = _next(rest)
+    if Form.HISTORY in form:
+        flat = _listed(_next(rest), 4 * fields.MAX_ITEMS)
+        if len(flat) % 4:
+            raise Rejected("malformed", "expected four numbers for each stretch of history")
+        ages, intervals = map(_long, flat[1::4]), map(_long, flat[2::4])
+        raw["history"] = tuple(zip(flat[::4], ages, intervals, flat[3::4], strict=True))
+    if Form.REQUEST in form:
+        raw["request"] = time + _long(_next(rest))
+    if Form.HITS in form:
+        raw["hits"] = (rows,), data.take(rows * _WORD)
+    if Form.INNOVATIONS in form:
+        scans = _listed(_next(rest), fields.MAX_ITEMS)
+        raw["innovations"] = tuple(_expand_innovation(scan, rows, data, sizes) for scan in scans)
+    if Form.SERIAL in form:
+        raw["serial"] = _next(rest)
+    return raw
+
+
+def _expand_innovation(
+    item: Any, rows: int, data: _Data, sizes: Mapping[str, int]
+) -> dict[str, Any]:
+    rest = iter(fields.items(item))
+    age, sensor, feedback = _long(_next(rest)), _ANY.unpack(_next(rest), {}), _next(rest)
+    if (width := sizes.get(f"m{sensor}")) is None:
+        raise Rejected("malformed", f"there is no sensor {sensor}")
+    value = (rows, width), data.take(rows * width * _WORD)
+    raw = {"age": age, "sensor": sensor, "feedback": feedback, "value": value}
+    if origin := [Plain(float).unpack(element, {}) for element in rest]:
+        raw["origin"] = fields.Array().pack(np.array(origin))
+    return raw
+
+
+def _next(rest: Iterator[Any]) -> Any:
+    if (item := next(rest, None)) is None:
+        raise Rejected("missing-field", "fewer items than the form has")
+    return item
+
+
+def _listed(item: Any, longest: int) -> tuple[Any, ...]:
+    if len(fields.items(item)) > longest:
+        raise Rejected("malformed", f"a list of over {longest} items")
+    return item
+
+
+def _numbers(item: Any) -> Ints:
+    numbers = fields.items(item)
+    if not all(type(number) is int and ~_NUMBER_MASK <= number <= _NUMBER_MASK for number in numbers):
+        raise Rejected("ids", "expected track numbers of 32 bits")
+    return np.array(numbers, np.int64)
+
+
+def _runs(rest: Iterator[Any], rows: int) -> Ints:
+    data = _BYTES.unpack(next(rest, bytes(4 * rows)), {})
+    if len(data) != 4 * rows:
+        raise Rejected("shape", "expected one run for each row")
+    return np.frombuffer(data, "<u4").astype(np.int64)
+
+
+def _short(time: int) -> int:
+    """A time without up to nine final zeros, followed by the digit that counts them."""
+    zeros = next(count for count in range(9, -1, -1) if time % 10**count == 0)
+    return time // 10**zeros * 10 + zeros
+
+
+def _long(item: Any) -> int:
+    if type(item) is not int:
+        raise Rejected("malformed", "expected a time")
+    digits, zeros = divmod(item, 10)
+    return digits * 10**zeros
+
+
+def bytes_beyond_one_run(items: tuple[Any, ...], body: Report | Tracks, runs: int) -> int:
+    """How much longer a batch's message is than that of each run alone, in the mean.
+
+    A real link serves one run, so the item that tells runs apart is part of the excess.
+    """
+    numbers, data = np.array(items[5], np.int64), items[6]
+    if not len(numbers):
+        return 0
+    exact, words = numbers < 0, 0
+    if isinstance(body, Report):
+        words = (body.hits is not None) + sum(i.value.shape[1] for i in body.innovations or ())
+    row_bytes = np.full(len(numbers), _WORD * words)
+    row_bytes[exact] += _WORD * _exact_rows(body, exact).shape[1]
+    row_bytes[~exact] += (len(data) - row_bytes.sum()) // max(1, (~exact).sum())
+    present, run = np.unique(body.ids >> RUN_SHIFT, return_inverse=True)
+    rows, size = (np.bincount(run, weights, runs) for weights in (None, row_bytes))
+    alone = _list_head(rows) + _bin_head(size) + size
+    together = _list_head(len(numbers)) + _bin_head(len(data)) + len(data)
+    if present.any():
+        together += _bin_head(4 * len(numbers)) + 4 * len(numbers)
+    listed = _integer_bytes(numbers).sum()
+    return int(together + listed) - round((alone.sum() + listed) / runs)
+
+
+# Sizes from the msgpack specification.
+
+
+def _list_head(length: Any) -> Any:
+    return 1 + 2 * (length >= 2**4) + 2 * (length >= 2**16)
+
+
+def _bin_head(length: Any) -> Any:
+    return 2 + 1 * (length >= 2**8) + 2 * (length >= 2**16)
+
+
+def _integer_bytes(numbers: Ints) -> Ints:
+    edges = [-(2**31), -(2**15), -(2**7), -(2**5), 2**7, 2**8, 2**16]
+    return np.array([9, 5, 3, 2, 1, 2, 3, 5])[np.searchsorted(edges, numbers, side="right")]
