@@ -247,7 +247,9 @@ def _listed(item: Any, longest: int) -> tuple[Any, ...]:
 
 def _numbers(item: Any) -> Ints:
     numbers = fields.items(item)
-    if not all(type(number) is int and ~_NUMBER_MASK <= number <= _NUMBER_MASK for number in numbers):
+    if not all(
+        type(number) is int and ~_NUMBER_MASK <= number <= _NUMBER_MASK for number in numbers
+    ):
         raise Rejected("ids", "expected track numbers of 32 bits")
     return np.array(numbers, np.int64)
 

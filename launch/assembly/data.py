@@ -10,6 +10,8 @@ from ..scenario.spec import Spec
 
 
 class DataFiles:
+    """The files that a scenario names, by their tables' names."""
+
     def __init__(self, spec: Spec) -> None:
         self._spec, self._dims = spec, spec.dims or 2
         self.notes: list[str] = []  # on what was left out of the files read so far

@@ -88,6 +88,7 @@ def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
 
 
 def build_legs(legs: list[world.Leg] | None, start: Floats) -> Legs:
+    """A fixed path from the state `start`."""
     return Legs([Leg(leg.duration, leg.turn_rate, leg.acceleration) for leg in legs or ()], start)
 
 

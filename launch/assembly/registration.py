@@ -14,6 +14,7 @@ from .plan import Plan
 
 
 def build_registrar(plan: Plan, name: str, batch: Batch) -> Registrar:
+    """The node behind a table of `registrations`."""
     table = plan.spec.registrations[name]
     sensors = [plan.sensors[sensor] for sensor in table.sensors]
     if table.method == "rotational":
@@ -32,6 +33,7 @@ def build_registrar(plan: Plan, name: str, batch: Batch) -> Registrar:
 
 
 def check_registration(plan: Plan, name: str) -> None:
+    """Refuse sensors that the method cannot register."""
     table = plan.spec.registrations[name]
     stated = [plan.spec.sensors[sensor] for sensor in table.sensors]
 

@@ -18,6 +18,7 @@ from .truth import build_world, row_ids, target_labels
 
 
 def build_sensor_node(plan: Plan, name: str, batch: Batch) -> Sensor:
+    """The node behind a table of `sensors`: simulated, or played from a file."""
     table = plan.spec.sensors[name]
     preprocessing = Preprocessing(plan.sensors[name], bool(table.labelled), table.merge_within)
     return Sensor((_playback if table.file else _simulation)(plan, name, batch), preprocessing)
@@ -38,6 +39,7 @@ def _simulation(plan: Plan, name: str, batch: Batch) -> Simulation:
 
 
 def build_bias(plan: Plan, name: str, batch: Batch) -> Bias:
+    """A sensor's true bias, in each run of the batch."""
     table = plan.spec.sensors[name]
     zero = [0.0] * len(table.sigma)
     kept = math.exp(-(table.period or 1.0) / table.bias_time) if table.bias_time else 1.0

@@ -34,6 +34,7 @@ def build_world(plan: Plan, batch: Batch) -> World:
 
 
 def row_ids(batch: Batch, first: int = 0, count: int = 1) -> Ints:
+    """The ids of `count` tracks, numbered from `first`, in each run of the batch."""
     runs = np.array(batch.indices, np.int64)
     return np.add.outer(runs << RUN_SHIFT, np.arange(first, first + count)).ravel()
 

@@ -23,6 +23,7 @@ _FIELDS = {"covariance": "cov", "history": "history", "innovations": "innovation
 
 
 def build_wiring(plan: Plan, scored: bool = True, faulty: bool = True) -> Wiring:
+    """Unless `scored`, no observer listens. Unless `faulty`, links are perfect, as in a replay."""
     spec = plan.spec
     ranks = _ranks(plan)
     topics = list(_topics(plan, scored))
@@ -150,10 +151,12 @@ def _link_fault(name: str, fault: Fault) -> LinkFault:
 
 
 def has_random_faults(plan: Plan) -> bool:
+    """Whether batches differ in what their links do."""
     return any(_link_fault(name, fault).random for name, fault in plan.spec.faults.items())
 
 
 def batch_count(plan: Plan) -> int:
+    """As few as memory allows, and as many as it takes to sample the faults fairly."""
     spec = plan.spec
     capped = any(fault.limits_size for fault in spec.faults.values())
     uneven = not all(map(plan.sees_all, spec.trackers))
@@ -171,6 +174,7 @@ def batch_count(plan: Plan) -> int:
 
 
 def batches(plan: Plan) -> Iterator[Batch]:
+    """The runs, split evenly."""
     runs, count = plan.spec.runs, batch_count(plan)
     for number in range(count):
         first = number * runs // count

@@ -30,6 +30,7 @@ class _Dialect(FileTable):
 
 
 def calibrate(path: Path, dialect: dict[str, Any]) -> dict[str, Any]:
+    """The bias model that fits a file of errors. `dialect` has the file's keys."""
     try:
         samples = read_errors(
             path, _Dialect.model_validate(with_changes({"file": str(path)}, dialect))
@@ -59,6 +60,7 @@ def calibrate(path: Path, dialect: dict[str, Any]) -> dict[str, Any]:
 
 
 def describe_calibration(summary: dict[str, Any]) -> str:
+    """For the terminal."""
     methods = [method for method in ("likelihood", "autocorrelation") if summary[method]]
     rows = ([method, *(f"{value:.4g}" for value in summary[method].values())] for method in methods)
     low, high = summary["bias_time_ci95"]

@@ -46,11 +46,15 @@ app = typer.Typer(
 
 
 class Transport(StrEnum):
+    """The values of `--transport`."""
+
     zmq = "zmq"
     inproc = "inproc"
 
 
 class Clock(StrEnum):
+    """The values of `--clock`."""
+
     virtual = "virtual"
     wall = "wall"
 

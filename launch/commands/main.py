@@ -10,6 +10,7 @@ _OPEN_FILES = 1024  # Linux's default, which libraries count on; a run asks for 
 
 
 def main() -> None:
+    """Run the command line, and turn its errors into messages and an exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # must be set before numpy loads
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -58,6 +58,7 @@ def changes_from(
 
 
 def assignments(sets: list[str] | None) -> dict[str, Any]:
+    """The values of `--set`, by dotted key. The last for a key counts."""
     changes: dict[str, Any] = {}
     for text in sets or ():
         key, value = split_assignment(text, "--set")
@@ -67,6 +68,7 @@ def assignments(sets: list[str] | None) -> dict[str, Any]:
 
 
 def axes_from(vary: list[str]) -> dict[str, list[Any]]:
+    """The values of `--vary`, by dotted key."""
     axes = {}
     for text in vary:
         key, values = split_assignment(text, "--vary")

@@ -19,6 +19,7 @@ FORMAT = 1
 
 
 def predict(plan: Plan, name: str) -> dict[str, Any]:
+    """The errors to be expected, in the form of a summary."""
     spec = plan.spec
     if spec.faults or any(s.file or s.disturbed for s in spec.sensors.values()):
         raise BadInput(

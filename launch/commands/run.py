@@ -37,6 +37,8 @@ def run(
 
 
 class Runner:
+    """A scenario with its transport and clock, which are checked before anything starts."""
+
     def __init__(
         self, scenario: Scenario, transport: str, clock: str, speed: float, key: Path | None = None
     ) -> None:

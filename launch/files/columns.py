@@ -70,6 +70,8 @@ _MISSING = {
 
 
 class Column(NamedTuple):
+    """A column's units, and its other names."""
+
     units: Mapping[str, float]  # factors to the first, which is the default
     aliases: tuple[str, ...] = ()
 
@@ -136,6 +138,7 @@ def is_missing(cell: str) -> bool:
 
 
 def unit_named(text: str) -> str:
+    """The usual spelling of a unit."""
     return _SPELLINGS.get(text.casefold(), text.casefold())
 
 

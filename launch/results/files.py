@@ -16,11 +16,12 @@ from ..assembly.loading import plan_of
 from ..files.columns import TRUTH, state_names
 from ..readable import readable
 from ..scenario.spec import WITH_FILES
-from .outcome import Outcome, history_of
+from .outcome import Outcome, history_of, labels_of
 from .report.run import run_report
 
 
 def write_results(result: Outcome, folder: Path) -> None:
+    """All of them. The summary comes last, so a folder that has one is whole."""
     _write_scenario(result.scenario.resolved(), folder)
     write_csv(folder / "metrics.csv", metric_rows(result))
     write_csv(folder / "tracks.csv", track_rows(result))
@@ -43,10 +44,12 @@ def _write_scenario(document: dict[str, Any], folder: Path) -> None:
 
 
 def to_json(summary: dict[str, Any]) -> str:
+    """Strict JSON, with no NaN."""
     return json.dumps(summary, indent=2, allow_nan=False, default=str)
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+    """UTF-8, and safe to open in a spreadsheet."""
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         csv.writer(file).writerows([_cell(value) for value in row] for row in rows)
 
@@ -72,19 +75,18 @@ def metric_rows(result: Outcome) -> Iterator[Sequence[Any]]:
 
 
 def track_rows(result: Outcome) -> Iterator[Sequence[Any]]:
+    """The names, and a row for each track and scored instant of the first run."""
     plan = plan_of(result.scenario)
     axes, (i, j) = state_names(plan.dims), np.triu_indices(2 * plan.dims, 1)
     pairs = [f"cov_{axes[a]}_{axes[b]}" for a, b in zip(i, j, strict=True)]
-    yield ["estimator", "time", "track", *axes, *(f"sigma_{axis}" for axis in axes), *pairs]
-    sources = [(TRUTH, history_of(result))]
-    sources += [
-        (n, history_of(result, n)) for n, (_, m) in plan.estimators().items() if not m.angular
-    ]
-    for name, history in sources:
+    sigmas = [f"sigma_{axis}" for axis in axes]
+    yield ["estimator", "time", "track", *axes, *sigmas, *pairs, "target"]
+    for name in (None, *(n for n, (_, model) in plan.estimators().items() if not model.angular)):
+        history, labels = history_of(result, name), labels_of(result, name)
         for rows in history.blocks():
             mean = rows["mean"]
             cov = rows["cov"] if history.with_cov else np.full((*mean.shape, len(axes)), np.nan)
             numbers = np.hstack([mean, np.sqrt(np.einsum("rii->ri", cov)), cov[:, i, j]])
             columns = rows["time"] / SECOND, rows["track"], numbers
             for time, track, values in zip(*(column.tolist() for column in columns), strict=True):
-                yield [name, time, track, *values]
+                yield [name or TRUTH, time, track, *values, labels.get(track, "")]

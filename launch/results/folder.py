@@ -19,6 +19,8 @@ _RECORDING = "bus.mcap"
 
 
 class Folder(NamedTuple):
+    """Where results go, and the draft in which they are written first."""
+
     path: Path
     draft: Path  # files go here until all are written
 

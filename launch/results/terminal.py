@@ -25,6 +25,7 @@ LINK_COUNTS = ("sent", "duplicated", "delivered", "dropped", "rejected", "in_fli
 
 
 def heading(key: str) -> str:
+    """Of a figure's column. It may have two lines."""
     return _COLUMNS[key][0]
 
 
@@ -36,6 +37,7 @@ def figure(key: str, value: float | None) -> str:
 
 
 def figure_keys(estimators: Iterable[dict[str, Any]]) -> list[str]:
+    """The figures that any of the estimators has, in the order of the columns."""
     known = {key for figures in estimators for key, value in figures.items() if value is not None}
     return [key for key in _COLUMNS if key in known]
 
@@ -52,6 +54,7 @@ def label(value: Any) -> str:
 
 
 def headline(summary: dict[str, Any]) -> str:
+    """What was run, in a few words."""
     runs = f"{summary['runs']:,} run{'s' * (summary['runs'] != 1)}"
     cutoff = f", GOSPA cut-off {metres:g} m" if (metres := summary.get("gospa_cutoff")) else ""
     return f"{runs} of {summary['duration']:g} s, seed {summary['seed']}{cutoff}"
@@ -79,17 +82,20 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: 
 
 
 def estimator_table(estimators: dict[str, Any]) -> str:
+    """A row for each estimator."""
     headings, cells = figure_columns(list(estimators.values()))
     rows = ([name, *row] for name, row in zip(estimators, cells, strict=True))
     return table(["estimator", *headings], rows)
 
 
 def bias_rows(biases: dict[str, Any]) -> list[list[str]]:
+    """Each bias, with its RMSE and its bound."""
     rows = zip(biases["names"], biases["rmse"], biases["bound"], strict=True)
     return [[name, *map(_rounded, values)] for name, *values in rows]
 
 
 def bias_verdict(biases: dict[str, Any]) -> str:
+    """How honest the biases are, and how good the corrected output is."""
     outputs = ", ".join(f"{name} {_rounded(mse)}" for name, mse in biases["output_mse"].items())
     nees = _rounded(biases["nees"])
     return f"At the end the bias NEES is {nees}. Mean-square error of the output: {outputs}."

@@ -65,6 +65,7 @@ def as_launcher(scenario: Scenario, name: str) -> Scenario | None:
 
 
 def join(scenario: Scenario, name: str, key: Path | None) -> None:
+    """Serve as the node `name` until the launcher ends the run."""
     plan = plan_of(scenario)
     network = plan.spec.network
     assert network

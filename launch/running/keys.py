@@ -27,6 +27,7 @@ def make_keys(stem: Path) -> str:
 
 
 def read_keys(path: Path | None, network: Network | None, launcher: bool) -> Keys | None:
+    """This process's CURVE keys, or None if the scenario uses none."""
     if network is None or network.launcher_key is None:
         if path:
             raise BadInput("--key has no effect, as the scenario has no network.launcher_key")

@@ -23,6 +23,8 @@ ANY_TEXT = "surrogatepass"
 
 
 class Processes:
+    """Starts, watches and kills the processes of a run's nodes."""
+
     def __init__(
         self, awaited: Collection[str], brief: Callable[[str, str], dict[str, Any]]
     ) -> None:

@@ -25,6 +25,7 @@ from .processes import ANY_TEXT
 
 
 def main() -> None:
+    """Serve as one node until the launcher ends the run, or is gone."""
     brief = _read_brief()
     threading.Thread(target=_follow_launcher, args=[brief["sockets"]], daemon=True).start()
     classes = _classes(brief)

@@ -28,6 +28,8 @@ PublicKey = Annotated[str, AfterValidator(_key)]
 
 
 class Network(Table):
+    """The table `network`: where nodes meet, and who may join."""
+
     control: Endpoint
     endpoints: dict[str, Endpoint] = Field(default_factory=dict)
     launcher_key: PublicKey | None = None

@@ -35,20 +35,28 @@ Sigma = Annotated[float, Field(gt=0, le=1e9)]
 
 
 class Node(Table):
+    """What the tables of all nodes have."""
+
     external: bool = False
 
 
 class Zone(Table):
+    """A circle or sphere in which a sensor's detections are ignored."""
+
     position: Point
     radius: Positive
 
 
 class NoiseStep(Table):
+    """From `time` on, a sensor's true noise is `scale` times as stated."""
+
     time: Seconds
     scale: Positive
 
 
 class Sensor(Node, FileTable):
+    """A table of `sensors`."""
+
     angles = ("sigma", "bias", "bias_sigma", "field_of_view", "orientation", "rotation_bias")
 
     measures: str
@@ -165,6 +173,8 @@ def _possible(kind: type[Measurement], options: Options) -> dict[int, Measuremen
 
 
 class Registration(Node):
+    """A table of `registrations`."""
+
     angles = ("prior_sigma",)
 
     method: Literal["collocated", "rotational"]
@@ -243,6 +253,8 @@ class Tracker(Node, FileTable):
 
 
 class Centre(Node):
+    """A table of `centres`."""
+
     trackers: Names
     rules: Names
     options: Options = None

@@ -10,6 +10,7 @@ from .spec import Spec
 
 
 def check_names(spec: Spec) -> None:
+    """Refuse a name that is unusable or taken, and a reference to one that does not exist."""
     kinds: dict[str, str] = {}
     for kind, table in spec.node_tables.items():
         for name in table:

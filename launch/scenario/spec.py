@@ -15,6 +15,8 @@ WITH_FILES = ("targets", "sensors", "trackers")  # the kinds of table that may h
 
 
 class Spec(Table):
+    """The top level of a scenario, with all its tables."""
+
     format: Annotated[int, Field(ge=1)] = FORMAT
     description: str = ""
     duration: Period | None = None

@@ -26,6 +26,8 @@ _OF_MOTIONS = ("q_turn", "turn_rate", "acceleration")  # options that are keys o
 
 
 class Mode(Table):
+    """One of a model's `modes`."""
+
     angles = ("turn_rate",)
 
     motion: str
@@ -59,6 +61,8 @@ class Mode(Table):
 
 
 class Model(Table):
+    """A table of `models`."""
+
     angles = ("turn_rate_sigma",)
 
     modes: Annotated[list[Mode], Field(min_length=1, max_length=MAX_MODES)]
@@ -105,6 +109,8 @@ def _check_distribution(key: str, row: list[float], count: int) -> None:
 
 
 class Leg(Table):
+    """A stretch of a fixed path, with a steady turn and acceleration."""
+
     angles = ("turn_rate",)
 
     duration: Period
@@ -113,6 +119,8 @@ class Leg(Table):
 
 
 class Target(FileTable):
+    """A table of `targets`."""
+
     model: str | None = None
     legs: list[Leg] | None = None
     position: Point | None = None

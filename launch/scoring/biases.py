@@ -42,6 +42,8 @@ class BiasTally:
 
 
 class BiasFollower:
+    """Scores one registration node through one batch."""
+
     def __init__(self, plan: Plan, batch: Batch, name: str, tally: BiasTally) -> None:
         self._grid, self._tally, self._first = plan.grid, tally, batch.first == 0
         table, self._sensor = plan.spec.registrations[name], plan.sensors[name]

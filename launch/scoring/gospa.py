@@ -27,6 +27,8 @@ class Comparison(NamedTuple):
 def compare(
     truth: Floats, truth_ids: Ints, tracks: Floats, track_ids: Ints, cutoff: float, runs: range
 ) -> Comparison:
+    """Assign tracks to true targets, run by run, and give GOSPA with its parts."""
+
     def per_run(ids: Ints, values: Floats | None = None) -> Floats:
         return np.bincount((ids >> RUN_SHIFT) - runs.start, values, len(runs)).astype(float)
 

@@ -17,6 +17,8 @@ from ...nodes.maths.models.model import Model
 
 
 class Past:
+    """A tracker's estimates through one batch, kept to be smoothed at its end."""
+
     def __init__(self) -> None:
         self._lives: dict[tuple[int, bytes], dict[int, Tracks]] = defaultdict(dict)
 

@@ -39,6 +39,8 @@ class Scores:
 
 
 class Observer:
+    """Follows every estimator through one batch, and adds to `scores`."""
+
     def __init__(
         self,
         plan: Plan,

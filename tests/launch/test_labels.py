@@ -38,6 +38,9 @@ def test_each_row_of_a_result_has_the_label_of_its_target(ships):
     for rows in (result.truth(), result.tracks("t"), result.tracks("fc.ci")):
         assert northings(rows["target"], rows["mean"][:, 1]) == expected
     assert set(result.tracks("blind")["target"]) == {""}
+    table = result.table("tracks")
+    rows = [(t, y) for t, y in zip(table["target"], table["y"], strict=True) if t is not None]
+    assert northings(*zip(*rows, strict=True)) == expected
 
 
 def map_names(folder):

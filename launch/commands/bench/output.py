@@ -9,6 +9,7 @@ _PARTS = ("transport", "tracker", "fusion")
 
 
 def describe_bench(summary: dict[str, Any]) -> str:
+    """The tables of `trackbus bench`, for the terminal."""
     floor = {"rule": "(floor)", "pattern": "full-rate", "latency_us": summary["floor_us"]}
     headings = ["rule", "pattern", *_QUANTILES.values(), *(f"median\n{part}" for part in _PARTS)]
     parts = [

@@ -67,6 +67,7 @@ def trials(
 def figures_of(
     plan: Plan, timings: list[Timing], since: int, speed: float, rate: float
 ) -> dict[str, Any]:
+    """Latency from scan to fused track, and its parts, for the scans after `since`."""
     by_instant = _journeys(plan, timings)
     times = sorted(time for time in by_instant if time > since)
     inputs = {sensor.name for tracker in plan.trackers.values() for sensor in tracker.sensors}

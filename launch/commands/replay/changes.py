@@ -13,6 +13,7 @@ _OF_CENTRES = ("rules", "options", "model", "association_sigma", "forget_after")
 
 
 def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str) -> Scenario:
+    """From a recording's `run` record. Changes that would alter the traffic are refused."""
     recorded = run["scenario"]
     document = with_changes(recorded, changes)
     for path in _differences(recorded, document):

@@ -34,6 +34,7 @@ _MARKS = {
 
 
 def curves(result: Outcome, palette: Palette) -> list[dict[str, Any]]:
+    """Each figure over time, and the mode probabilities."""
     times, shapes = _thin(result.times), fault_windows(result)
     metrics = {name: result.metrics(name) for name in palette.colours}
     style = "lines" if len(times) > 1 else "markers"
@@ -70,6 +71,7 @@ def curves(result: Outcome, palette: Palette) -> list[dict[str, Any]]:
 
 
 def biases(result: Outcome) -> list[dict[str, Any]]:
+    """Each registration's estimates and their errors, over time."""
     times, shapes, charts = _thin(result.times), fault_windows(result), []
 
     def line(name: str, values: Floats, colour: str, dash: str = "solid", **more: Any) -> Trace:
@@ -144,6 +146,7 @@ def fault_windows(result: Outcome) -> list[dict[str, Any]]:
 
 
 def timeline(result: Outcome) -> dict[str, Any]:
+    """The fate of each message of the first batch, link by link."""
     links = list(result.summary["links"])[-_MOST_LINKS:]
     points: dict[str, list[tuple[float, str, str]]] = defaultdict(list)
     for passage in passages_of(result)[:MOST_PASSAGES]:

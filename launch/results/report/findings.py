@@ -18,10 +18,12 @@ def verdict(figures: dict[str, Any]) -> str:
 
 
 def rules_of(summary: dict[str, Any]) -> list[str]:
+    """The estimators that are a centre's rules."""
     return [name for name, e in summary["estimators"].items() if e["rule"]]
 
 
 def accuracy_key(estimators: dict[str, Any]) -> tuple[str, str]:
+    """The figure that ranks these estimators, and its name in words."""
     many = any(figures.get("gospa") is not None for figures in estimators.values())
     return ("gospa", "GOSPA") if many else ("position_rmse", "position RMSE")
 
@@ -54,6 +56,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
 
 
 def loss_share(link: dict[str, Any]) -> float:
+    """Of a link's messages, the share that was dropped or rejected."""
     return (link["dropped"] + link["rejected"]) / max(1, link["sent"] + link["duplicated"])
 
 

@@ -63,6 +63,7 @@ def numbers(values: Any) -> list[float | None]:
 
 
 def chart(title: str, x: str, y: str, data: Sequence[Trace], **layout: Any) -> dict[str, Any]:
+    """One chart for the page's script, with the titles of its axes."""
     for axis, label in (("xaxis", x), ("yaxis", y)):
         layout[axis] = layout.get(axis, {}) | {"title": {"text": text(label)}}
     return {"title": title, "views": {"": data}, "layout": layout}

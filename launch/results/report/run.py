@@ -14,6 +14,7 @@ from .track_map import track_map
 
 
 def run_report(result: Outcome) -> str:
+    """The whole page, as HTML."""
     summary, plan = result.summary, plan_of(result.scenario)
     estimators = summary["estimators"]
     palette, keys = Palette(estimators, rules_of(summary)), figure_keys(estimators.values())

@@ -12,6 +12,7 @@ Point = tuple[dict[str, Any], str, dict[str, Any]]  # a cell's values, an estima
 
 
 def sweep_report(sweep: dict[str, Any]) -> str:
+    """The whole page, as HTML."""
     done = [cell for cell in sweep["cells"] if "summary" in cell]
     points = [(c["values"], n, e) for c in done for n, e in c["summary"]["estimators"].items()]
     rules = {name for cell in done for name in rules_of(cell["summary"])}

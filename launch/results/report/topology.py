@@ -10,6 +10,7 @@ _LONGEST_LABEL = 17
 
 
 def topology(plan: Plan, links: dict[str, Any]) -> dict[str, Any]:
+    """Boxes and arrows, in the units of the drawing."""
     columns = {kind: list(table) for kind, table in plan.spec.node_tables.items() if table}
     height = _ROW * max(map(len, columns.values()))
     pitch = (_WIDTH - _BOX - 2) / max(1, len(columns) - 1)
