@@ -1,5 +1,6 @@
 """What a node is to the bus, and how nodes are wired together."""
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from urllib.parse import quote
 
 from .clock import NEVER
 from .links.faults import LinkFault
+from .links.statistics import RELAY
 from .protocol.messages import Body, Message
 from .protocol.wire import Contract
 
@@ -60,11 +62,25 @@ class Topic:
     subscribers: tuple[str, ...]
     contract: Contract
 
-    @property
+    @functools.cached_property
     def name(self) -> bytes:
         if self.contract.compact:
             return self.contract.compact.topic
         return f"{escape(self.source)}/{self.stream}/".encode()
+
+
+class Route(NamedTuple):
+    """How a topic's frames travel: under which name, from which host to which."""
+
+    name: bytes
+    topic: Topic
+    sender: str
+    receivers: tuple[str, ...]
+
+
+def relayed_name(topic: bytes, to: str) -> bytes:
+    """The name under which the relay passes a topic on to one subscriber."""
+    return f"{escape(RELAY)}/{escape(to)}/".encode() + topic
 
 
 class Crash(NamedTuple):
@@ -93,11 +109,42 @@ class Wiring:
     def published_by(self, node: str) -> list[Topic]:
         return [topic for topic in self.topics if topic.source == node]
 
-    def heard_by(self, node: str) -> list[Topic]:
-        return [topic for topic in self.topics if node in topic.subscribers]
+    def routes_to(self, node: str) -> list[Route]:
+        return [route for route in self.routes if node in route.receivers]
+
+    @functools.cached_property
+    def relayed(self) -> list[tuple[str, str]]:
+        """The links on shared channels. They go through the relay, with all their faults."""
+        return [link for link, faults in self.faults.items() if any(f.shared for f in faults)]
+
+    @functools.cached_property
+    def routes(self) -> list[Route]:
+        routes, relayed = [], set(self.relayed)
+        for topic in self.topics:
+            direct = tuple(to for to in topic.subscribers if (topic.source, to) not in relayed)
+            others = [to for to in topic.subscribers if to not in direct]
+            routes.append(Route(topic.name, topic, topic.source, direct + (RELAY,) * bool(others)))
+            routes += [Route(relayed_name(topic.name, to), topic, RELAY, (to,)) for to in others]
+        return routes
+
+    def audiences(self) -> dict[bytes, tuple[str, ...]]:
+        """The hosts that get a frame, by its topic."""
+        return {route.name: route.receivers for route in self.routes}
+
+    def connections(self) -> list[tuple[str, str]]:
+        """From host to host. They are the links, but for those that are relayed."""
+        return list(dict.fromkeys((r.sender, to) for r in self.routes for to in r.receivers))
 
     def links(self) -> list[tuple[str, str]]:
         return list(dict.fromkeys((t.source, to) for t in self.topics for to in t.subscribers))
+
+    def links_under(self, fault: LinkFault) -> list[tuple[str, str]]:
+        return [link for link, own in self.faults.items() if any(f.name == fault.name for f in own)]
+
+    def senders_on(self, fault: LinkFault) -> list[str]:
+        """The nodes that send under a fault, in the order of their slots: that of the scenario."""
+        senders = {source for source, _ in self.links_under(fault)}
+        return [node for node in self.ranks if node in senders]
 
     def has_faults_for(self, node: str) -> bool:
         """Whether there are faults that only `node` can apply: of its links in, or of its clock."""

@@ -9,18 +9,16 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
-from ..clock import SECOND
+from ..links.agenda import Agenda
+from ..links.channel import Channel
 from ..links.journal import Entry, Passage, Timing, Turn
-from ..links.link import Link, Packet
+from ..links.link import Link
 from ..links.statistics import NodeStatistics
-from ..node import OBSERVER, Batch, Node, Topic, Wiring
+from ..node import OBSERVER, Batch, Node, Wiring
 from ..protocol import wire
-from ..protocol.fields import Rejected
-from ..protocol.messages import RUN_SHIFT, Body, Message, Report, Request
+from ..protocol.messages import Body, Message
 from ..protocol.wire import Frame
-
-# How far a stamp may lie ahead of the receiver's clock, beyond the declared clock offsets.
-MAX_SKEW = SECOND
+from .gate import Gate, link_key, own_channel
 
 # What a host writes down: nothing, each message's fate, that with its bytes, or its own timing.
 Journal = Literal["none", "times", "frames", "latency"]
@@ -51,8 +49,8 @@ class Host:
         self._name, self._node, self._session = name, node, session
         self._wake, self._stepped = session.start, False
         self._offset = wiring.clock_offsets.get(name, 0)
-        self._horizon = MAX_SKEW + sum(map(abs, wiring.clock_offsets.values()))
-        self._heard = {topic.name: topic for topic in wiring.heard_by(name)}
+        self._gate = Gate(wiring, session.batch)
+        self._heard = {route.name: route.topic for route in wiring.routes_to(name)}
         self._streams = {topic.stream: (topic.name, topic) for topic in wiring.published_by(name)}
         self._seq = Counter[str]()
         self._bytes = Counter[str]()
@@ -77,19 +75,13 @@ class Host:
         if topic is None:
             self._node.counters["unknown_topic"] += 1
             return
-        link = self._links[topic.source]
-        try:
-            message = wire.decode(frame, topic.contract)
-            self._check(now, topic, message)
-        except Rejected as rejection:
-            link.refuse(now, frame, rejection.reason)
-        else:
-            size = wire.size_of_one_run(frame, message.body, self._session.batch.runs)
-            link.accept(now, Packet(frame, message, size))
+        if frame.topic != topic.name:
+            frame = frame._replace(topic=topic.name)  # it came through the relay
+        self._gate.admit(now, frame, topic, self._links[topic.source])
 
     def advance(self, now: int) -> list[Frame]:
         """Step the node if anything is due by `now`, and return what it publishes."""
-        inbox = [message for link in self._links.values() for message in link.advance(now)]
+        inbox = [packet.message for link in self._links.values() for packet in link.advance(now)]
         if not inbox and now < self._wake:
             return []
         if not (inbox or self._stepped):
@@ -132,11 +124,14 @@ class Host:
         )
 
     def _link(self, source: str, wiring: Wiring) -> Link:
-        batch = self._session.batch
+        ends, agenda = (source, self._name), Agenda()
+        faults = () if ends in wiring.relayed else wiring.faults.get(ends, ())
         link = Link(
-            wiring.faults.get((source, self._name), ()),
-            wire.pack([batch.seed, batch.number, source, self._name]),
+            faults,
+            link_key(self._session.batch, *ends),
             functools.partial(self._note, source) if self._journalling else None,
+            agenda,
+            [Channel(f, own_channel(f, *ends), agenda, wiring.end) for f in faults],
         )
         if self._session.fault_state:
             link.resume(self._session.fault_state[source])
@@ -145,19 +140,6 @@ class Host:
     def _note(self, source: str, frame: Frame, sent: int, at: int, fate: str) -> None:
         kept = frame if self._session.journal == "frames" else None
         self._journal.append(Passage(source, self._name, sent, at, fate, kept))
-
-    def _check(self, now: int, topic: Topic, message: Message) -> None:
-        body, batch = message.body, self._session.batch
-        if message.source != topic.source:
-            raise Rejected("source", f"'{message.source}' on a topic of '{topic.source}'")
-        if max(message.sent, body.time) > now + self._horizon:
-            raise Rejected("future", "stamped ahead of the receiver's clock")
-        if min(message.sent, body.time - _reach(body)) < -self._horizon:
-            raise Rejected("past", "stamped before the run began")
-        if not isinstance(body, Request) and len(body.ids):
-            first, last = body.ids.item(0) >> RUN_SHIFT, body.ids.item(-1) >> RUN_SHIFT
-            if first < batch.first or last >= batch.first + batch.runs:
-                raise Rejected("ids", "a row belongs to no run of this batch")
 
     def _publish(self, now: int, stream: str, body: Body) -> Frame:
         if self._offset:
@@ -173,11 +155,3 @@ class Host:
         self._seq[stream] += 1
         self._bytes[stream] += wire.size_of_one_run(frame, body, self._session.batch.runs)
         return frame
-
-
-def _reach(body: Body) -> int:
-    """How far back from its stamp a body speaks of."""
-    if not isinstance(body, Report):
-        return 0
-    ages = [age + interval * (count - 1) for _, age, interval, count in body.history or ()]
-    return max(ages + [item.age for item in body.innovations or ()], default=0)

@@ -9,6 +9,7 @@ from ..links.statistics import NodeStatistics
 from ..node import NodeFactory, Wiring
 from ..protocol.wire import Frame
 from .host import Host, NodeFailure, Session
+from .relay import Relay, open_host
 from .virtual import Listener, Reply
 
 
@@ -17,14 +18,14 @@ class LocalStage:
 
     def __init__(self, wiring: Wiring, make: NodeFactory, listener: Listener) -> None:
         self._wiring, self._make, self._listener = wiring, make, listener
-        self._audience = {topic.name: topic.subscribers for topic in wiring.topics}
-        self._hosts: dict[str, Host] = {}
+        self._audience = wiring.audiences()
+        self._hosts: dict[str, Host | Relay] = {}
         self._mail: dict[str, list[Frame]] = {}
         self.pids = {node: [os.getpid()] for node in wiring.ranks}
 
     def begin(self, node: str, session: Session) -> None:
         with blamed_on(node):
-            self._hosts[node] = Host(node, self._make(node, session.batch), self._wiring, session)
+            self._hosts[node] = open_host(node, self._make, self._wiring, session)
         self._mail[node] = []
 
     def grant(self, now: int, frames_due: dict[str, int]) -> dict[str, Reply]:

@@ -45,7 +45,7 @@ def conduct(
 ) -> Snapshots:
     """Run one batch from time zero to the wiring's end."""
     snapshots: Snapshots = []
-    audience = {topic.name: topic.subscribers for topic in wiring.topics}
+    audience = wiring.audiences()
     crash_events = deque(wiring.crash_events())
     sessions = dict.fromkeys(wiring.ranks, session)
     wake = dict.fromkeys(wiring.ranks, 0)  # of the nodes that are alive

@@ -1,46 +1,23 @@
 """One publisher to one subscriber: the one place where link faults act, in every driver.
 
-A link lives with its subscriber. A message passes the link's faults in turn; within a fault it
-waits under the caps, may be lost, is copied, delayed and damaged. Everything that waits is an
-event on a heap, ordered by time and then by when it was put there.
+A link lives with its subscriber, or with the relay if it is on a shared channel. A message passes
+the link's faults in turn, each a `Stage`. Everything that waits is an event on an agenda.
 """
 
-import heapq
-import itertools
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..clock import NEVER
 from ..protocol import wire
-from ..protocol.fields import Rejected
-from ..protocol.messages import Message
 from ..protocol.wire import Frame
-from .faults import LinkFault, roll
+from .agenda import Action, Agenda, Packet
+from .channel import Channel
+from .faults import LinkFault
+from .stage import Stage
 from .statistics import LinkStatistics
 
 MAX_IN_FLIGHT = 100_000
-
-
-class Packet(NamedTuple):
-    """A frame on its way, with its decoded message and its size in bytes."""
-
-    frame: Frame
-    message: Message
-    size: int
-    damage: float | None = None  # where in the payload a bit is flipped, as a share of its length
-
-
-class _Stage:
-    """One fault on one link, with what it remembers."""
-
-    def __init__(self, fault: LinkFault, key: bytes) -> None:
-        self.fault = fault
-        self.key = wire.pack([key, fault.name])
-        self.count = 0
-        self.lost: bool | None = None
-        self.free_at = 0
-        self.queue: deque[Packet] = deque()
 
 
 class Link:
@@ -51,26 +28,36 @@ class Link:
         faults: Sequence[LinkFault] = (),
         key: bytes = b"",
         note: Callable[[Frame, int, int, str], None] | None = None,
+        agenda: Agenda | None = None,
+        channels: Sequence[Channel] = (),
     ) -> None:
-        """`key` seeds the faults. `note` is told of each frame: sent when, ended when, and how."""
-        self.statistics = LinkStatistics()
-        self._stages = [_Stage(fault, key) for fault in faults]
-        self._note = note
-        self._order = itertools.count()
-        # (time, order, stage, packet); no packet means that the stage's queue may move
-        self._events: list[tuple[int, int, int, Packet | None]] = []
+        """`key` seeds the faults. `note` is told of each frame: sent when, ended when, and how.
+
+        `channels` has one for each fault, on this `agenda`. By default they are the link's own.
+        """
+        self.statistics, self._note = LinkStatistics(), note
+        self._agenda = Agenda() if agenda is None else agenda
+        self._arrived: list[Packet] = []
+        self._stages: list[Stage] = []
+        self._entrance: Action = self._arrive
+        channels = channels or [Channel(f, f.name, self._agenda, NEVER) for f in faults]
+        for fault, channel in reversed(list(zip(faults, channels, strict=True))):
+            parts = self._agenda, self.statistics, self._entrance, self._end
+            self._stages.insert(0, Stage(fault, key, channel, *parts))
+            self._entrance = self._stages[0].enter
 
     @property
     def next_event(self) -> int:
-        return self._events[0][0] if self._events else NEVER
+        return self._agenda.next_event
 
     def accept(self, now: int, packet: Packet) -> None:
         self.statistics.sent += 1
         self.statistics.bytes += packet.size
-        if len(self._events) < MAX_IN_FLIGHT:
-            self._schedule(now, 0, packet)
+        if len(self._agenda) < MAX_IN_FLIGHT:
+            self._agenda.add(now, self._entrance, packet)
         else:
-            self._drop(now, packet, "queue")
+            self.statistics.dropped["queue"] += 1
+            self._end(now, packet, "queue")
 
     def refuse(self, now: int, frame: Frame, reason: str) -> None:
         """Count a frame that was bad on arrival. It uses up none of the faults' chance."""
@@ -79,19 +66,10 @@ class Link:
         if self._note:
             self._note(frame, now, now, reason)
 
-    def advance(self, now: int) -> list[Message]:
-        """The messages that are due by `now`, in their order of arrival."""
-        arrived = []
-        while self._events and self._events[0][0] <= now:
-            time, _, index, packet = heapq.heappop(self._events)
-            if packet is None:
-                self._release(time, index)
-            elif index < len(self._stages):
-                self._enter(time, index, packet)
-            elif self._intact(time, packet):
-                self.statistics.delivered += 1
-                self._end(time, packet, "delivered")
-                arrived.append(packet.message)
+    def advance(self, now: int) -> list[Packet]:
+        """The packets that are due by `now`, in their order of arrival."""
+        self._agenda.run(now)
+        arrived, self._arrived = self._arrived, []
         return arrived
 
     def snapshot(self, crashed: bool) -> LinkStatistics:
@@ -110,76 +88,34 @@ class Link:
             self._end(now, packet, "unreached" if crashed else "in-flight")
 
     def fault_state(self) -> list[Any]:
-        return [(stage.count, stage.lost, stage.free_at) for stage in self._stages]
+        return [stage.state for stage in self._stages]
 
     def resume(self, fault_state: Sequence[Any]) -> None:
         for stage, state in zip(self._stages, fault_state, strict=True):
-            stage.count, stage.lost, stage.free_at = state
+            stage.state = state
 
     def _waiting(self) -> list[Packet]:
-        moving = [packet for *_, packet in sorted(self._events) if packet is not None]
-        return moving + [packet for stage in self._stages for packet in stage.queue]
+        actions = {self._arrive, *(action for stage in self._stages for action in stage.actions)}
+        return self._agenda.packets(actions) + [p for stage in self._stages for p in stage.queue]
 
-    def _schedule(self, time: int, index: int, packet: Packet | None) -> None:
-        heapq.heappush(self._events, (time, next(self._order), index, packet))
-
-    def _enter(self, now: int, index: int, packet: Packet) -> None:
-        stage = self._stages[index]
-        fault = stage.fault
-        if not fault.start <= now < fault.end:
-            self._schedule(now, index + 1, packet)
-        elif not stage.queue and now >= stage.free_at:
-            self._transmit(now, index, packet)
-        else:
-            stage.queue.append(packet)
-            if len(stage.queue) > fault.queue:
-                surplus = stage.queue.popleft() if fault.drop_oldest else stage.queue.pop()
-                self._drop(now, surplus, "queue")
-            elif len(stage.queue) == 1:
-                self._schedule(stage.free_at, index, None)
-
-    def _release(self, now: int, index: int) -> None:
-        stage = self._stages[index]
-        self._transmit(now, index, stage.queue.popleft())
-        if stage.queue:
-            self._schedule(stage.free_at, index, None)
-
-    def _transmit(self, now: int, index: int, packet: Packet) -> None:
-        stage = self._stages[index]
-        fault = stage.fault
-        stage.free_at = min(now + fault.spacing(packet.size), max(now, fault.end))
-        dice = roll(stage.key, stage.count)
-        stage.count += 1
-        stage.lost = dice.loss < fault.loss_after(stage.lost)
-        if fault.outage or stage.lost:
-            self._drop(now, packet, "outage" if fault.outage else "loss")
-            return
-        copies = 2 if dice.duplicate < fault.duplicate else 1
-        self.statistics.duplicated += copies - 1
-        for copy in range(copies):
-            damaged = dice.corrupt[copy] < fault.corrupt
-            due = now + fault.delay + round(dice.jitter[copy] * fault.jitter)
-            self._schedule(due, index + 1, packet._replace(damage=dice.bit) if damaged else packet)
-
-    def _intact(self, now: int, packet: Packet) -> bool:
-        if packet.damage is None:
-            return True
-        payload = bytearray(packet.frame.payload)
-        byte, bit = divmod(int(packet.damage * len(payload) * 8), 8)
-        payload[byte] ^= 1 << bit
-        frame = packet.frame._replace(payload=bytes(payload))
-        try:
-            wire.decode(frame, wire.Contract(type(packet.message.body)))
-        except Rejected as rejection:
-            self.statistics.rejected[rejection.reason] += 1
-            self._end(now, packet._replace(frame=frame), rejection.reason)
-            return False
-        return True
-
-    def _drop(self, now: int, packet: Packet, reason: str) -> None:
-        self.statistics.dropped[reason] += 1
-        self._end(now, packet, reason)
+    def _arrive(self, now: int, packet: Packet) -> None:
+        if packet.damage is not None:
+            packet = packet._replace(frame=_damaged(packet.frame, packet.damage))
+            if not wire.is_intact(packet.frame):
+                self.statistics.rejected["checksum"] += 1
+                self._end(now, packet, "checksum")
+                return
+        self.statistics.delivered += 1
+        self._end(now, packet, "delivered")
+        self._arrived.append(packet)
 
     def _end(self, now: int, packet: Packet, fate: str) -> None:
         if self._note:
             self._note(packet.frame, packet.message.sent, now, fate)
+
+
+def _damaged(frame: Frame, where: float) -> Frame:
+    payload = bytearray(frame.payload)
+    byte, bit = divmod(int(where * len(payload) * 8), 8)
+    payload[byte] ^= 1 << bit
+    return frame._replace(payload=bytes(payload))

@@ -1,13 +1,18 @@
 """The accounts that a run keeps of its traffic."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 DROPS = ("loss", "outage", "queue", "unreached")  # any other bad end is a rejection
 
 # A node's counter, 0 or 1: the scenario states faults for it to apply, and it did not.
 FAULTS_NOT_APPLIED = "faults_not_applied"
+
+WHOLE_LOAD = 10**12  # all that a channel can carry in one batch; counts are whole numbers
+
+# The node that carries the links of shared channels. It names each as "source->to".
+RELAY = "(channel)"
 
 
 @dataclass
@@ -21,6 +26,9 @@ class LinkStatistics:
     bytes: int = 0
     dropped: Counter[str] = field(default_factory=Counter)  # by reason
     rejected: Counter[str] = field(default_factory=Counter)
+    retransmitted: int = 0
+    air_bits: int = 0  # of whole transmissions under a bit rate, with overhead and retries
+    load: Counter[str] = field(default_factory=Counter)  # offered to each channel, by its name
 
     def add(self, other: "LinkStatistics") -> None:
         for name, value in vars(other).items():
@@ -66,6 +74,9 @@ def _link_from_plain(plain: dict[str, Any]) -> LinkStatistics:
         bytes=counts.get("bytes", 0),
         dropped=Counter(_counts(plain.get("dropped"))),
         rejected=Counter(_counts(plain.get("rejected"))),
+        retransmitted=counts.get("retransmitted", 0),
+        air_bits=counts.get("air_bits", 0),
+        load=Counter(_counts(plain.get("load"))),
     )
     ended = (
         statistics.delivered
@@ -92,19 +103,23 @@ class RunStatistics:
     def __init__(self, links: list[tuple[str, str]]) -> None:
         self._heard = {link: LinkStatistics() for link in links}
         self._published = {link: LinkStatistics() for link in links}
+        self._relayed: dict[tuple[str, str], LinkStatistics] = {}
         self.counters: dict[str, Counter[str]] = {}
         self.met: dict[tuple[str, str], set[int]] = {}  # which of a link's faults met a message
 
     def enter(self, node: str, snapshot: NodeStatistics) -> None:
-        for source, statistics in snapshot.links.items():
-            self._heard.get((source, node), LinkStatistics()).add(statistics)
+        for name, statistics in snapshot.links.items():
+            if "->" in name:
+                self._relayed.setdefault(_ends(name, node), LinkStatistics()).add(statistics)
+            else:
+                self._heard.get((name, node), LinkStatistics()).add(statistics)
         for to, (messages, size) in snapshot.published.items():
             self._published.get((node, to), LinkStatistics()).add(
                 LinkStatistics(sent=messages, bytes=size)
             )
-        for source, stages in snapshot.fault_state.items():
+        for name, stages in snapshot.fault_state.items():
             if stages:
-                met = self.met.setdefault((source, node), set())
+                met = self.met.setdefault(_ends(name, node), set())
                 met.update(index for index, stage in enumerate(stages) if stage[0])
         counters = self.counters.setdefault(node, Counter())
         counters.update(snapshot.counters)
@@ -115,6 +130,8 @@ class RunStatistics:
         """The statistics, with what was published but reached no live host counted as dropped."""
         closed = {}
         for link, heard in self._heard.items():
+            if link in self._relayed:
+                heard = _in_series(self._relayed[link], heard)
             published = self._published[link]
             missing = max(0, published.sent - heard.sent)
             closed[link] = LinkStatistics(
@@ -124,3 +141,17 @@ class RunStatistics:
             )
             closed[link].add(heard)
         return closed
+
+
+def _ends(name: str, node: str) -> tuple[str, str]:
+    source, arrow, to = name.partition("->")
+    return (source, to) if arrow else (name, node)
+
+
+def _in_series(relayed: LinkStatistics, heard: LinkStatistics) -> LinkStatistics:
+    """One link, from its two hops: through the relay, and from there to the subscriber."""
+    unreached = relayed.delivered - heard.sent  # below 0 only if the relay's last count was lost
+    whole = LinkStatistics(sent=max(0, -unreached), dropped=Counter(unreached=max(0, unreached)))
+    whole.add(replace(relayed, delivered=0))
+    whole.add(replace(heard, sent=0, bytes=0))
+    return whole

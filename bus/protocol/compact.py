@@ -1,4 +1,4 @@
-"""The compact form of reports, requests and feedback, which `docs/compact.md` describes.
+"""The compact form of reports, requests and feedback, which `docs/protocol.md` describes.
 
 A message is a msgpack list, whose first item says which optional items follow. The receiver expands
 it to the map of the full form, so both forms pass the same checks.
@@ -14,8 +14,6 @@ from . import fields
 from .fields import Integer, Plain, Rejected
 from .messages import RUN_SHIFT, Floats, Ints, Message, Report, Request, Tracks
 from .rounding import Bools, Layout, restore_rows, round_rows
-
-NAME = "compact"
 
 _NUMBER_MASK = 2**RUN_SHIFT - 1
 _ANY = Integer(-(2**63))
@@ -51,6 +49,7 @@ class Form(enum.IntFlag):
     HITS = enum.auto()
     INNOVATIONS = enum.auto()
     SERIAL = enum.auto()
+    KEPT = enum.auto()
 
 
 def is_compact(topic: bytes) -> bool:
@@ -79,9 +78,13 @@ def shrink(message: Message, compact: Compact) -> list[Any]:
         layout = _layout(Form(form), compact, n, body.log_prob.shape[1])
         rounded, fits = round_rows(layout, body.mean, body.log_prob, spread)
     data = b"".join([rounded, _exact_rows(body, ~fits).tobytes(), *words])
-    numbers, runs = body.ids & _NUMBER_MASK, body.ids >> RUN_SHIFT
+    numbers, runs = body.ids & _NUMBER_MASK, np.append(body.ids, _kept(body)) >> RUN_SHIFT
     items = [int(form), *head, np.where(fits, numbers, ~numbers).tolist(), data, *optional]
     return [*items, runs.astype("<u4").tobytes()] if runs.any() else items
+
+
+def _kept(body: Report | Tracks) -> Ints:
+    return body.kept if isinstance(body, Report) and body.kept is not None else body.ids[:0]
 
 
 def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], list[bytes]]:
@@ -106,6 +109,7 @@ def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], li
         Form.HISTORY: history,
         Form.REQUEST: None if report.request is None else _short(report.request - report.time),
         Form.INNOVATIONS: innovations,
+        Form.KEPT: None if report.kept is None else (report.kept & _NUMBER_MASK).tolist(),
     }
     present = {flag: item for flag, item in optional.items() if item is not None}
     form = sum(present) | Form.STARTING * report.starting | Form.HITS * (report.hits is not None)
@@ -152,8 +156,12 @@ def expand(
         raw |= _expand_rows(_layout(form, compact, sizes["n"], sizes["modes"]), numbers >= 0, data)
         raw |= _expand_optional(form, rest, raw["time"], len(numbers), data, sizes)
         data.finish()
-        ids = _runs(rest, len(numbers)) << RUN_SHIFT | np.maximum(numbers, ~numbers)
-        raw |= {"ids": fields.Ids().pack(ids), "estimator": compact.source}
+        kept = _numbers(_next(rest)) if Form.KEPT in form else numbers[:0]
+        both = np.append(numbers, kept)
+        ids = _runs(rest, len(both)) << RUN_SHIFT | np.maximum(both, ~both)
+        raw |= {"ids": fields.Ids().pack(ids[: len(numbers)]), "estimator": compact.source}
+        if Form.KEPT in form:
+            raw["kept"] = fields.Ids().pack(ids[len(numbers) :])
     if list(rest):
         raise Rejected("malformed", "more items than the form has")
     return raw
@@ -288,13 +296,17 @@ def bytes_beyond_one_run(items: tuple[Any, ...], body: Report | Tracks, runs: in
     row_bytes = np.full(len(numbers), _WORD * words)
     row_bytes[exact] += _WORD * _exact_rows(body, exact).shape[1]
     row_bytes[~exact] += (len(data) - row_bytes.sum()) // max(1, (~exact).sum())
-    present, run = np.unique(body.ids >> RUN_SHIFT, return_inverse=True)
-    rows, size = (np.bincount(run, weights, runs) for weights in (None, row_bytes))
+    kept = _kept(body)
+    present, run = np.unique(np.append(body.ids, kept) >> RUN_SHIFT, return_inverse=True)
+    rows, size = (np.bincount(run[: len(numbers)], weights, runs) for weights in (None, row_bytes))
     alone = _list_head(rows) + _bin_head(size) + size
     together = _list_head(len(numbers)) + _bin_head(len(data)) + len(data)
+    if len(kept):
+        alone += _list_head(np.bincount(run[len(numbers) :], minlength=runs))
+        together += _list_head(len(kept))
     if present.any():
-        together += _bin_head(4 * len(numbers)) + 4 * len(numbers)
-    listed = _integer_bytes(numbers).sum()
+        together += _bin_head(4 * len(run)) + 4 * len(run)
+    listed = _integer_bytes(np.append(numbers, kept & _NUMBER_MASK)).sum()
     return int(together + listed) - round((alone.sum() + listed) / runs)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Sizes = dict[str, int]
 
 MAX_ROWS = 1_000_000
+LONG = ("rows", "kept")  # the axes over tracks or detections, which may have `MAX_ROWS`
 MAX_AXIS = 256
 MAX_ITEMS = 4096
 MAX_INTEGER = 2**62
@@ -105,7 +106,7 @@ class Array:
         for axis, length in zip(self.axes, shape):  # noqa: B905
             if type(length) is not int or length < 0 or sizes.setdefault(axis, length) != length:
                 raise Rejected("shape", f"{axis} is {length!r}, not {sizes.get(axis)}")
-            if length > MAX_AXIS and (length > MAX_ROWS or axis != "rows"):
+            if length > MAX_AXIS and (length > MAX_ROWS or axis not in LONG):
                 raise Rejected("oversized", f"{axis} is {length}")
             size *= length
         if size != len(data):

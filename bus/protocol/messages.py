@@ -52,6 +52,7 @@ class Report:
     innovations: tuple[Innovation, ...] | None = None
     request: int | None = None  # the `time` of the request that this answers
     starting: bool = False  # velocities are still unknown
+    kept: Ints | None = None  # the ids of tracks that live on, and were left out to save bits
     unsent_cov: Floats | None = None  # in place of `cov`: how finely the compact form must round
 
 

@@ -2,7 +2,7 @@
 
 Every row of a layout has the same number of bits, so the runs of a batch send equally long
 messages, and no row looks at another. A row that its bits cannot hold is reported as not fitting;
-it is never clipped. `docs/compact.md` gives the layouts.
+it is never clipped. `docs/protocol.md` gives the layouts.
 """
 
 import functools
@@ -56,7 +56,7 @@ def round_rows(layout: Layout, mean: Floats, log_prob: Floats, cov: Floats) -> t
         state = (_round_gaussians if layout.has_cov else _round_means)(layout, mean, cov)
         codes = np.concatenate([state, _round_odds(layout, log_prob)], axis=1)
         half = 2 ** (_widths(layout) - 1)
-        fits = (np.abs(codes) < half).all(axis=1)
+        fits = np.logical_and.reduce(np.abs(codes) < half, axis=1)
     words = (codes[fits].astype(np.int64) + half).astype(">u8", order="C")
     bits = np.unpackbits(words.view(np.uint8), axis=1)
     return np.packbits(bits[:, _places(layout)], axis=1).tobytes(), fits

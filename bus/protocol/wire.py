@@ -42,7 +42,9 @@ class _Map:
         self._kind = kind
         defaults = {field.name: field.default for field in dataclasses.fields(kind)}
         self._layout = [(name, field, defaults[name]) for name, field in layout.items()]
-        self.per_row = [n for n, f in layout.items() if isinstance(f, Array) and "rows" in f.axes]
+        self.per_row = [
+            n for n, f in layout.items() if isinstance(f, Array) and f.axes[0] in fields.LONG
+        ]
 
     def pack(self, record: Any) -> dict[str, Any]:
         return {
@@ -114,6 +116,7 @@ _MAPS: dict[type, _Map] = {
         innovations=_Innovations(),
         request=_TIME,
         starting=Plain(bool),
+        kept=fields.Ids("kept"),
     ),
     Request: _Map(Request, time=_TIME, look_after=_COUNT),
     Tracks: _Map(Tracks, time=_TIME, estimator=Plain(str), ids=_IDS, **_MIXTURE, serial=_COUNT),
@@ -139,6 +142,11 @@ def seal(topic: bytes, payload: bytes) -> Frame:
     return Frame(topic, payload, zlib.crc32(payload, zlib.crc32(topic)).to_bytes(4, "big"))
 
 
+def is_intact(frame: Frame) -> bool:
+    """Whether its checksum holds."""
+    return seal(frame.topic, frame.payload).checksum == frame.checksum
+
+
 def encode(topic: bytes, message: Message, compact: Compact | None = None) -> Frame:
     """A message in its wire form: the full one, unless the topic is `compact`."""
     if compact:
@@ -159,7 +167,7 @@ def decode(frame: Frame, contract: Contract) -> Message:
     """The message in `frame`, or `Rejected` with the reason."""
     if len(frame.payload) > MAX_PAYLOAD:
         raise Rejected("oversized", f"{len(frame.payload)} bytes")
-    if seal(frame.topic, frame.payload).checksum != frame.checksum:
+    if not is_intact(frame):
         raise Rejected("checksum", "damaged or cut short")
     raw = _fields(frame.payload, contract)
     sizes = dict(contract.sizes)

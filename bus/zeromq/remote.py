@@ -8,7 +8,7 @@ import zmq
 
 from ..drivers.host import NodeFailure, Session
 from ..drivers.virtual import Listener, Reply
-from ..links.statistics import NodeStatistics
+from ..links.statistics import RELAY, NodeStatistics
 from ..node import OBSERVER, NodeFactory, Wiring
 from .sockets import PATIENCE_MS, DataSockets
 from .station import Station
@@ -160,8 +160,11 @@ class RemoteStage:
 
     def _order_to_join(self, node: str, new: set[str], confirm: bool) -> dict[str, Any]:
         peers = self.board.peers | {OBSERVER: self._observer}
-        links = [link for link in self.wiring.links() if set(link) <= peers.keys()]
-        topics = [topic.name.decode() for topic in self.wiring.heard_by(node)]
+        links = [link for link in self.wiring.connections() if set(link) <= peers.keys()]
+        topics = [route.name.decode() for route in self.wiring.routes_to(node)]
+        if not peers[node].hosted and (RELAY, node) in self.wiring.connections():
+            problem = "a foreign program cannot receive over a shared channel"
+            raise NodeFailure(node, f"{problem}; leave it out of that fault's `to`")
         return {
             "topics": [*topics, peers[node].marker] if node in new else [],
             "sources": [

@@ -8,7 +8,8 @@ from typing import Any
 import zmq
 
 from ..clock import NEVER, WallClock
-from ..drivers.host import Host, Session
+from ..drivers.host import Session
+from ..drivers.relay import open_host
 from ..drivers.virtual import Reply
 from ..links.statistics import NodeStatistics
 from ..node import NodeFactory, Wiring
@@ -50,7 +51,7 @@ class Station:
         self._sockets.leave()
 
     def begin(self, session: Session) -> None:
-        self.host = Host(self._name, self._make(self._name, session.batch), self._wiring, session)
+        self.host = open_host(self._name, self._make, self._wiring, session)
 
     def grant(self, now: int, frames_due: int) -> Reply:
         for _ in range(frames_due):

@@ -32,7 +32,7 @@ def check_plan(plan: Plan, will_run: bool = True) -> None:
             check_tracker(plan, name, will_run)
     for name in plan.spec.centres:
         _check_rules(plan, name)
-    _check_faults(plan, build_wiring(plan))
+    _check_faults(plan, build_wiring(plan, faulty=will_run))
 
 
 def _check_sizes(plan: Plan) -> None:

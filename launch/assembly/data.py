@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ...nodes.maths.association.weights import METHODS
 from ..files.samples import Samples, read_measurements, read_truth
+from ..files.traces import Trace, read_trace
 from ..files.tracks import TrackFile, read_tracks
 from ..scenario.spec import Spec
 
@@ -18,6 +19,7 @@ class DataFiles:
         self.truth = functools.cache(self._truth)
         self.measurements = functools.cache(self._measurements)
         self.tracks = functools.cache(self._tracks)
+        self.trace = functools.cache(self._trace)
 
     def note(self, *sentences: str) -> None:
         """Add notes, once each, since several tables may name one file."""
@@ -49,8 +51,14 @@ class DataFiles:
         self.note(*file.samples.notes)
         return file
 
+    def _trace(self, name: str) -> Trace:
+        fault = self._spec.faults[name]
+        trace = read_trace(Path(fault.trace or ""), fault)
+        self.note(*trace.notes)
+        return trace
+
     def all(self) -> dict[tuple[str, str], Samples]:
-        """Every file, by the kind and the name of its table."""
+        """Every file but the traces, by the kind and the name of its table."""
         spec = self._spec
         files = {("targets", n): self.truth(n) for n, t in spec.targets.items() if t.file}
         files |= {("sensors", n): self.measurements(n) for n, t in spec.sensors.items() if t.file}

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from ..scenario.plugins import RULE
 from .plan import Plan
+from .shares import takes_parts
 
 Selection = Mapping[str, Sequence[str]]  # rules, by centre
 
@@ -40,16 +41,18 @@ def with_rules(plan: Plan, selection: Selection) -> Plan:
 
 def size_matters(plan: Plan, centre: str) -> bool:
     """Whether what a centre gets, or when, depends on how much its trackers put in a report."""
-    trackers = plan.spec.centres[centre].trackers
+    table = plan.spec.centres[centre]
     limits = [fault for fault in plan.spec.faults.values() if fault.limits_size]
-    return any(fault.matches(tracker, centre) for fault in limits for tracker in trackers)
+    rounded = table.encoding != "full"  # as finely as the rules need
+    return rounded or any(f.matches(tracker, centre) for f in limits for tracker in table.trackers)
 
 
 def _groups(plan: Plan, centre: str) -> list[list[str]]:
     """Those that feed back come last, so that the first pass shows trackers by themselves."""
     kinds, needs = plan.rules(centre), plan.needs(centre)
     apart = size_matters(plan, centre) and not plan.spec.centres[centre].full_reports
-    alike: dict[frozenset[str] | None, list[str]] = {}
+    alike: dict[tuple[frozenset[str] | None, bool], list[str]] = {}
     for name in (name for name in kinds if not kinds[name].feedback):
-        alike.setdefault(needs[name] if apart else None, []).append(name)
+        traffic = needs[name] if apart else None, takes_parts(plan, centre, name)
+        alike.setdefault(traffic, []).append(name)
     return [*alike.values(), *([name] for name in kinds if kinds[name].feedback)]

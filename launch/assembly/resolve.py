@@ -15,7 +15,7 @@ from ..files.times import ELAPSED
 from ..files.tracks import TrackFile, states_height
 from ..scenario.base import MAX_MAGNITUDE, MAX_SECONDS, MIN_PERIOD, Mistake, under
 from ..scenario.references import find_dims
-from ..scenario.spec import WITH_FILES, Spec
+from ..scenario.spec import Spec, file_entries
 from .classes import UserClasses
 from .data import DataFiles
 
@@ -27,9 +27,8 @@ _LONGEST_GAPS, _USUAL_GAPS = 1.5, 3.0
 def resolve(spec: Spec, classes: UserClasses) -> tuple[Spec, DataFiles]:
     """The scenario with its defaults stated, and its files as far as they were read."""
     document = spec.plain()
-    tables = [t for kind in WITH_FILES for t in document[kind].values() if "file" in t]
-    for table in tables:
-        table["file"] = str((classes.folder / Path(table["file"]).expanduser()).resolve())
+    for table, key in file_entries(document):
+        table[key] = str((classes.folder / Path(table[key]).expanduser()).resolve())
     located = Spec.model_validate(document, context=classes)
     document["dims"] = find_dims(spec, lambda: _dims_of_tracks(located))
     data = DataFiles(Spec.model_validate(document, context=classes))

@@ -1,6 +1,7 @@
 """Fresh tracker nodes, of each kind."""
 
 import copy
+import functools
 
 from ...bus.clock import to_ns
 from ...bus.node import Batch, Node
@@ -19,8 +20,11 @@ from ...nodes.tracker.user_node import UserNode
 from ..scenario.plugins import TRACKER
 from .logs import build_log
 from .plan import Plan
+from .shares import build_chooser
 from .truth import row_ids
-from .wiring import compact_form, sent_needs
+from .wiring import build_wiring, sent_needs
+
+_wiring_of = functools.lru_cache(maxsize=1)(build_wiring)  # for all trackers and batches of a pass
 
 
 def build_tracker(plan: Plan, name: str, batch: Batch) -> Node:
@@ -36,10 +40,12 @@ def user_class(plan: Plan, name: str) -> type[UserTracker]:
 
 
 def _outlets(plan: Plan, name: str, batch: Batch) -> list[Outlet]:
+    wiring = _wiring_of(plan)
+    topics = {topic.stream: topic for topic in wiring.published_by(name)}
     return [
         Outlet(
             centre,
-            streams.reports(centre),
+            topics[streams.reports(centre)],
             plan.patterns[centre].trigger(
                 plan.trackers[name], plan.spec.trackers[name].report_every
             ),
@@ -47,7 +53,7 @@ def _outlets(plan: Plan, name: str, batch: Batch) -> list[Outlet]:
             plan.needs(centre),
             batch.runs,
             per_row_history=not plan.setups[centre].shared_history,
-            compact=compact_form(plan, centre, name, streams.reports(centre)),
+            chooser=build_chooser(plan, wiring, name, centre),
         )
         for centre, listing in plan.spec.centres.items()
         if name in listing.trackers

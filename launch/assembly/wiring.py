@@ -4,16 +4,15 @@ import graphlib
 import math
 from collections.abc import Iterator
 
-from ...bus.clock import NEVER, to_ns
-from ...bus.links.faults import LinkFault
-from ...bus.node import OBSERVER, Batch, Crash, Topic, Wiring
+from ...bus.links.statistics import RELAY
+from ...bus.node import OBSERVER, Batch, Topic, Wiring
 from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Biases, Measurements, Report, Request, Tracks
 from ...bus.protocol.wire import Contract
 from ...nodes.exchange import streams
-from ...nodes.maths.fusion.setup import NEEDS
+from ...nodes.maths.fusion.setup import NEEDS, Source
 from ...nodes.maths.models.model import Model
-from ..scenario.faults import Fault
+from .faults import clock_offsets, crashes, has_random_faults, link_faults
 from .plan import Plan
 
 _MOST_RUNS = 500
@@ -28,23 +27,15 @@ def build_wiring(plan: Plan, scored: bool = True, faulty: bool = True) -> Wiring
     ranks = _ranks(plan)
     topics = list(_topics(plan, scored))
     links = [(topic.source, to) for topic in topics for to in topic.subscribers if to != OBSERVER]
-    offsets: dict[str, int] = {}
-    crashes = []
-    for fault in spec.faults.values():
-        if fault.node and fault.clock_offset:
-            offsets[fault.node] = offsets.get(fault.node, 0) + to_ns(fault.clock_offset)
-        if fault.node and fault.crash is not None:
-            crashes.append(Crash(fault.node, to_ns(fault.crash), _until(fault.restart)))
+    stated = link_faults(plan) if faulty else {}
     faults = {
-        link: [
-            _link_fault(name, fault) for name, fault in spec.faults.items() if fault.matches(*link)
-        ]
+        link: [fault for name, fault in stated.items() if spec.faults[name].matches(*link)]
         for link in links
-        if faulty
     }
-    return Wiring(
-        ranks | {OBSERVER: max(ranks.values()) + 1}, topics, plan.end, faults, crashes, offsets
-    )
+    ranks[OBSERVER] = max(ranks.values()) + 1
+    if any(fault.shared for own in faults.values() for fault in own):
+        ranks[RELAY] = -1
+    return Wiring(ranks, topics, plan.end, faults, crashes(plan), clock_offsets(plan))
 
 
 def _ranks(plan: Plan) -> dict[str, int]:
@@ -63,7 +54,7 @@ def sent_needs(plan: Plan, centre: str) -> frozenset[str]:
     return needs | full if plan.spec.centres[centre].full_reports else needs
 
 
-def compact_form(plan: Plan, centre: str, source: str, stream: str) -> Compact | None:
+def _compact_form(plan: Plan, centre: str, source: str, stream: str) -> Compact | None:
     """Of a stream to or from `centre`, if its encoding is compact."""
     if plan.spec.centres[centre].encoding == "full":
         return None
@@ -75,9 +66,12 @@ def compact_form(plan: Plan, centre: str, source: str, stream: str) -> Compact |
     form = Compact(numbered.index((source, stream)), source)
     for tracker in plan.setups[centre].trackers:
         if tracker.name == source:
-            plain = bool(tracker.sensors) and all(sensor.linear for sensor in tracker.sensors)
-            return form._replace(dims=tracker.model.layout.dims, thin=not plain)
+            return form._replace(dims=tracker.model.layout.dims, thin=_may_be_thin(tracker))
     return form
+
+
+def _may_be_thin(tracker: Source) -> bool:
+    return not (tracker.sensors and all(sensor.linear for sensor in tracker.sensors))
 
 
 def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
@@ -110,16 +104,16 @@ def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
             if "modes" in needs:
                 sizes["components"] = tracker.model.modes
             stream = streams.reports(name)
-            form = compact_form(plan, name, tracker.name, stream)
+            form = _compact_form(plan, name, tracker.name, stream)
             yield Topic(tracker.name, stream, (name,), Contract(Report, sizes, required, form))
         fused = Contract(Tracks, _sizes(plan.setups[name].model))
         yield Topic(name, streams.TRACKS, observer, fused)
         if any(rule.feedback for rule in plan.rules(name).values()):
-            form = compact_form(plan, name, name, streams.FEEDBACK)
+            form = _compact_form(plan, name, name, streams.FEEDBACK)
             contract = fused._replace(required=("serial",), compact=form)
             yield Topic(name, streams.FEEDBACK, tuple(centre.trackers), contract)
         if plan.patterns[name].polls:
-            contract = Contract(Request, compact=compact_form(plan, name, name, streams.REQUESTS))
+            contract = Contract(Request, compact=_compact_form(plan, name, name, streams.REQUESTS))
             yield Topic(name, streams.REQUESTS, tuple(centre.trackers), contract)
 
 
@@ -127,39 +121,14 @@ def _sizes(model: Model) -> dict[str, int]:
     return {"n": model.layout.size, "modes": model.modes}
 
 
-def _until(seconds: float | None) -> int:
-    return NEVER if seconds is None else to_ns(seconds)
-
-
-def _link_fault(name: str, fault: Fault) -> LinkFault:
-    return LinkFault(
-        name,
-        start=to_ns(fault.start),
-        end=_until(fault.end),
-        loss=fault.loss or 0.0,
-        burst=fault.burst,
-        outage=bool(fault.outage),
-        delay=to_ns(fault.delay or 0),
-        jitter=to_ns(fault.jitter or 0),
-        duplicate=fault.duplicate or 0.0,
-        corrupt=fault.corrupt or 0.0,
-        max_messages=fault.messages_per_second,
-        max_bytes=fault.bytes_per_second,
-        queue=fault.queue,
-        drop_oldest=fault.drop == "oldest",
-    )
-
-
-def has_random_faults(plan: Plan) -> bool:
-    """Whether batches differ in what their links do."""
-    return any(_link_fault(name, fault).random for name, fault in plan.spec.faults.items())
-
-
 def batch_count(plan: Plan) -> int:
     """As few as memory allows, and as many as it takes to sample the faults fairly."""
     spec = plan.spec
     capped = any(fault.limits_size for fault in spec.faults.values())
-    uneven = not all(map(plan.sees_all, spec.trackers))
+    uneven = not all(map(plan.sees_all, spec.trackers)) or any(
+        table.encoding != "full" and any(map(_may_be_thin, plan.setups[name].trackers))
+        for name, table in spec.centres.items()
+    )  # runs may send reports of different sizes
     asking = any(tracker.revisit_sigma for tracker in spec.trackers.values())
     if (
         asking

@@ -45,6 +45,12 @@ _SPELLINGS = {
     "kph": "km/h",
     "second": "s",
     "msec": "ms",
+    "percent": "%",
+    "pct": "%",
+    "bps": "bit/s",
+    "bits/s": "bit/s",
+    "kbps": "kbit/s",
+    "mbps": "mbit/s",
 }
 # How programs and people write that there is no value.
 _MISSING = {
@@ -120,10 +126,18 @@ TRACK_COLUMNS = {
     },
 }
 
+# What the trace of a link has.
+TRACE_COLUMNS = {
+    "delay": Column({"s": 1.0, "ms": 1e-3, "us": 1e-6}, ("latency",)),
+    "loss": Column({"share": 1.0, "%": 0.01}, ("loss_rate", "packet_loss")),
+    "bit_rate": Column({"bit/s": 1.0, "kbit/s": 1e3, "mbit/s": 1e6}, ("bitrate", "bandwidth")),
+}
+_ALL_COLUMNS = COLUMNS | TRACK_COLUMNS | TRACE_COLUMNS
+
 
 def column_named(name: str) -> Column:
     """One that trackbus does not know is of a user's measurement, and has no units."""
-    return COLUMNS.get(name) or TRACK_COLUMNS.get(name, Column({}))
+    return _ALL_COLUMNS.get(name, Column({}))
 
 
 def tidy(heading: str) -> str:

@@ -48,7 +48,7 @@ class Table:
     """The cells of the columns named in `wanted`, as far as the file has them."""
 
     def __init__(self, path: Path, wanted: Sequence[str], dialect: Dialect) -> None:
-        self.path, self.dialect = path, dialect
+        self.path, self.dialect, self._wanted = path, dialect, wanted
         self.notes = Notes(path)
         self._places: dict[str, int] = {}
         self._units: dict[str, str] = {}
@@ -73,6 +73,11 @@ class Table:
                     f"{self.path}, line {self._header_line}: no column '{name}' among "
                     f'{", ".join(self._headings)}. Name it with columns = {{ {name} = "..." }}'
                 )
+
+    def unread_headings(self) -> list[str]:
+        """Those of the file's columns that are not wanted."""
+        read = set(self._places.values())
+        return [text for place, text in enumerate(self._headings) if text and place not in read]
 
     def keep_only(self, name: str, value: str) -> None:
         """Forget the rows that have another value in this column."""
@@ -171,7 +176,7 @@ class Table:
         position = stream.tell()
         below = next((line for line in stream if line.strip(_DELIMITERS + '\n"')), "0")
         stream.seek(position)
-        units = {unit for column in COLUMNS.values() for unit in column.units}
+        units = {unit for name in (*COLUMNS, *self._wanted) for unit in column_named(name).units}
         has_units = any(_unit_in(word) in units for word in below.split()[1:])
         titled = "time" in map(tidy, below.split())
         return bool(re.search(r"\d", below)) or (has_units and not titled) or self._delimiter != " "

@@ -15,7 +15,7 @@ from ...bus.clock import SECOND
 from ..assembly.loading import plan_of
 from ..files.columns import TRUTH, state_names
 from ..readable import readable
-from ..scenario.spec import WITH_FILES
+from ..scenario.spec import file_entries
 from .outcome import Outcome, history_of, labels_of
 from .report.run import run_report
 
@@ -31,15 +31,14 @@ def write_results(result: Outcome, folder: Path) -> None:
 
 def _write_scenario(document: dict[str, Any], folder: Path) -> None:
     """TOML cannot hold a path that is not UTF-8, so such a file is linked into the folder."""
-    tables = [table for kind in WITH_FILES for table in document[kind].values()]
-    for number, table in enumerate(tables, 1):
-        if "file" in table and readable(table["file"]) != table["file"]:
-            source, link = Path(table["file"]), folder / f"data-{number}.csv"
+    for number, (table, key) in enumerate(file_entries(document), 1):
+        if readable(table[key]) != table[key]:
+            source, link = Path(table[key]), folder / f"data-{number}.csv"
             try:
                 link.symlink_to(source)
             except OSError:  # not every file system has links
                 shutil.copyfile(source, link)
-            table["file"] = link.name
+            table[key] = link.name
     (folder / "scenario.toml").write_text(tomli_w.dumps(readable(document)), "utf-8")
 
 

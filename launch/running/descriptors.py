@@ -23,7 +23,7 @@ def need_of(wiring: Wiring, node: str | None, keys: bool, external: int) -> int:
     A run with `external` nodes watches its connections, which takes more.
     """
     needs = Counter[str]()
-    for source, to in wiring.links():
+    for source, to in wiring.connections():
         needs[source] += 2 if external else 1
         needs[to] += 1 + _SENTINEL if external else 1
     needs[OBSERVER] += 2 * (len(wiring.ranks) - 1)  # a control connection and a lifeline each

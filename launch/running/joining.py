@@ -15,6 +15,7 @@ from ..assembly.nodes import build_node
 from ..assembly.plan import Plan
 from ..assembly.wiring import build_wiring
 from ..errors import BadInput, choices
+from ..scenario.spec import file_entries
 from .descriptors import need_of, reserve
 from .keys import read_keys
 
@@ -24,10 +25,12 @@ def fingerprint(plan: Plan) -> str:
     document = plan.spec.plain()
     for key in ("description", "runs", "seed", "network"):
         document.pop(key, None)
-    for kind in ("targets", *plan.spec.node_tables):
-        for table in document[kind].values():
-            table.pop("file", None)
-            table.pop("external", None)
+    for table, key in file_entries(document):
+        del table[key]
+    for table in (table for kind in plan.spec.node_tables for table in document[kind].values()):
+        del table["external"]
+        if table.get("encoding") == "full":
+            del table["encoding"]  # which nodes of the first release do not know
     return hashlib.sha256(json.dumps(document).encode()).hexdigest()
 
 

@@ -148,10 +148,11 @@ class Table(BaseModel):
                 raise Mistake(key, f"applies only {what}")
 
 
-class FileTable(Table):
-    """A table that may point to a CSV file."""
+class DialectTable(Table):
+    """A table that may point to a CSV file, by the key `file_key`, and say how it is written."""
 
-    file: str | None = None
+    file_key: ClassVar[str] = "file"
+
     columns: dict[str, str] = Field(default_factory=dict)
     units: dict[str, str] = Field(default_factory=dict)
     encoding: str | None = None
@@ -160,10 +161,11 @@ class FileTable(Table):
     timezone: str | None = None
 
     @model_validator(mode="after")
-    def _check_file_keys(self) -> "FileTable":
-        if self.file == "":
-            raise Mistake("file", "is empty; name a CSV file")
-        self.only_with(self.file is not None, "with `file`", *list(FileTable.model_fields)[1:])
+    def _check_file_keys(self) -> "DialectTable":
+        path = getattr(self, self.file_key)
+        if path == "":
+            raise Mistake(self.file_key, "is empty; name a CSV file")
+        self.only_with(path is not None, f"with `{self.file_key}`", *DialectTable.model_fields)
         if self.timezone is not None:
             from ..files.zones import zone_named
 
@@ -179,3 +181,9 @@ class FileTable(Table):
         for key in ("columns", "units"):
             for name in (name for name in getattr(self, key) if name not in known):
                 raise Mistake(f"{key}.{name}", f"unknown column; {choices(name, known)}")
+
+
+class FileTable(DialectTable):
+    """A table whose truth, scans or tracks may come from a `file`."""
+
+    file: str | None = None

@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import BadInput, choices
 
 _KEY_PART = re.compile(r'"([^"]*)"|([^.\[\]"]+)')
+_FLAGS = ("outage", "shared")  # keys that may stand alone, for true
 _NODE_LISTS = (["from"], ["to"])
 
 
@@ -48,9 +49,9 @@ def parse_fault(text: str) -> dict[str, Any]:
     """The table of a fault, from `key=value,...`."""
     fault = {}
     for piece in map(str.strip, split_values(text)):
-        if piece and "=" not in piece and piece != "outage" and list(fault)[-1:] in _NODE_LISTS:
+        if piece and "=" not in piece and piece not in _FLAGS and list(fault)[-1:] in _NODE_LISTS:
             raise BadInput(f"--fault {text}: put several nodes in brackets, as from=[t1,t2]")
-        key, value = split_assignment("outage=true" if piece == "outage" else piece, "--fault")
+        key, value = split_assignment(f"{piece}=true" if piece in _FLAGS else piece, "--fault")
         if key in fault:
             raise BadInput(f"--fault {text}: `{key}` is given twice")
         named = key in ("from", "to", "node") and not re.search("[\"']", value)

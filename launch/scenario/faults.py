@@ -4,17 +4,21 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from .base import MAX_SECONDS, Mistake, Names, Probability, Seconds, Table
+from ..files.columns import TRACE_COLUMNS
+from .base import MAX_SECONDS, DialectTable, Mistake, Names, Period, Probability, Seconds
 
 Cap = Annotated[float, Field(ge=1e-3, le=1e12)]
 
 _EFFECTS = ("loss", "outage", "delay", "jitter", "duplicate", "corrupt")
-_CAPS = ("messages_per_second", "bytes_per_second")
+_OF_THE_AIR = ("bit_rate", "trace")
+_CAPS = ("messages_per_second", "bytes_per_second", *_OF_THE_AIR)
 _OF_NODES = ("crash", "restart", "clock_offset")
 
 
-class Fault(Table):
+class Fault(DialectTable):
     """A table of `faults`. With `node` it is of that node, and otherwise of links."""
+
+    file_key = "trace"
 
     from_: Names | None = Field(None, alias="from")
     to: Names | None = None
@@ -31,6 +35,13 @@ class Fault(Table):
     bytes_per_second: Cap | None = None
     queue: Annotated[int, Field(ge=0, le=100_000)] = 10
     drop: Literal["oldest", "newest"] = "oldest"
+    bit_rate: Cap | None = None
+    overhead: Annotated[int, Field(ge=0, le=1_000_000)] | None = None
+    shared: bool | None = None
+    slot: Period | None = None
+    retries: Annotated[int, Field(ge=0, le=1000)] | None = None
+    timeout: Period | None = None
+    trace: str | None = None
 
     node: str | None = None
     crash: Seconds | None = None
@@ -40,13 +51,25 @@ class Fault(Table):
     @property
     def limits_size(self) -> bool:
         """Whether larger messages fare worse."""
-        return self._has("bytes_per_second")
+        return self._has("bytes_per_second", *_OF_THE_AIR)
+
+    @property
+    def may_take_air_time(self) -> bool:
+        """Whether it has a bit rate, or a trace that may have one."""
+        return self._has(*_OF_THE_AIR)
+
+    @property
+    def random(self) -> bool:
+        """Whether chance has a part in it. A trace is taken to have losses."""
+        chances = (self.loss or 0, self.duplicate or 0, self.corrupt or 0)
+        return bool(self.jitter or self.trace) or any(0 < p < 1 for p in chances)
 
     @classmethod
     def keys_by_kind(cls) -> tuple[list[str], list[str]]:
         """The keys of a fault of links, and those of a fault of a node."""
         of_nodes = ["node", *_OF_NODES]
-        return [key for key in cls.known_keys() if key not in of_nodes], of_nodes
+        others = [*of_nodes, *DialectTable.model_fields]
+        return [key for key in cls.known_keys() if key not in others], of_nodes
 
     def matches(self, source: str, to: str) -> bool:
         """Whether it acts on this link."""
@@ -57,9 +80,16 @@ class Fault(Table):
         of_links = [key for key in type(self).model_fields if key not in ("node", *_OF_NODES)]
         self.only_with(self.node is not None, 'to a node; name it with node = "..."', *_OF_NODES)
         self.only_with(self.node is None, "to links, so not together with `node`", *of_links)
-        self.only_with(self.loss is not None, "with `loss`", "burst")
+        self.only_with(self._has("loss", "trace"), "with `loss`", "burst")
         self.only_with(self.crash is not None, "with `crash`", "restart")
-        self.only_with(self._has(*_CAPS), f"with `{_CAPS[0]}` or `{_CAPS[1]}`", "queue", "drop")
+        caps = f"with `bit_rate`, `{_CAPS[0]}` or `{_CAPS[1]}`"
+        self.only_with(self._has(*_CAPS), caps, "queue", "drop", "shared")
+        self.only_with(self.may_take_air_time, "with `bit_rate`", "overhead", "slot")
+        self.only_with(bool(self.shared), "with shared = true", "slot")
+        loses = self._has("loss", "outage", "trace")
+        self.only_with(loses, "with `loss` or `outage` in the same fault", "retries")
+        self.only_with(self.retries is not None, "with `retries`", "timeout")
+        self.check_columns(TRACE_COLUMNS)
         effects = _OF_NODES if self.node else _EFFECTS + _CAPS
         if not self._has(*effects):
             raise Mistake("", f"does nothing; give one of {', '.join(effects)}")

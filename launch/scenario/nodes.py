@@ -267,5 +267,6 @@ class Centre(Node):
     max_silence: Period | None = None
     full_reports: bool = False
     encoding: Literal["full", "compact"] = "full"
+    whole_reports: bool | None = None
     association_sigma: NonNegative = 0.0
     forget_after: Period | None = None

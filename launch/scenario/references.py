@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 
+from ...bus.links.statistics import RELAY
 from ...bus.node import OBSERVER
 from ..errors import choices
 from .base import MAX_NODES, MAX_TARGETS, Mistake, under
@@ -12,12 +13,13 @@ from .spec import Spec
 def check_names(spec: Spec) -> None:
     """Refuse a name that is unusable or taken, and a reference to one that does not exist."""
     kinds: dict[str, str] = {}
+    shares = any(fault.shared for fault in spec.faults.values())
     for kind, table in spec.node_tables.items():
         for name in table:
             if not name.strip() or not name.isprintable() or "->" in name or len(name) > 100:
                 problem = "a name has 1 to 100 printable characters, and no '->'"
                 raise Mistake(f"{kind}.{name!r}", problem)
-            if name in kinds or name == OBSERVER:
+            if name in kinds or name == OBSERVER or (name == RELAY and shares):
                 raise Mistake(
                     f"{kind}.{name}", f"the name is taken by {kinds.get(name, 'trackbus')}"
                 )

@@ -11,7 +11,14 @@ from .nodes import Centre, Node, Registration, Sensor, Tracker
 from .world import Model, Target
 
 FORMAT = 1
-WITH_FILES = ("targets", "sensors", "trackers")  # the kinds of table that may have a `file`
+# The kinds of table that may name a data file, and the key that does.
+FILE_KEYS = {"targets": "file", "sensors": "file", "trackers": "file", "faults": "trace"}
+
+
+def file_entries(document: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
+    """The tables of a resolved document that name a data file, each with the key that does."""
+    keys = FILE_KEYS.items()
+    return [(table, key) for kind, key in keys for table in document[kind].values() if key in table]
 
 
 class Spec(Table):
@@ -72,13 +79,14 @@ class Spec(Table):
         for table in document["trackers"].values():
             for key in ("sensors",) if "file" in table else ("columns", "units"):
                 del table[key]
+        for table in (table for table in document["faults"].values() if "trace" not in table):
+            del table["columns"], table["units"]
         return document
 
     @property
     def files(self) -> list[str]:
         """The paths of all its data files."""
-        tables = (table for kind in WITH_FILES for table in getattr(self, kind).values())
-        return [table.file for table in tables if table.file]
+        return [table[key] for table, key in file_entries(self.plain())]
 
     @model_validator(mode="before")
     @classmethod

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...bus.clock import to_seconds
 from ...bus.links.journal import Passage
 from ...bus.links.statistics import RunStatistics
 from ..assembly.plan import Plan
@@ -20,6 +21,11 @@ class Pass(NamedTuple):
     seconds: float  # of scenario time that the statistics cover, over all batches
     sent: Mapping[str, frozenset[str]]  # what the reports to each centre carried
     passages: list[Passage]
+
+    @property
+    def batches(self) -> float:
+        """How many the statistics cover. A recording may be cut off within one."""
+        return self.seconds / to_seconds(self.plan.end)
 
 
 def home_of(estimator: str, passes: Sequence[Pass]) -> int:

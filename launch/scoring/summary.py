@@ -10,10 +10,12 @@ import numpy as np
 from ...bus.links.statistics import LinkStatistics, RunStatistics
 from ...bus.node import OBSERVER
 from ...nodes.tracker.reports import SPARE_BYTES
+from ..assembly.faults import has_random_faults
 from ..assembly.plan import Plan
-from ..assembly.wiring import batch_count, batches, has_random_faults
+from ..assembly.wiring import batch_count, batches
 from ..readable import readable
 from .biases import summarise_biases
+from .loads import link_loads
 from .notes import notes_of
 from .notes.nodes import OF_RULES
 from .notes.sharing import own_rules
@@ -58,19 +60,25 @@ def summarise(
 def _figures(each: Pass) -> dict[str, dict[str, Any]]:
     plan, links = each.plan, each.totals.links()
     estimators = {name: _estimator(plan, tally) for name, tally in each.scores.tallies.items()}
+    loads = link_loads(links, each.batches)
     for name, figures in estimators.items():
+        node = plan.estimators()[name][0]
         size = _bytes_needed(plan, name, links, each.totals)
-        figures["rule"] = None if size is None else name[len(plan.estimators()[name][0]) + 1 :]
+        figures["rule"] = None if size is None else name[len(node) + 1 :]
         figures["bytes_per_second"] = None if size is None else size / (each.seconds or math.inf)
+        own = [load for link, load in loads.items() if size is not None and node in link]
+        figures["link_load"] = max(own, default=None)
     return estimators
 
 
 def _traffic(each: Pass) -> dict[str, Any]:
+    links, seconds = each.totals.links(), each.seconds or math.inf
+    loads = link_loads(links, each.batches)
     return {
         "links": {
-            f"{source}->{to}": _link(statistics, each.seconds or math.inf)
-            for (source, to), statistics in each.totals.links().items()
-            if to != OBSERVER
+            "->".join(link): _link(statistics, seconds) | {"load": loads.get(link)}
+            for link, statistics in links.items()
+            if link[1] != OBSERVER
         },
         "nodes": {
             name: _node(each.pids.get(name, []), each.totals.counters.get(name, {}))
@@ -131,6 +139,8 @@ def _link(statistics: LinkStatistics, seconds: float) -> dict[str, Any]:
         "in_flight": statistics.in_flight,
         "bytes": statistics.bytes,
         "bytes_per_second": statistics.bytes / seconds,
+        "retransmitted": statistics.retransmitted,
+        "air_bits_per_second": statistics.air_bits / seconds if statistics.air_bits else None,
         "dropped_by_reason": dict(sorted(statistics.dropped.items())),
         "rejected_by_reason": dict(sorted(statistics.rejected.items())),
     }

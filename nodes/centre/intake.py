@@ -7,6 +7,7 @@ from ..exchange.feedback import CentreEnd
 from ..maths.filters.mixture import Mixture
 from ..maths.fusion.evidence import Evidence, Local, News
 from ..maths.fusion.setup import Setup
+from .keeping import completed
 
 _MOST_NEWS = 4096  # unfused reports; beyond it the rules see a gap
 
@@ -19,6 +20,7 @@ class Intake:
         self.feedback = CentreEnd(counters)
         self._held: dict[int, Local] = {}
         self._positions: dict[int, tuple[int, int]] = {}
+        self._partial: set[int] = set()  # the trackers whose held report left tracks out
         self._news: list[News] = []
         self._time: int | None = None
 
@@ -36,7 +38,7 @@ class Intake:
             return False
         self._positions[tracker] = position
         if before is None or report.scans is None or report.scans != before.scans:
-            local = self._held[tracker] = Local(
+            local = Local(
                 tracker,
                 report.time,
                 report.ids,
@@ -49,6 +51,12 @@ class Intake:
                 self.feedback.looks(self._setup.trackers[tracker], report),
                 report.starting,
             )
+            if report.kept is not None:
+                local = completed(local, report.kept, before, self._setup.trackers[tracker].filter)
+            if tracker in self._partial:
+                local = local._replace(basis=None)  # what is held is not what the tracker had
+            (self._partial.discard if report.kept is None else self._partial.add)(tracker)
+            self._held[tracker] = local
             if len(self._news) == _MOST_NEWS:
                 self._news, local = [], local._replace(basis=None)
             self._news.append(News(before, local))

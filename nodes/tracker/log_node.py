@@ -47,11 +47,11 @@ class LogNode:
         if self._next is None:
             self._next = int(np.searchsorted(instants, now))
         while self._next < len(instants) and instants[self._next] <= now:
-            outbox += self._reporter.update(self._advance(int(instants[self._next])))
+            outbox += self._reporter.update(now, self._advance(int(instants[self._next])))
             self._next += 1
         for message in inbox:
             if isinstance(message.body, Request):
-                outbox += self._reporter.answer(message.source, message.body)
+                outbox += self._reporter.answer(now, message.source, message.body)
         wake = int(instants[self._next]) if self._next < len(instants) else NEVER
         return Step(outbox + self._reporter.tracks(), wake)
 

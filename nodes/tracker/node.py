@@ -60,10 +60,10 @@ class Tracker:
         scans = [(m.body, m.source) for m in inbox if isinstance(m.body, Measurements)]
         scans.sort(key=lambda scan: scan[0].time)
         for time, together in itertools.groupby(scans, key=lambda scan: scan[0].time):
-            outbox += self._update(time, list(together))
+            outbox += self._update(now, time, list(together))
         for message in inbox:
             if isinstance(message.body, Request):
-                outbox += self._reporter.answer(message.source, message.body)
+                outbox += self._reporter.answer(now, message.source, message.body)
             elif isinstance(message.body, Tracks):
                 self._take_feedback(message.body)
         for stream, tracks in self._reporter.tracks():
@@ -73,7 +73,7 @@ class Tracker:
                 outbox.append((streams.REQUESTS, Request(tracks.time, wait)))
         return Step(outbox)
 
-    def _update(self, time: int, scans: list[tuple[Measurements, str]]) -> Outbox:
+    def _update(self, now: int, time: int, scans: list[tuple[Measurements, str]]) -> Outbox:
         count, times = self._scans, self._timeline.times
         in_order = not times or time >= times[-1]
         for body, source in scans:
@@ -82,7 +82,7 @@ class Tracker:
             return []
         basis = count if self._reporter.whole else 0
         whole = self._whole(basis if in_order else None)
-        return self._reporter.update(whole) if whole else []
+        return self._reporter.update(now, whole) if whole else []
 
     def _admit(self, body: Measurements, sensor: int) -> None:
         timeline = self._timeline

@@ -29,17 +29,15 @@ class Reporter:
         self.whole: Report | None = None
         self._published: Report | None = None
 
-    def update(self, whole: Report) -> Outbox:
+    def update(self, now: int, whole: Report) -> Outbox:
         """Hold the tracks after an update, and report them wherever a trigger fires."""
-        self.whole, mixture = whole, _mixture(whole)
-        outlets = self._outlets.values()
-        return [
-            self._report(o, whole)
-            for o in outlets
-            if o.trigger.fires(whole.time, whole.ids, mixture)
-        ]
+        self.whole, mixture, outbox = whole, _mixture(whole), Outbox()
+        for outlet in self._outlets.values():
+            if outlet.trigger.fires(whole.time, whole.ids, mixture):
+                outbox += self._report(now, outlet, whole)
+        return outbox
 
-    def answer(self, centre: str, request: Request) -> Outbox:
+    def answer(self, now: int, centre: str, request: Request) -> Outbox:
         """The tracks as they stand, once for each request."""
         outlet = self._outlets[centre]
         if outlet.last_request is not None and request.time <= outlet.last_request:
@@ -48,7 +46,7 @@ class Reporter:
         outlet.last_request = request.time
         if self.whole is None:
             return []
-        return [self._report(outlet, dataclasses.replace(self.whole, request=request.time))]
+        return self._report(now, outlet, dataclasses.replace(self.whole, request=request.time))
 
     def tracks(self) -> Outbox:
         """The tracker's own estimate, if it has changed since the last call."""
@@ -58,8 +56,9 @@ class Reporter:
         self._published, (mean, cov, log_prob) = whole, _mixture(whole)
         return [(streams.TRACKS, Tracks(whole.time, self._name, whole.ids, mean, log_prob, cov))]
 
-    def _report(self, outlet: Outlet, whole: Report) -> tuple[str, Body]:
-        return outlet.stream, outlet.cut(self._finish(whole, outlet), self._counters)
+    def _report(self, now: int, outlet: Outlet, whole: Report) -> Outbox:
+        report = outlet.cut(now, self._finish(whole, outlet), self._counters)
+        return [(outlet.topic.stream, report)] if report else []
 
 
 def outside_report(source: Source, time: int, ids: Ints, tracks: Gaussian, updates: int) -> Report:

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...bus.node import Topic
 from ...bus.protocol import wire
 from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Message, Report
 from ..exchange.triggers import Trigger
 from ..maths.filters.mixture import Mixture, merged
+from .choosing import Chooser
 
 _STRETCHES = 16  # per sensor: how many evenly spaced stretches of scans a report lists
 _TIMES = 1024
@@ -52,22 +54,34 @@ class Outlet:
     """`needs` is what is sent. `rules` is what each rule would need by itself."""
 
     centre: str
-    stream: str
+    topic: Topic
     trigger: Trigger
     needs: frozenset[str]
     rules: Mapping[str, frozenset[str]]
     runs: int
     per_row_history: bool = False
-    compact: Compact | None = None
+    chooser: Chooser | None = None
     last_request: int | None = None
     _spare: dict[Any, Counter[str]] = field(default_factory=dict)
 
-    def cut(self, whole: Report, counters: Counter[str]) -> Report:
+    @property
+    def _compact(self) -> Compact | None:
+        return self.topic.contract.compact
+
+    def cut(self, now: int, whole: Report, counters: Counter[str]) -> Report | None:
+        """What is sent of `whole`, if anything."""
+        if self.chooser:
+            chosen = self.chooser.fit(
+                now, whole, lambda part: self._size(self._cut(part, self.needs)), counters
+            )
+            if chosen is None:
+                return None
+            whole = chosen
         report = self._cut(whole, self.needs)
         if any(needs != self.needs for needs in self.rules.values()):
             listed = len(wire.pack([report.history, report.basis]))
             form = (len(report.ids), listed, report.hits is None)
-            if self.compact or form not in self._spare:  # compact sizes depend on the values
+            if self._compact or form not in self._spare:  # compact sizes depend on the values
                 self._spare[form] = self._spare_bytes(whole, self._size(report))
             counters.update(self._spare[form])
         return report
@@ -89,7 +103,8 @@ class Outlet:
             whole.innovations if "innovations" in needs else None,
             whole.request,
             whole.starting,
-            cov if self.compact and "covariance" not in needs else None,
+            whole.kept,
+            cov if self._compact and "covariance" not in needs else None,
         )
 
     def _spare_bytes(self, whole: Report, sent: int) -> Counter[str]:
@@ -101,6 +116,6 @@ class Outlet:
         )
 
     def _size(self, report: Report) -> int:
-        topic = self.compact.topic if self.compact else b""
-        frame = wire.encode(topic, Message("", 0, 0, 0, report), self.compact)
+        message = Message(self.topic.source, 0, report.scans or 0, report.time, report)
+        frame = wire.encode(self.topic.name, message, self._compact)
         return wire.size_of_one_run(frame, report, self.runs)

@@ -60,10 +60,10 @@ class UserNode:
         scans.sort(key=lambda scan: (scan[0].time, order.index(scan[1])))
         for time, together in itertools.groupby(scans, key=lambda scan: scan[0].time):
             if [body for body, sensor in together if self._take(body, sensor)]:
-                outbox += self._update(time)
+                outbox += self._update(now, time)
         for message in inbox:
             if isinstance(message.body, Request):
-                outbox += self._reporter.answer(message.source, message.body)
+                outbox += self._reporter.answer(now, message.source, message.body)
         return Step(outbox + self._reporter.tracks())
 
     def _take(self, body: Measurements, name: str) -> bool:
@@ -90,7 +90,7 @@ class UserNode:
                 run.update(scan)
         return True
 
-    def _update(self, time: int) -> Outbox:
+    def _update(self, now: int, time: int) -> Outbox:
         n = 2 * self._source.model.layout.dims
         rows = [
             ((run << RUN_SHIFT) + number, *state.tracks[number])
@@ -100,7 +100,9 @@ class UserNode:
         ids = np.array([row[0] for row in rows], np.int64)
         mean, cov = (np.array([row[part] for row in rows]) for part in (1, 2))
         tracks = Gaussian(mean.reshape(-1, n), cov.reshape(-1, n, n))
-        return self._reporter.update(outside_report(self._source, time, ids, tracks, self._scans))
+        return self._reporter.update(
+            now, outside_report(self._source, time, ids, tracks, self._scans)
+        )
 
 
 class _Run:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from trackbus.bus.clock import NEVER, SECOND
+from trackbus.bus.links.agenda import Packet
 from trackbus.bus.links.faults import LinkFault
-from trackbus.bus.links.link import Link, Packet
+from trackbus.bus.links.link import Link
 from trackbus.bus.protocol import wire
 from trackbus.bus.protocol.messages import Message, Request
 
@@ -21,7 +22,7 @@ def carry(count, spacing=SECOND, first=0, link=None, **fault):
 
     def until(end):
         while (now := link.next_event) < end:
-            arrivals.extend((now, message.seq) for message in link.advance(now))
+            arrivals.extend((now, packet.message.seq) for packet in link.advance(now))
 
     for seq in range(first, first + count):
         until(seq * spacing)

@@ -84,6 +84,7 @@ class _Replay:
             centre = self._run["scenario"]["centres"].get(plan.estimators()[name][0])
             if centre and figures["rule"] not in centre["rules"]:
                 figures["bytes_per_second"] = None  # the trackers never worked it out for this rule
+                figures["link_load"] = None
         after_warnings = len(summary["warnings"])
         summary["notes"][after_warnings:after_warnings] = notes
         return Result(self._scenario, summary, joined_scores(plan, passes), passes[0].passages)

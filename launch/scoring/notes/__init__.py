@@ -6,6 +6,7 @@ from ..passes import Pass
 from .estimators import of_estimators
 from .facts import Facts, Figures, Note, named
 from .idle import of_idle_settings
+from .links import of_narrow_links
 from .nodes import of_nodes
 from .sharing import of_sharing, own_rules
 
@@ -26,6 +27,7 @@ def notes_of(passes: Sequence[Pass], figures: Sequence[Figures]) -> list[Note]:
             for note in found
             if note not in first
         ),
+        *of_narrow_links(passes),
         *of_sharing(passes),
         *map(Note, passes[0].plan.data.notes),
         *(Note(text) for text in idle[0] if all(text in own for own in idle)),

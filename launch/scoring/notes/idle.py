@@ -7,9 +7,9 @@ another pattern, which is ignored so that a sweep can vary the pattern.
 from collections.abc import Iterator
 
 from ....bus.clock import to_seconds
+from ...assembly.faults import has_random_faults
 from ...assembly.plan import Plan
 from ...assembly.sources import OF_FILTERS
-from ...assembly.wiring import has_random_faults
 from ...scenario.base import Table
 from ...scenario.plugins import FILTER
 from .facts import Facts, named
@@ -182,6 +182,9 @@ def _estimators(facts: Facts) -> Iterator[str]:
     for name, table in plan.spec.centres.items():
         path = f"centres.{name}"
         yield from _idle(path, table, not plan.labelled(name), unlabelled, "association_sigma")
+        narrow = [fault for fault in plan.spec.faults.values() if fault.may_take_air_time]
+        acts = any(fault.matches(tracker, name) for fault in narrow for tracker in table.trackers)
+        yield from _idle(path, table, acts, "under a `bit_rate`", "whole_reports")
     for name, table in plan.spec.registrations.items():
         path, rotational = f"registrations.{name}", table.method == "rotational"
         yield from _idle(path, table, rotational, 'with method = "rotational"', "prior_sigma")

@@ -1,0 +1,52 @@
+"""What is to happen on links: packets on their way, and channels that fall free."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+from ..clock import NEVER
+from ..protocol.messages import Message
+from ..protocol.wire import Frame
+
+
+class Packet(NamedTuple):
+    """A frame on its way, with its decoded message and its size in bytes."""
+
+    frame: Frame
+    message: Message
+    size: int
+    damage: float | None = None  # where in the payload a bit is flipped, as a share of its length
+    retries: int = 0  # so far, under the fault that it is passing
+
+
+Action = Callable[[int, Any], None]  # is given its time, and its packet or None
+
+
+class Agenda:
+    """Events in order of time, and then of when they were added. Links on a channel share one."""
+
+    def __init__(self) -> None:
+        self._events: list[tuple[int, int, Action, Packet | None]] = []
+        self._order = itertools.count()
+
+    def __len__(self) -> int:
+        return len(self._events)
+
+    @property
+    def next_event(self) -> int:
+        return self._events[0][0] if self._events else NEVER
+
+    def add(self, time: int, action: Action, packet: Packet | None = None) -> None:
+        heapq.heappush(self._events, (time, next(self._order), action, packet))
+
+    def run(self, now: int) -> None:
+        """Do all that is due by `now`, with what that adds."""
+        while self._events and self._events[0][0] <= now:
+            time, _, action, packet = heapq.heappop(self._events)
+            action(time, packet)
+
+    def packets(self, actions: Collection[Action]) -> list[Packet]:
+        """Those that wait for any of these actions, in order."""
+        events = sorted(event for event in self._events if event[2] in actions)
+        return [packet for *_, packet in events if packet is not None]

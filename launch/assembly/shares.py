@@ -1,0 +1,58 @@
+"""Where trackers choose among their tracks, and how much of a narrow link each may count on."""
+
+import dataclasses
+
+from ...bus.links.faults import LinkFault
+from ...bus.node import Wiring
+from ...bus.protocol import wire
+from ...bus.protocol.messages import Message, Request
+from ...nodes.exchange import streams
+from ...nodes.tracker.choosing import Chooser, Share
+from .plan import Plan
+
+
+def takes_parts(plan: Plan, centre: str, rule: str) -> bool:
+    """Whether reports to this rule may leave tracks out, and have cause to."""
+    table, kind = plan.spec.centres[centre], plan.rules(centre)[rule]
+    narrow = [fault for fault in plan.spec.faults.values() if fault.may_take_air_time]
+    if table.whole_reports or not any(f.matches(t, centre) for f in narrow for t in table.trackers):
+        return False
+    uneven = dataclasses.replace(plan.setups[centre], shared_history=False)
+    return not (kind.feedback or "innovations" in plan.needs(centre)[rule] or kind.unmet(uneven))
+
+
+def build_chooser(plan: Plan, wiring: Wiring, tracker: str, centre: str) -> Chooser | None:
+    """For a tracker's reports to one centre, if they go over a link with a bit rate."""
+    faults = [fault for fault in wiring.faults[tracker, centre] if fault.takes_air_time]
+    source = plan.trackers[tracker]
+    if not faults or source.model.angular:
+        return None
+    if not all(takes_parts(plan, centre, rule) for rule in plan.rules(centre)):
+        return None
+    report_every = plan.spec.trackers[tracker].report_every
+    interval = plan.patterns[centre].between_reports(source.interval, report_every)
+    shares = [_share(wiring, fault, tracker, centre) for fault in faults]
+    return Chooser(centre, source.filter, shares, interval)
+
+
+def _share(wiring: Wiring, fault: LinkFault, tracker: str, centre: str) -> Share:
+    """Links share a channel equally. A request is small, and counts with the report it asks for."""
+    links = wiring.links_under(fault)
+    if not fault.shared:
+        return Share(fault, 1.0, fault.overhead)
+    if fault.slot:
+        own = sum(source == tracker for source, _ in links)
+        return Share(fault, 1 / len(wiring.senders_on(fault)) / own, fault.overhead)
+    requests = {
+        (topic.source, to): topic
+        for topic in wiring.topics
+        for to in topic.subscribers
+        if topic.stream == streams.REQUESTS and (topic.source, to) in links
+    }
+    extra = fault.overhead
+    if topic := requests.get((centre, tracker)):
+        message = Message(centre, 0, 0, wiring.end, Request(wiring.end))
+        extra += fault.overhead + sum(
+            map(len, wire.encode(topic.name, message, topic.contract.compact))
+        )
+    return Share(fault, 1 / (len(links) - len(requests)), extra)
