@@ -4,8 +4,10 @@ import contextlib
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
+
+from ..scenario.faults import Fault
 
 _COLUMNS = {
     "gospa": ("GOSPA (m)", "{0:.{1}f}"),
@@ -18,10 +20,17 @@ _COLUMNS = {
     "availability": ("available", "{:.0%}"),
     "age": ("age (s)", "{:.2f}"),
     "bytes_per_second": ("bytes/s", "{:,.0f}"),
+    "link_load": ("link\nload", "{:.0%}"),
 }
 
 
-LINK_COUNTS = ("sent", "duplicated", "delivered", "dropped", "rejected", "in_flight")
+_LINK_COUNTS = ("sent", "duplicated", "delivered", "dropped", "rejected", "in_flight")
+
+
+def link_counts(links: Mapping[str, Any]) -> list[str]:
+    """The columns of a table of links."""
+    retried = any(link["retransmitted"] for link in links.values())
+    return [*_LINK_COUNTS, *["retransmitted"] * retried]
 
 
 def heading(key: str) -> str:
@@ -58,6 +67,24 @@ def headline(summary: dict[str, Any]) -> str:
     runs = f"{summary['runs']:,} run{'s' * (summary['runs'] != 1)}"
     cutoff = f", GOSPA cut-off {metres:g} m" if (metres := summary.get("gospa_cutoff")) else ""
     return f"{runs} of {summary['duration']:g} s, seed {summary['seed']}{cutoff}"
+
+
+def fault_lines(faults: Mapping[str, Any], varied: Collection[str] = ()) -> list[str]:
+    """Each fault of a scenario's document, with the keys that are not at their defaults."""
+    defaults = {field.alias or key: field.default for key, field in Fault.model_fields.items()}
+    lines = []
+    for name, table in faults.items():
+        prefix, table = f"faults.{name}.", table if isinstance(table, dict) else {}
+        keys = {key: value for key, value in table.items() if value not in (defaults.get(key), {})}
+        keys |= {key.removeprefix(prefix): "(varied)" for key in varied if key.startswith(prefix)}
+        lines.append(f"Fault {name}: " + "; ".join(f"{k} = {_brief(v)}" for k, v in keys.items()))
+    return lines
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(label, value))
+    return f"{value:.10g}" if isinstance(value, float) else label(value)
 
 
 def warning_count(warnings: Sequence[str]) -> str:
@@ -117,9 +144,11 @@ def describe(summary: dict[str, Any]) -> str:
     if biases := summary["biases"]:
         parts += [table(["bias", "RMSE", "bound"], bias_rows(biases)), bias_verdict(biases)]
     links = summary["links"]
-    if any(link["sent"] != link["delivered"] or link["duplicated"] for link in links.values()):
-        rows = ([name, *(f"{link[key]:,}" for key in LINK_COUNTS)] for name, link in links.items())
-        parts.append(table(["link", *(key.replace("_", " ") for key in LINK_COUNTS)], rows))
+    repeats = any(link["duplicated"] or link["retransmitted"] for link in links.values())
+    if repeats or any(link["sent"] != link["delivered"] for link in links.values()):
+        keys = link_counts(links)
+        rows = ([name, *(f"{link[key]:,}" for key in keys)] for name, link in links.items())
+        parts.append(table(["link", *(key.replace("_", " ") for key in keys)], rows))
     return "\n\n".join([*parts, *(note for note in summary["notes"] if note not in warnings)])
 
 

@@ -13,10 +13,11 @@ from trackbus.bus.protocol.messages import Message, Tracks
 from trackbus.launch import load, run
 from trackbus.launch.assembly.loading import built_ins, plan_of
 from trackbus.launch.assembly.truth import build_world
-from trackbus.launch.assembly.wiring import batches, build_wiring
+from trackbus.launch.assembly.wiring import batches, build_wiring, sent_needs
 from trackbus.launch.results.report.findings import findings
 from trackbus.launch.results.terminal import describe
 from trackbus.launch.scoring.observer import Observer, Scores
+from trackbus.launch.scoring.passes import Pass
 from trackbus.launch.scoring.summary import summarise
 
 SHORT = {"runs": 10, "duration": 40}
@@ -149,7 +150,7 @@ def test_estimates_that_are_not_finite_are_counted_and_left_out():
     tracks = Tracks(0, "t1", np.array([0, 1 << 32]), mean, np.zeros((2, 1)), cov)
     observer.step(0, [Message("t1", 0, 0, 0, tracks)])
     observer.close()
-    summary = summarise(plan, scores, RunStatistics(build_wiring(plan).links()), {}, {}, 12)
+    summary = summary_from(plan, scores, RunStatistics(build_wiring(plan).links()), 12)
     assert np.isfinite(summary["estimators"]["t1"]["position_rmse"])
     assert "not finite and were left out: 't1' (3 of them)" in " ".join(summary["warnings"])
 
@@ -218,6 +219,13 @@ def test_defaults_keys_of_other_patterns_and_faults_that_act_get_no_note():
     assert summary_of("imm-inside", resolved)["notes"] == []
 
 
+def summary_from(plan, scores, totals, seconds):
+    sent = {centre: sent_needs(plan, centre) for centre in plan.spec.centres}
+    return summarise(
+        plan, [Pass(plan, scores, totals, {}, seconds, sent, [])], {"scenario": "told"}
+    )
+
+
 def told(node, counters=None, rejected=None):
     """The summary of a sound run, had `node` also stated these."""
     result = run(load("imm-inside", SHORT))
@@ -227,7 +235,7 @@ def told(node, counters=None, rejected=None):
     for sensor in plan.sensors:
         totals.enter(sensor, NodeStatistics({"centralized": (40, 0)}, {}, {}, {}))
     totals.enter(node, NodeStatistics({}, links, counters or {}, {}))
-    return summarise(plan, result._scores, totals, {}, {"scenario": "told"}, 40)
+    return summary_from(plan, result._scores, totals, 40)
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,12 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import pprint
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-import tomli_w
-
 from drawing import draw
-from laws import accepted, breaches
+from laws import breaches
 
 
 def attempt(number):
@@ -33,7 +32,6 @@ def main(count=1000, first=0):
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["show"]:
-        accepted(document := draw(int(sys.argv[2])).document)
-        print(tomli_w.dumps(document))
+        pprint.pp(draw(int(sys.argv[2])), width=100)
     else:
         sys.exit(main(*map(int, sys.argv[1:])))

@@ -8,6 +8,8 @@ import math
 import random
 from dataclasses import dataclass, field
 
+from own_tracker import Kalman
+
 SCANS = 30
 HONEST_RULES = ("information", "inside", "cross-covariance", "ci", "chernoff", "oatfa")
 PATTERNS = ("full-rate", "reduced-rate", "lt-driven", "fc-driven")
@@ -20,6 +22,8 @@ class Drawn:
     document: dict
     excuses: dict = field(default_factory=dict)
     free_links: bool = True
+    files: dict = field(default_factory=dict)  # the text of each, by name
+    logged: str | None = None  # a tracker whose tracks are also to be fused from a file
 
 
 class Drawing:
@@ -71,6 +75,12 @@ class Drawing:
         for i in range(self.pick(0, 0, 1, 2)):
             document["faults"][f"f{i}"] = self.fault()
         self.drawn.free_links &= not document["faults"]
+        if self.chance(0.2):
+            self.narrow_link()
+        if self.chance(0.25):
+            document["centres"]["fc"]["encoding"] = "compact"
+        if self.chance(0.1):
+            self.drawn.logged = "t1"
         document["targets"] = self.targets()
         late = any(
             "fc" not in f.values() and "t1" not in f.values() for f in document["faults"].values()
@@ -138,6 +148,7 @@ class Drawing:
             "range-bearing": [sigma, *angles],
             "range-bearing-rate": [sigma, *angles, sigma / self.period * self.between(0.1, 3)],
             "bearing": angles,
+            "range": [sigma],
         }[measures]
         sensor["period"] = self.period * (1 if self.in_step else self.pick(1, 1, 0.7, 2))
         sensor["offset"] = self.period * (0 if self.in_step else self.pick(0, 0.25))
@@ -153,6 +164,12 @@ class Drawing:
         return name
 
     def tracker(self, name):
+        if self.labelled and not self.one_kind and self.chance(0.06):
+            return {"model": "m", "sensors": [self.sensor("range") for _ in range(self.dims + 2)]}
+        if self.labelled and self.family == "cv" and self.chance(0.1):
+            options = {"q": self.drawn.document["models"]["m"]["modes"][0]["q"]}
+            tracker = {"model": "m", "sensors": [self.sensor("position")], "association": "labels"}
+            return tracker | {"tracker": Kalman, "options": options | {"speed": 10 * self.speed}}
         tracker = {"model": "m", "sensors": [self.sensor()]}
         if self.chance(0.25):
             bearing = self.labelled and not self.one_kind and self.chance(0.6)
@@ -210,7 +227,7 @@ class Drawing:
             and not (self.misses or self.family == "ct" or "eo" in trackers)
             and self.chance(0.25)
         ):
-            centre["rules"] = ["oatfa"]
+            centre["rules"].append("oatfa")
         if centre["pattern"] == "reduced-rate":
             centre["every"] = self.pick(2, 3, 5)
         if centre["pattern"] == "fc-driven":
@@ -241,8 +258,28 @@ class Drawing:
             {"corrupt": 0.2},
             {"outage": True, "start": 12 * T, "end": 18 * T},
             {"messages_per_second": 0.6 / T, "queue": 2},
+            {"bytes_per_second": self.between(100, 5000) / T},
         )
         return self.pick({"to": "fc"}, {"to": "fc"}, {"from": "t1"}, {"from": "s1"}, {}) | effect
+
+    def narrow_link(self):
+        T, document = self.period, self.drawn.document
+        nodes = [*document["trackers"], "fc"]
+        radio = self.pick({"to": "fc"}, {"from": nodes, "to": nodes})
+        radio |= {"queue": self.pick(0, 1, 10), "overhead": self.pick(0, 20)}
+        rate, loss = self.between(2e3, 1e5) / T, self.pick(0.0, 0.3)
+        if self.chance(0.3):
+            rows = [(0, 0, loss, rate), (8 * T, T, 0.5, rate / 3), (15 * T, 0, loss, 0)]
+            rows += [(18 * T, T / 2, loss, rate)]
+            lines = ["time,delay,loss,bit_rate", *(",".join(map(str, row)) for row in rows)]
+            self.drawn.files["trace.csv"], radio["trace"] = "\n".join(lines), "trace.csv"
+        else:
+            radio |= {"bit_rate": rate, "loss": loss}
+        radio |= self.pick({}, {"shared": True}, {"shared": True, "slot": T * self.pick(0.1, 1)})
+        radio |= self.pick({}, {"retries": 2, "timeout": T * self.pick(0.1, 1.5)})
+        document["faults"]["radio"], self.drawn.free_links = radio, False
+        if self.chance(0.2):
+            document["centres"]["fc"]["whole_reports"] = True
 
 
 def draw(number):

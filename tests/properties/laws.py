@@ -1,6 +1,7 @@
 """What must hold of every scenario that trackbus accepts."""
 
 import re
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from drawing import HONEST_RULES, draw
 from trackbus.launch import BadInput, Scenario, run
+from trackbus.launch.results.files import track_rows, write_csv
 
 # The manual calls a NEES above this over-confident. With thousands of estimators to try, it has to
 # be exceeded by two 95% half-widths, about four standard errors.
@@ -20,12 +22,12 @@ WILD = 3.0
 ROUNDING = 1e-3
 
 
-def accepted(document):
+def accepted(document, folder):
     """The scenario, less any rule that is refused; or None if it is refused as a whole."""
     rules = document["centres"]["fc"]["rules"]
     while rules:
         try:
-            return Scenario(document, "drawn", Path())
+            return Scenario(document, "drawn", folder)
         except BadInput as refusal:
             if not (rule := re.search(r"rules: '([\w-]+)' assumes", str(refusal))):
                 return None
@@ -36,20 +38,48 @@ def accepted(document):
 def breaches(number):
     """What is wrong with the scenario of this number, or None if it is refused."""
     drawn = draw(number)
-    if (scenario := accepted(drawn.document)) is None:
-        return None
-    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+    with (
+        tempfile.TemporaryDirectory() as name,
+        warnings.catch_warnings(action="error", category=RuntimeWarning),
+    ):
+        folder = Path(name)
+        for file, text in drawn.files.items():
+            (folder / file).write_text(text)
+        if (scenario := accepted(drawn.document, folder)) is None:
+            return None
         result = run(scenario)
+        alone = run(scenario.changed({"runs": 1}))
         return [
             *unsound(result),
             *over_confident(result, drawn),
             *worse_than_a_tracker(result, drawn),
-            *unfair(result, number),
+            *unfair(result, alone, number),
+            *unlike_its_log(alone, drawn.logged, folder),
         ]
 
 
+def unlike_its_log(alone, tracker, folder):
+    """A tracker's tracks, played from a file, are those tracks again."""
+    if tracker is None or not len((tracks := alone.tracks(tracker))["time"]):
+        return
+    write_csv(folder / "tracks.csv", track_rows(alone))
+    log = {"file": "tracks.csv", "model": "m", "estimator": tracker, "labelled": False}
+    changes = {"trackers.log": log, "centres.fc.rules": ["ci"], "faults": {}}
+    again = run(alone.scenario.changed(changes | {"centres.fc.trackers": ["log", "t2"]}))
+    yield from unsound(again)
+    played = again.tracks("log")
+    at = {
+        (t, k): mean
+        for t, k, mean in zip(played["time"], played["track"], played["mean"], strict=True)
+    }
+    rows = zip(tracks["time"], tracks["track"], tracks["mean"], strict=True)
+    same = all(np.allclose(at.get((t, k), np.nan), mean) for t, k, mean in rows)
+    if not (same or any(note.startswith("tracks.csv") for note in again.summary["notes"])):
+        yield f"the log of {tracker} gives other tracks, with no note"
+
+
 def unsound(result):
-    for name, link in result.summary["links"].items():
+    for name, link in (item for each in result.summary["passes"] for item in each["links"].items()):
         ends = sum(link[key] for key in ("delivered", "dropped", "rejected", "in_flight"))
         if link["sent"] + link["duplicated"] != ends:
             yield f"the books of {name} do not balance"
@@ -88,10 +118,9 @@ def worse_than_a_tracker(result, drawn):
             yield f"{name} has {error / best:.3g} times the error of its best tracker"
 
 
-def unfair(result, number):
+def unfair(result, alone, number):
     """The first run is the same alone as in its batch, and so is a rule alone as in its list."""
     rules = result.scenario.resolved()["centres"]["fc"]["rules"]
-    alone = run(result.scenario.changed({"runs": 1}))
     yield from differences(result, alone, "the other runs")
     if len(rules) > 1:
         changes = {"runs": 1, "centres.fc.rules": [rules[number % len(rules)]]}

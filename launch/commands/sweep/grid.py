@@ -13,6 +13,7 @@ from ...assembly.loading import AnyScenario, Scenario, plan_of, unchecked, with_
 from ...assembly.parcel import Parcel, pack, unpack
 from ...assembly.user_code import file_digest
 from ...errors import BadInput, NodeFailure
+from ...results.terminal import fault_lines
 from ...scenario.spec import Spec
 from ..run import run
 from .origins import origins_of
@@ -48,6 +49,9 @@ class Grid:
         self._namer.named(document)
         axes = self._namer.named(axes)
         self.name, self.axes, self.folder = Path(source).stem, axes, folder
+        faults = document.get("faults")
+        self.faults = fault_lines(faults if isinstance(faults, dict) else {}, axes)
+        self.description = str(document.get("description", ""))
         self._digest_of = functools.cache(file_digest)
         self._pack = functools.cache(lambda classes: pack(dict(classes)))
         self.cells = [

@@ -5,8 +5,10 @@ import re
 from collections import defaultdict
 from typing import Any
 
-from ...results.report.sweep import cutoffs_of, described
+from ...results.report.choice import described
+from ...results.report.sweep import cutoffs_of
 from ...results.terminal import label
+from ...scoring.notes.links import OVERLOADED
 
 Cells = list[dict[str, Any]]
 
@@ -33,8 +35,21 @@ def notes_of(cells: Cells, keys: list[str]) -> list[str]:
     own = []
     for cell in done:
         warnings = cell["summary"].get("warnings", [])
-        own.append((cell, [note for note in cell["summary"]["notes"] if note not in warnings]))
-    return [note for key in keys for note in _without_effect(done, key)] + _gathered(own)
+        notes = [note for note in cell["summary"]["notes"] if note not in warnings]
+        own.append((cell, [note for note in notes if OVERLOADED not in note]))
+    idle = [note for key in keys for note in _without_effect(done, key)]
+    return idle + _overloads(done) + _gathered(own)
+
+
+def _overloads(cells: Cells) -> list[str]:
+    """One sentence for all, since the table has each rule's load."""
+    passes = [[each["links"].values() for each in cell["summary"]["passes"]] for cell in cells]
+    count = sum(any((link["load"] or 0) > 1 for links in own for link in links) for own in passes)
+    text = (
+        f"In {count} of {len(cells)} cells some {OVERLOADED} its link. Above a link load of 100%, "
+        "messages wait or are dropped."
+    )
+    return [text] if count else []
 
 
 def _gathered(remarks: list[tuple[dict[str, Any], list[str]]]) -> list[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...results.files import to_json, write_csv
+from ...results.report.choice import distinct_rows, points_of
 from ...results.report.sweep import sweep_report
 from ...results.tables import flat_figures
 from ...results.terminal import figure_columns, label, table
@@ -18,20 +19,18 @@ def write_sweep(summary: dict[str, Any], folder: Path) -> None:
 
 
 def describe_sweep(summary: dict[str, Any]) -> str:
-    """For the terminal: warnings, figures, notes."""
+    """For the terminal: warnings, figures, notes, and what to choose."""
     body = table(*shown_figures(summary), text_columns=len(summary["vary"]) + 1)
     warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
-    return "\n\n".join([*warnings, body, *summary["notes"]])
+    return "\n\n".join([*warnings, body, *summary["notes"], *summary["answers"]])
 
 
 def shown_figures(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
-    """The headings, and a rounded row for each estimator of each cell that ran."""
-    rows = [row for row in _estimators(summary) if row[1]]
-    headings, cells = figure_columns([figures for _, _, figures in rows])
-    return [*summary["vary"], "estimator", *headings], [
-        [*map(label, cell["values"].values()), name, *row]
-        for (cell, name, _), row in zip(rows, cells, strict=True)
-    ]
+    """The headings, and rounded rows: one for each baseline, and one for each rule of each cell."""
+    points = points_of(summary["cells"])
+    headings, cells = figure_columns([point.figures for point in points])
+    rows = [[*values, point.name, *row] for values, point, row in distinct_rows(points, cells)]
+    return [*summary["vary"], "estimator", *headings], rows
 
 
 def failures(summary: dict[str, Any]) -> list[str]:

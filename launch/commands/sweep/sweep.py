@@ -8,6 +8,7 @@ from typing import Any
 from ...errors import BadInput
 from ...readable import readable
 from ...results.folder import RESULTS, results_folder
+from ...results.report.choice import answers
 from .cluster import on_cluster
 from .grid import Grid
 from .notes import notes_of, warnings_of
@@ -51,10 +52,13 @@ def run_sweep(
         summary = {
             "format": FORMAT,
             "scenario": readable(grid.name),
+            "description": readable(grid.description),
+            "faults": readable(grid.faults),
             "vary": grid.axes,
             "resumed": resumed,
             "warnings": [*store.warnings(), *warnings_of(cells)],
             "notes": [*store.notes(), *notes_of(cells, list(grid.axes))],
+            "answers": answers(cells),
             "cells": cells,
         }
         write_sweep(summary, draft)

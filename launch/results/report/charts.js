@@ -28,7 +28,8 @@ const drawings = Object.entries(data.charts).flatMap(([id, charts]) =>
     const caption = add(figure, "figcaption", chart.title);
     const plot = add(figure, "div");
     const views = Object.keys(chart.views);
-    const show = (index) => draw(plot, chart.views[views[index]] ?? [], chart.layout);
+    const show = (index) =>
+      draw(plot, chart.views[views[index]] ?? [], { ...chart.layout, annotations: chart.labels?.[views[index]] });
     if (views.length > 1) {
       const select = add(caption, "select");
       views.forEach((view) => add(select, "option", view));

@@ -5,7 +5,7 @@ import tomli_w
 from ...assembly.loading import plan_of
 from ...readable import readable
 from ..outcome import Outcome
-from ..terminal import LINK_COUNTS, figure, figure_keys, heading, headline
+from ..terminal import fault_lines, figure, figure_keys, heading, headline, link_counts
 from . import charts
 from .findings import findings, rules_of, verdict
 from .page import Palette, render
@@ -48,13 +48,14 @@ def run_report(result: Outcome) -> str:
         title=summary["scenario"],
         subtitle=plan.spec.description,
         headline=headline(summary),
+        faults=fault_lines(result.scenario.resolved()["faults"]),
         summary=summary,
         warnings=summary["warnings"],
         findings=findings(summary),
         thinned=charts.thinning(result) | {"map": map_thinned},
         headings=[heading(key).replace("\n", " ") for key in keys],
         rows=rows,
-        counts=LINK_COUNTS,
+        counts=link_counts(summary["links"]),
         topology=topology(plan, summary["links"]),
         scenario=tomli_w.dumps(readable(result.scenario.resolved())),
     )

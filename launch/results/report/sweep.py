@@ -4,56 +4,53 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from ..terminal import figure_columns, label
-from .findings import accuracy_key, rules_of, verdict
+from ..terminal import figure_columns, headline, label
+from .choice import Point, described, distinct_rows, points_of, ranking_key
+from .findings import verdict
+from .front import front_chart
 from .page import Palette, Trace, chart, render, text
-
-Point = tuple[dict[str, Any], str, dict[str, Any]]  # a cell's values, an estimator, its figures
 
 
 def sweep_report(sweep: dict[str, Any]) -> str:
     """The whole page, as HTML."""
     done = [cell for cell in sweep["cells"] if "summary" in cell]
-    points = [(c["values"], n, e) for c in done for n, e in c["summary"]["estimators"].items()]
-    rules = {name for cell in done for name in rules_of(cell["summary"])}
-    palette = Palette(dict.fromkeys(name for _, name, _ in points), rules)
-    key, words = accuracy_key({str(i): figures for i, (_, _, figures) in enumerate(points)})
-    error = f"{words} (m)"
+    points = points_of(done)
+    rules = {point.name for point in points if point.figures["rule"]}
+    palette = Palette(dict.fromkeys(point.name for point in points), rules)
+    key, words = ranking_key(points)
     charts = [
         _against(axis, values, figure, title, points, palette)
         for axis, values in sweep["vary"].items()
-        for figure, title in ((key, error), ("nees", "NEES"))
+        for figure, title in ((key, f"{words} (m)"), ("nees", "NEES"))
     ]
-    fused = [point for point in points if point[1] in rules and point[2][key] is not None]
-    cost = [
-        palette.trace(
-            name,
-            mode="markers",
-            x=[figures["bytes_per_second"] for _, _, figures in own],
-            y=[figures[key] for _, _, figures in own],
-            text=[text(described(values)) for values, _, _ in own],
-        )
-        for name in palette.colours
-        if (own := [point for point in fused if point[1] == name])
-    ]
-    charts.append(
-        chart("Accuracy against traffic", "bytes per second", error, cost, hovermode="closest")
-    )
-    headings, cells = figure_columns([figures for _, _, figures in points])
+    fused = [point for point in points if point.name in rules and point.figures[key] is not None]
+    fronts = [front_chart(points, key, words, palette)] if fused else []
+    headings, cells = figure_columns([point.figures for point in points])
     return render(
         "sweep.html",
-        {"charts": {"curves": charts}},
+        {"charts": {"front": fronts, "curves": charts}},
         title=f"{sweep['scenario']}: sweep",
-        subtitle=f"Over {', '.join(sweep['vary'])}",
-        headline=f"{len(done)} of {len(sweep['cells'])} cells, on common random numbers",
-        warnings=sweep.get("warnings", []),
-        findings=_findings(sweep, fused, key, words),
+        subtitle=sweep["description"],
+        headline=_headline(sweep, done),
+        faults=sweep["faults"],
+        warnings=sweep["warnings"],
+        findings=[*sweep["answers"], *_findings(sweep, fused, key, words)],
+        has_front=bool(fronts),
         keys=list(sweep["vary"]),
         headings=[heading.replace("\n", " ") for heading in headings],
         rows=[
-            (map(label, values.values()), name, palette.colours[name], row)
-            for (values, name, _), row in zip(points, cells, strict=True)
+            (values, point.name, palette.colours[point.name], row, verdict(point.figures))
+            for values, point, row in distinct_rows(points, cells)
         ],
+    )
+
+
+def _headline(sweep: dict[str, Any], done: list[dict[str, Any]]) -> str:
+    extents = {headline(cell["summary"]) for cell in done}
+    each = f", each of {extents.pop()}" if len(extents) == 1 else ""
+    return (
+        f"Over {', '.join(sweep['vary'])}: {len(done)} of {len(sweep['cells'])} cells{each}, on "
+        "common random numbers"
     )
 
 
@@ -63,7 +60,7 @@ def _against(
     """One view for each setting of the other keys."""
     numeric = all(type(value) in (int, float) for value in order)
     series: dict[str, dict[str, list[tuple[Any, dict[str, Any]]]]] = defaultdict(dict)
-    for values, name, figures in points:
+    for values, name, figures, _ in points:
         if figures[key] is not None:
             others = described({k: v for k, v in values.items() if k != axis})
             x = values[axis] if numeric else text(label(values[axis]))
@@ -94,17 +91,17 @@ def _findings(sweep: dict[str, Any], fused: list[Point], key: str, words: str) -
     found = [f"Failed: {described(c['values'])}: {c['error']}" for c in cells if "error" in c]
     found += sweep.get("notes", [])
     doubted = {described(c["values"]) for c in cells if c.get("summary", {}).get("warnings")}
-    fused = [point for point in fused if described(point[0]) not in doubted]
+    fused = [point for point in fused if described(point.values) not in doubted]
     if doubted:
         found.append(f"Cells with a warning, {len(doubted)} of {len(cells)}, are not ranked.")
     by_cell = defaultdict(list)
     for point in fused:
-        by_cell[described(point[0])].append(point)
-    winners = [min(points, key=lambda point: point[2][key]) for points in by_cell.values()]
+        by_cell[described(point.values)].append(point)
+    winners = [min(points, key=lambda point: point.figures[key]) for points in by_cell.values()]
     if winners:
-        names = [name for _, name, _ in winners]
+        names = [point.name for point in winners]
         usual = max(names, key=names.count)
-        values, name, figures = min(winners, key=lambda point: point[2][key])
+        values, name, figures, _ = min(winners, key=lambda point: point.figures[key])
         found.append(
             f"{usual} is the most accurate rule in {names.count(usual)} of {len(names)} cells."
         )
@@ -112,7 +109,7 @@ def _findings(sweep: dict[str, Any], fused: list[Point], key: str, words: str) -
             found.append(
                 f"The lowest {words} is {figures[key]:.4g} m: {name} with {described(values)}."
             )
-    bold = [name for _, name, figures in fused if verdict(figures) == "over-confident"]
+    bold = [point.name for point in fused if verdict(point.figures) == "over-confident"]
     return found + [
         f"{name} is over-confident in {bold.count(name)} of {len(winners)} cells."
         for name in dict.fromkeys(bold)
@@ -122,8 +119,3 @@ def _findings(sweep: dict[str, Any], fused: list[Point], key: str, words: str) -
 def cutoffs_of(cells: list[dict[str, Any]]) -> list[float]:
     """The GOSPA cut-offs that the cells were scored with, rising."""
     return sorted({cell.get("summary", {}).get("gospa_cutoff") for cell in cells} - {None})
-
-
-def described(values: dict[str, Any]) -> str:
-    """A cell, by its values."""
-    return ", ".join(f"{key} = {label(value)}" for key, value in values.items())
