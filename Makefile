@@ -14,6 +14,7 @@ endif
 endif
 BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
+BUILT_FROM := pyproject.toml setup.py $(wildcard kernels/*.pyx kernels/*.pxi)
 
 # Between them these use every runtime dependency.
 SHORT_SET := tests/test_formats.py tests/test_release.py tests/bus/test_security.py \
@@ -47,15 +48,15 @@ $(BIN)/python:
 	@"$(PYTHON)" -c 'import sys; sys.version_info >= (3, 11) or sys.exit("trackbus needs Python 3.11 or later; name one with PYTHON=")'
 	"$(PYTHON)" -m venv $(VENV)
 
-$(VENV)/installed: pyproject.toml | $(BIN)/python
+$(VENV)/installed: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/installed-dev: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[dev]"
 	touch $@ $(VENV)/installed
 
-$(LOWEST)/installed: pyproject.toml .ci/lower_bounds.py | $(BIN)/python
+$(LOWEST)/installed: $(BUILT_FROM) .ci/lower_bounds.py | $(BIN)/python
 	$(BIN)/python -m venv --clear $(LOWEST)
 	$(BIN)/python .ci/lower_bounds.py > $(LOWEST)/bounds.txt
 	$(LOWEST)/bin/python -m pip install -q -c $(LOWEST)/bounds.txt -e ".[cluster]" \

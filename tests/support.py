@@ -159,8 +159,8 @@ def workers_of(launcher, count):
     """The launcher's node processes by name, once all have opened their sockets."""
 
     def found():
-        children = psutil.Process(launcher.pid).children()
-        ready = {child.cmdline()[-1]: child for child in children if child.num_threads() > 2}
+        children = psutil.Process(launcher.pid).children(recursive=True)
+        ready = {child.name(): child for child in children if child.num_threads() > 2}
         return ready if len(ready) == count else None
 
     return eventually(found)

@@ -14,5 +14,7 @@ def undocumented(path):
 
 
 def test_modules_classes_and_functions_have_docstrings():
-    paths = [path for top in ("bus", "nodes", "launch") for path in (ROOT / top).rglob("*.py")]
+    paths = [
+        path for top in ("kernels", "bus", "nodes", "launch") for path in (ROOT / top).rglob("*.py")
+    ]
     assert [f"{p.relative_to(ROOT)}:{name}" for p in paths for name in undocumented(p)] == []

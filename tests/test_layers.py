@@ -12,7 +12,7 @@ from support import ROOT
 
 SOURCES = {
     path.relative_to(ROOT).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
-    for folder in ("bus", "nodes", "launch")
+    for folder in ("kernels", "bus", "nodes", "launch")
     for path in (ROOT / folder).rglob("*.py")
 }
 
@@ -39,6 +39,7 @@ def home_of(name):
 @pytest.mark.parametrize(
     ("folder", "forbidden"),
     [
+        ("kernels", ("trackbus.",)),
         ("bus", ("trackbus.nodes", "trackbus.launch", "pickle")),
         ("nodes", ("trackbus.launch", "zmq", "time.", "socket", "pathlib", "pickle")),
         ("launch", ("pickle",)),
@@ -66,7 +67,7 @@ def test_there_is_no_cycle_between_files_or_folders():
 
 
 def test_a_node_process_loads_no_heavy_library():
-    code = "import sys, trackbus.launch.running.worker; print(*sys.modules)"
+    code = "import sys, trackbus.launch.running.nursery; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "zmq" in loaded
     assert not {"scipy", "rich", "typer", "plotly", "jinja2", "asyncio", "mcap"} & set(loaded)

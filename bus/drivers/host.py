@@ -49,7 +49,7 @@ class Host:
         self._name, self._node, self._session = name, node, session
         self._wake, self._stepped = session.start, False
         self._offset = wiring.clock_offsets.get(name, 0)
-        self._gate = Gate(wiring, session.batch)
+        self._gate, self._agenda = Gate(wiring, session.batch), Agenda()
         self._heard = {route.name: route.topic for route in wiring.routes_to(name)}
         self._streams = {topic.stream: (topic.name, topic) for topic in wiring.published_by(name)}
         self._seq = Counter[str]()
@@ -64,7 +64,7 @@ class Host:
     @property
     def next_event(self) -> int:
         """When the node wants waking, or a link has something to do."""
-        return min((self._wake, *(link.next_event for link in self._links.values())))
+        return min(self._wake, self._agenda.next_event)
 
     @property
     def listens(self) -> bool:
@@ -124,7 +124,7 @@ class Host:
         )
 
     def _link(self, source: str, wiring: Wiring) -> Link:
-        ends, agenda = (source, self._name), Agenda()
+        ends, agenda = (source, self._name), self._agenda
         faults = () if ends in wiring.relayed else wiring.faults.get(ends, ())
         link = Link(
             faults,

@@ -53,7 +53,9 @@ class Link:
     def accept(self, now: int, packet: Packet) -> None:
         self.statistics.sent += 1
         self.statistics.bytes += packet.size
-        if len(self._agenda) < MAX_IN_FLIGHT:
+        if not self._stages:
+            self._arrive(now, packet)
+        elif len(self._agenda) < MAX_IN_FLIGHT:
             self._agenda.add(now, self._entrance, packet)
         else:
             self.statistics.dropped["queue"] += 1
@@ -68,7 +70,8 @@ class Link:
 
     def advance(self, now: int) -> list[Packet]:
         """The packets that are due by `now`, in their order of arrival."""
-        self._agenda.run(now)
+        if self._stages:
+            self._agenda.run(now)
         arrived, self._arrived = self._arrived, []
         return arrived
 

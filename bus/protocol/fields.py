@@ -10,6 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels import compiled
+
 Sizes = dict[str, int]
 
 MAX_ROWS = 1_000_000
@@ -116,7 +118,7 @@ class Array:
         return value
 
     def check(self, value: NDArray[Any]) -> None:
-        if not np.vdot(value, value) < _MAX_SQUARE:
+        if not sum_of_squares(value) < _MAX_SQUARE:
             raise Rejected("non-finite", "an element is infinite, not a number, or absurdly large")
 
 
@@ -133,7 +135,7 @@ class Ids(Bits):
     """The names of a message's rows, which must rise."""
 
     def check(self, value: NDArray[Any]) -> None:
-        if len(value) > 1 and not (value[1:] > value[:-1]).all():
+        if not is_rising(value):
             raise Rejected("ids", "ids must rise from row to row")
 
 
@@ -142,8 +144,7 @@ class LogProbabilities(Array):
 
     def check(self, value: NDArray[Any]) -> None:
         super().check(value)
-        total = np.logaddexp.reduce(value, -1)
-        if not np.vdot(total, total) < 1e-8:
+        if not excess_probability(value) < 1e-8:
             raise Rejected("probabilities", "mode probabilities must sum to 1")
 
 
@@ -155,17 +156,13 @@ class Covariance(Array):
         self._side = side
 
     def pack(self, value: NDArray[Any]) -> tuple[tuple[int, ...], bytes]:
-        n = value.shape[-1]
-        return super().pack(value.reshape(*value.shape[:-2], n * n).take(_triangle(n)[0], axis=-1))
+        return super().pack(upper_triangles(value))
 
     def unpack(self, raw: Any, sizes: Sizes) -> NDArray[Any]:
         n = sizes[self._side]
         sizes["triangle"] = n * (n + 1) // 2
-        value = super().unpack(raw, sizes).take(_triangle(n)[1], axis=-1)
-        try:
-            np.linalg.cholesky(value)
-        except np.linalg.LinAlgError:
-            raise Rejected("not-positive-definite", "a covariance") from None
+        if (value := covariances_from(super().unpack(raw, sizes), n)) is None:
+            raise Rejected("not-positive-definite", "a covariance")
         return value
 
 
@@ -174,6 +171,43 @@ def items(raw: Any) -> tuple[Any, ...]:
     if type(raw) is not tuple:
         raise Rejected("malformed", "expected a list")
     return raw
+
+
+@compiled
+def sum_of_squares(value: NDArray[Any]) -> float:
+    """Of all elements; so it is not finite if any is not."""
+    return float(np.vdot(value, value))
+
+
+@compiled
+def is_rising(ids: NDArray[Any]) -> bool:
+    """Strictly."""
+    return bool((ids[1:] > ids[:-1]).all())
+
+
+@compiled
+def excess_probability(log_prob: NDArray[Any]) -> float:
+    """The logs of the rows' total probabilities, squared and summed."""
+    total = np.logaddexp.reduce(log_prob, -1)
+    return float(np.vdot(total, total))
+
+
+@compiled
+def upper_triangles(cov: NDArray[Any]) -> NDArray[Any]:
+    """Of each matrix, row by row."""
+    n = cov.shape[-1]
+    return cov.reshape(*cov.shape[:-2], n * n).take(_triangle(n)[0], axis=-1)
+
+
+@compiled
+def covariances_from(triangles: NDArray[Any], n: int) -> NDArray[Any] | None:
+    """The whole matrices, or None unless all are positive definite."""
+    cov = triangles.take(_triangle(n)[1], axis=-1)
+    try:
+        np.linalg.cholesky(cov)
+    except np.linalg.LinAlgError:
+        return None
+    return cov
 
 
 @functools.cache

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -139,12 +140,16 @@ def pack(value: Any) -> bytes:
 
 def seal(topic: bytes, payload: bytes) -> Frame:
     """A frame whose CRC-32 covers topic and payload."""
-    return Frame(topic, payload, zlib.crc32(payload, zlib.crc32(topic)).to_bytes(4, "big"))
+    return Frame(topic, payload, _checksum(topic, payload))
+
+
+def _checksum(topic: bytes, payload: bytes) -> bytes:
+    return zlib.crc32(payload, zlib.crc32(topic)).to_bytes(4, "big")
 
 
 def is_intact(frame: Frame) -> bool:
     """Whether its checksum holds."""
-    return seal(frame.topic, frame.payload).checksum == frame.checksum
+    return _checksum(frame.topic, frame.payload) == frame.checksum
 
 
 def encode(topic: bytes, message: Message, compact: Compact | None = None) -> Frame:
@@ -205,19 +210,26 @@ def size_of_one_run(frame: Frame, body: Body, runs: int) -> int:
         return size - bytes_beyond_one_run(unpack_list(frame.payload), body, runs)
     if runs == 1 or isinstance(body, Request):
         return size
-    arrays = [(name, getattr(body, name)) for name in _MAPS[type(body)].per_row]
-    if isinstance(body, Report):
-        arrays += [("value", item.value) for item in body.innovations or ()]
-    for name, array in arrays:
-        if array is not None and (rows := len(array)):
-            width = array.size // rows
-            if name == "cov":
-                width = width // array.shape[-1] * (array.shape[-1] + 1) // 2
-            size += _array_size(round(rows / runs), width) - _array_size(rows, width)
-    return size
+    arrays = [getattr(body, name) for name in _MAPS[type(body)].per_row]
+    cov = getattr(body, "cov", None)
+    if isinstance(body, Report) and body.innovations:
+        arrays += [item.value for item in body.innovations]
+    shapes = tuple([(array.shape, array is cov) for array in arrays if array is not None])
+    return size - _bytes_of_other_runs(shapes, runs)
 
 
 @functools.lru_cache(maxsize=4096)
+def _bytes_of_other_runs(shapes: tuple[tuple[tuple[int, ...], bool], ...], runs: int) -> int:
+    """In arrays of these shapes, each marked if it is a covariance, which goes as a triangle."""
+    excess = 0
+    for (rows, *rest), is_cov in shapes:
+        width = math.prod(rest)
+        if is_cov:
+            width = width // rest[-1] * (rest[-1] + 1) // 2
+        excess += _array_size(rows, width) - _array_size(round(rows / runs), width)
+    return excess
+
+
 def _array_size(rows: int, width: int) -> int:
     """The part of a packed array that depends on its number of rows."""
     data = rows * width * 8

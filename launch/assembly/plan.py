@@ -42,7 +42,7 @@ class Plan:
         self.rules = functools.cache(self._rules)
         self.needs = functools.cache(self._needs)
 
-    @property
+    @functools.cached_property
     def grid(self) -> range:
         """The instants that are scored."""
         every = to_ns(self.spec.score_every)

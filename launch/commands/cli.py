@@ -10,12 +10,14 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from ... import kernels
 from ..assembly.loading import Scenario, built_ins, load, plan_of, read_document
 from ..errors import BadInput, choices
 from ..results.files import to_json, write_results
 from ..results.folder import results_folder
+from ..results.progress import progress_bar
 from ..results.result import Result
-from ..results.terminal import describe, estimator_table, progress_bar, table
+from ..results.terminal import describe, estimator_table, table
 from .options import (
     Faults,
     Json,
@@ -61,7 +63,8 @@ class Clock(StrEnum):
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"trackbus {importlib.metadata.version('trackbus')}")
+        why = f" ({kernels.WHY_NOT_COMPILED})" if kernels.WHY_NOT_COMPILED else ""
+        print(f"trackbus {importlib.metadata.version('trackbus')}, {kernels.IN_USE} kernels{why}")
         raise typer.Exit
 
 
@@ -92,6 +95,9 @@ def run(
     sets: Sets = None,
     faults: Faults = None,
     record: Annotated[bool, Option("--record", help="Keep all traffic, in bus.mcap.")] = False,
+    workers: Annotated[
+        int | None, Option(min=1, help="Cores for a long run's batches.", show_default="all")
+    ] = None,
     key: Key = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -103,7 +109,7 @@ def run(
     clock = clock or (Clock.wall if plan_of(loaded).spec.external else Clock.virtual)
     _launch(
         loaded,
-        Runner(loaded, transport.value, clock.value, speed, key),
+        Runner(loaded, transport.value, clock.value, speed, key, workers),
         out,
         overwrite,
         json,

@@ -1,5 +1,6 @@
 """One run of a scenario, pass by pass."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -12,11 +13,15 @@ from ..assembly.passes import passes_of
 from ..assembly.truth import target_labels
 from ..assembly.user_code import code_in
 from ..errors import BadInput
+from ..results.progress import Forecast
 from ..results.result import Result
+from ..running.child import cores
 from ..scoring.notes.idle import of_recorded_targets
 from ..scoring.passes import Pass, joined_scores
 from ..scoring.summary import summarise
-from .run_pass import PassRunner
+from .helpers import Helpers
+from .run_batch import BatchRunner, Means
+from .run_pass import run_pass
 
 Progress = Callable[[float], None]
 
@@ -30,19 +35,32 @@ def run(
     clock: Literal["virtual", "wall"] = "virtual",
     speed: float = 1.0,
     progress: Progress | None = None,
+    workers: int | None = None,
 ) -> Result:
-    """Run a `Scenario`, or whatever `load` takes. `progress` is told the share that is done."""
+    """Run a `Scenario`, or whatever `load` takes. `progress` is told the share that is done.
+
+    A long run in virtual time spreads its batches over `workers` cores, by default all.
+    """
     loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
-    return Runner(loaded, transport, clock, speed).run(progress)
+    return Runner(loaded, transport, clock, speed, workers=workers).run(
+        progress or Forecast(loaded.name).warn_of_hours
+    )
 
 
 class Runner:
     """A scenario with its transport and clock, which are checked before anything starts."""
 
     def __init__(
-        self, scenario: Scenario, transport: str, clock: str, speed: float, key: Path | None = None
+        self,
+        scenario: Scenario,
+        transport: str,
+        clock: str,
+        speed: float,
+        key: Path | None = None,
+        workers: int | None = None,
     ) -> None:
-        self._scenario, self._plan, self._key = scenario, plan_of(scenario), key
+        self._scenario, self._plan, self._workers = scenario, plan_of(scenario), workers
+        check_workers(workers)
         if transport not in ("zmq", "inproc") or clock not in ("virtual", "wall"):
             raise BadInput("the transport is zmq or inproc, and the clock is virtual or wall")
         if self._plan.spec.external and (transport, clock) != ("zmq", "wall"):
@@ -53,12 +71,12 @@ class Runner:
             raise BadInput(f"the speed must be above 0 and at most {_MOST_SPEED:,.0f}, not {speed}")
         if speed != 1 and clock == "virtual":
             raise BadInput("a speed applies only to the wall clock; add --clock wall")
-        self._transport, self._speed = transport, speed if clock == "wall" else None
+        self._means = Means(transport == "zmq", speed if clock == "wall" else None, key)
         self._about = {
             "scenario": scenario.name,
             "transport": transport,
             "clock": clock,
-            "speed": self._speed,
+            "speed": self._means.speed,
         }
 
     def run(self, progress: Progress | None = None, recording: BinaryIO | None = None) -> Result:
@@ -72,21 +90,34 @@ class Runner:
 
             recorder = Recorder(recording, plan, plans, self._about)
 
-        def tick(share: float) -> None:
-            if progress:
-                progress((len(passes) + share) / len(plans))
+        helpers = Helpers(0 if recorder else self._most_helpers())
 
-        with threadpool_limits(1):  # as in a node's process, so that sums round the same way
+        def tick(share: float) -> None:
+            helpers.attend(share := (len(passes) + share) / len(plans))
+            if progress:
+                progress(share)
+
+        # One thread, as in a node's process, so that sums round the same way.
+        with threadpool_limits(1), contextlib.closing(helpers):
             for number, each in enumerate(plans):
                 if recorder:
                     recorder.begin_pass(number)
-                runner = PassRunner(each, tick, recorder)
-                passes.append(
-                    runner.in_process()
-                    if self._transport == "inproc"
-                    else runner.in_processes(self._speed, self._key)
-                )
+                runner = BatchRunner(each, self._means, recorder)
+                passes.append(run_pass(each, self._means, runner, helpers, tick))
         if recorder:
             recorder.finish()
         summary = summarise(plan, passes, self._about, target_labels(plan))
         return Result(self._scenario, summary, joined_scores(plan, passes), passes[0].passages)
+
+    def _most_helpers(self) -> int:
+        """A network's endpoints exist once. In one process, a user's class may count on being so."""
+        plan, means = self._plan, self._means
+        if means.speed or plan.spec.network or (plan.classes.found and not means.in_processes):
+            return 0
+        return (self._workers or cores()) - 1
+
+
+def check_workers(workers: int | None) -> None:
+    """Refuse a number of cores that is none."""
+    if workers is not None and not (isinstance(workers, int) and workers > 0):
+        raise BadInput(f"workers must be a whole number above 0, not {workers!r}")

@@ -1,10 +1,8 @@
-"""Tables and progress, for people."""
+"""Tables, for people."""
 
-import contextlib
 import json
 import math
-import sys
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..scenario.faults import Fault
@@ -150,18 +148,3 @@ def describe(summary: dict[str, Any]) -> str:
         rows = ([name, *(f"{link[key]:,}" for key in keys)] for name, link in links.items())
         parts.append(table(["link", *(key.replace("_", " ") for key in keys)], rows))
     return "\n\n".join([*parts, *(note for note in summary["notes"] if note not in warnings)])
-
-
-@contextlib.contextmanager
-def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
-    """A bar with the time left, if standard error is a terminal."""
-    if not (shown and sys.stderr.isatty()):
-        yield lambda share: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        task = progress.add_task(escape(label), total=1.0)
-        yield lambda share: progress.update(task, completed=share)

@@ -26,7 +26,7 @@ def need_of(wiring: Wiring, node: str | None, keys: bool, external: int) -> int:
     for source, to in wiring.connections():
         needs[source] += 2 if external else 1
         needs[to] += 1 + _SENTINEL if external else 1
-    needs[OBSERVER] += 2 * (len(wiring.ranks) - 1)  # a control connection and a lifeline each
+    needs[OBSERVER] += len(wiring.ranks) + 1  # a control connection each, and the nursery's pipes
     needs[OBSERVER] += external * _ROLL_CALL
     connections = max(needs.values()) if node is None else needs[node]
     return _CONTEXT + _SOCKETS + keys * _AUTHENTICATOR + _PASSING + connections

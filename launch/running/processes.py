@@ -1,11 +1,13 @@
 """The launcher's node processes.
 
-Each holds the reading end of a pipe from the launcher. However the launcher ends, the pipe closes
-and the process follows; see `worker.py`.
+Importing takes a node far longer than a short run does, so one nursery process imports, and forks
+each node from there; see `nursery.py`. It holds the reading end of a pipe from the launcher.
+However the launcher ends, the pipe closes and all of them follow.
 """
 
 import contextlib
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -17,7 +19,6 @@ import msgpack
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-
 # A path that is not UTF-8 is text with lone surrogates, which a brief must carry as they are.
 ANY_TEXT = "surrogatepass"
 
@@ -30,45 +31,67 @@ class Processes:
     ) -> None:
         """`brief(node, control)` is what a worker must know. `awaited` nodes start elsewhere."""
         self._awaited, self._brief = awaited, brief
-        self._running: dict[str, subprocess.Popen[bytes]] = {}
+        self._running: set[str] = set()
+        self._ended: dict[str, str] = {}
+        self._nursery: subprocess.Popen[bytes] | None = None
 
     def start(self, node: str, control: str) -> None:
-        if node in self._awaited or node in self._running:
-            return
-        brief: Any = msgpack.packb(self._brief(node, control), unicode_errors=ANY_TEXT)
-        process = self._running[node] = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.worker", node],
-            stdin=subprocess.PIPE,
-            stdout=2,  # a rule's prints must not end up in the summary
-            env=os.environ | ONE_THREAD,
-            start_new_session=True,  # Ctrl-C is the launcher's to handle
-        )
-        assert process.stdin
-        with contextlib.suppress(BrokenPipeError):  # it shows among the deaths
-            process.stdin.write(brief)
-            process.stdin.flush()
+        if node not in self._awaited and node not in self._running:
+            self._running.add(node)
+            self._order(node, self._brief(node, control))
 
     def kill(self, node: str) -> None:
-        if process := self._running.pop(node, None):
-            process.kill()
-            process.wait()
-            with contextlib.suppress(BrokenPipeError):
-                assert process.stdin
-                process.stdin.close()
+        """Returns once it is dead."""
+        if node in self._running:
+            self._order(node, None)
+        while node in self._running:
+            self._hear(None)
+        self._ended.pop(node, None)
 
     def deaths(self) -> dict[str, str]:
-        ended = {
-            n: _cause(code) for n, p in self._running.items() if (code := p.poll()) is not None
-        }
-        for node in ended:
-            self.kill(node)
+        while self._running and self._hear(0):
+            pass
+        ended, self._ended = self._ended, {}
         return ended
 
     def close(self) -> None:
-        for process in self._running.values():
-            process.kill()
-        for node in list(self._running):
-            self.kill(node)
+        if self._nursery:
+            with contextlib.suppress(BrokenPipeError), self._nursery:
+                pass  # this closes its input, and waits until it has ended its nodes
+
+    def _order(self, node: str, brief: dict[str, Any] | None) -> None:
+        """With no brief, the order is to kill."""
+        if self._nursery is None:
+            self._news = msgpack.Unpacker()
+            self._nursery = subprocess.Popen(
+                [sys.executable, "-P", "-m", f"{__package__}.nursery"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | ONE_THREAD,
+                start_new_session=True,  # Ctrl-C is the launcher's to handle
+            )
+        assert self._nursery.stdin
+        order: Any = msgpack.packb([node, brief], unicode_errors=ANY_TEXT)
+        with contextlib.suppress(BrokenPipeError):  # it shows among the deaths
+            self._nursery.stdin.write(order)
+            self._nursery.stdin.flush()
+
+    def _hear(self, milliseconds: int | None) -> bool:
+        """Take in which nodes have ended, if the nursery says so in time."""
+        assert self._nursery
+        assert self._nursery.stdout
+        poller = select.poll()
+        poller.register(self._nursery.stdout, select.POLLIN)
+        if not poller.poll(milliseconds):
+            return False
+        self._news.feed(chunk := os.read(self._nursery.stdout.fileno(), 65536))
+        ended = {node: _cause(code) for node, code in self._news}
+        if not chunk:
+            cause = _cause(self._nursery.wait()).replace("its process", "its parent process")
+            ended = dict.fromkeys(sorted(self._running), cause)
+        self._running -= ended.keys()
+        self._ended |= ended
+        return True
 
 
 def _cause(code: int) -> str:

@@ -28,6 +28,13 @@ class BiasTally:
         )  # squared errors of its measurements, and their number
         self.doubt: str | None = None
 
+    def add(self, part: "BiasTally") -> None:
+        """That of the next batch."""
+        for name in ("count", "scored", "nees", "square", "variance", "output"):
+            setattr(self, name, getattr(self, name) + getattr(part, name))
+        self.first_run = np.where(np.isnan(self.first_run), part.first_run, self.first_run)
+        self.doubt = self.doubt or part.doubt
+
     def curves(self) -> dict[str, Floats]:
         estimate, sigma, truth = self.first_run
         return {

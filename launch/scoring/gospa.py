@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints, take
+from ...nodes.maths.arrays import RUN_SHIFT, Bools, Floats, Ints, take
 from ...nodes.maths.association.pairs import Edges, assign, near
 
 
@@ -65,10 +65,15 @@ class Identities:
     def __init__(self) -> None:
         self._targets = self._tracks = np.empty(0, np.int64)
 
-    def switches(self, targets: Ints, tracks: Ints) -> Ints:
-        """Those of `targets` whose track is not the one that they last had."""
-        _, now, then = np.intersect1d(targets, self._targets, return_indices=True)
-        switched = targets[now[tracks[now] != self._tracks[then]]]
-        self._targets, newest = np.unique(np.append(targets, self._targets), return_index=True)
-        self._tracks = np.append(tracks, self._tracks)[newest]
-        return switched
+    def switched(self, targets: Ints, tracks: Ints) -> Bools:
+        """Of pairs in order of time: whether the target last had another track."""
+        known = len(self._targets)
+        targets, tracks = np.append(self._targets, targets), np.append(self._tracks, tracks)
+        order = np.argsort(targets, kind="stable")
+        targets, tracks = targets[order], tracks[order]
+        again = targets[1:] == targets[:-1]
+        switched = np.zeros(len(order), bool)
+        switched[order[1:]] = again & (tracks[1:] != tracks[:-1])
+        newest = np.append(~again, True)[: len(order)]
+        self._targets, self._tracks = targets[newest], tracks[newest]
+        return switched[known:]

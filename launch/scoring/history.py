@@ -1,34 +1,41 @@
 """The first run's tracks and truth at every scored instant, kept whole without filling memory."""
 
+import functools
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints
+from ...nodes.maths.arrays import Floats, Ints
 
 Rows = NDArray[Any]  # with the fields time (ns), track, mean and, for estimates, cov
 
 _IN_MEMORY = 4 << 20  # bytes; an ordinary run stays below, and so holds no file open
 _BLOCK = 128 << 10  # bytes written, and read back, at a time
+_SEEKING = threading.Lock()
 
 
 class Spool:
     """Blocks of bytes: in memory while they are few, and then in a temporary file with no name."""
 
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        self._size, self._lock = 0, threading.Lock()
-        weakref.finalize(self, self._file.close)
+        self._size = 0
+
+    @functools.cached_property
+    def _file(self) -> IO[bytes]:
+        """Opened late, so that a spool with nothing in it can go to another process."""
+        file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        return file
 
     def write(self, block: bytes) -> tuple[int, int]:
         """Returns the offset and size to `read` it by."""
         try:
-            with self._lock:
+            with _SEEKING:
                 self._file.seek(offset := self._size)
                 self._size += self._file.write(block)
                 self._file.flush()
@@ -41,7 +48,7 @@ class Spool:
 
     def read(self, offset: int, size: int) -> bytes:
         """A block that was written."""
-        with self._lock:
+        with _SEEKING:
             self._file.seek(offset)
             return self._file.read(size)
 
@@ -56,15 +63,13 @@ class History:
         self._written: list[tuple[int, int]] = []
         self.rows, self.with_cov = 0, with_cov
 
-    def add(self, time: int, ids: Ints, mean: Floats, cov: Floats | None = None) -> None:
-        """Of a batch's rows, those of the first run are kept."""
-        if not (count := int(np.searchsorted(ids, 1 << RUN_SHIFT))):
-            return
-        rows = np.empty(count, self._dtype)
-        rows["time"], rows["track"], rows["mean"] = time, ids[:count], mean[:count]
+    def add(self, time: Ints | int, numbers: Ints, mean: Floats, cov: Floats | None = None) -> None:
+        """Rows of the first run."""
+        rows = np.empty(len(numbers), self._dtype)
+        rows["time"], rows["track"], rows["mean"] = time, numbers, mean
         if cov is not None:
-            rows["cov"] = cov[:count]
-        self.rows += count
+            rows["cov"] = cov
+        self.rows += len(rows)
         self._pending += rows.tobytes()
         if len(self._pending) >= _BLOCK:
             self._written.append(self._spool.write(bytes(self._pending)))

@@ -7,57 +7,59 @@ is known once a later estimate arrives, or the batch ends.
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
-
-from ...bus.clock import NEVER, to_seconds
+from ...bus.clock import NEVER
 from ...bus.node import Batch, Step
 from ...bus.protocol.messages import Biases, Measurements, Message, Tracks
-from ...nodes.maths.arrays import RUN_SHIFT, Ints, take
-from ...nodes.maths.filters.mixture import Gaussian, Mixture, combine
+from ...nodes.maths.arrays import RUN_SHIFT, take
 from ...nodes.maths.models.world import Truth
 from ..assembly.plan import SMOOTHED, Plan
 from .biases import BiasFollower, BiasTally
+from .follower import Follower
 from .hindsight import Past
 from .history import History, Spool
 from .scene import Scene
-from .scorer import ABSURD, Scorer
 from .tally import Tally
 
 
 class Scores:
-    """The tallies of a whole run."""
+    """The tallies of some runs: by default all, to which those of each batch are added."""
 
-    def __init__(self, plan: Plan) -> None:
-        spool, sizes = Spool(), (len(plan.grid), plan.spec.runs, plan.dims)
+    def __init__(self, plan: Plan, runs: range | None = None) -> None:
+        spool, sizes = Spool(), (len(plan.grid), runs or range(plan.spec.runs), plan.dims)
         self.tallies = {
             name: Tally(*sizes, model.modes, History(spool, 2 * model.layout.dims, with_cov=True))
             for name, (_, model) in plan.estimators().items()
         }
         self.biases = {name: BiasTally(plan, name) for name in plan.spec.registrations}
         self.truth = History(spool, 2 * plan.dims, with_cov=False)
-        self.scene = Scene(plan)
+        self.scene = Scene(plan.spec.sensors)
+
+    def add(self, part: "Scores") -> None:
+        """Those of the next batch."""
+        for name, tally in part.tallies.items():
+            self.tallies[name].add(tally)
+        for name, biases in part.biases.items():
+            self.biases[name].add(biases)
+        self.truth = part.truth if part.truth.rows else self.truth
+        self.scene.add(part.scene)
 
 
 class Observer:
-    """Follows every estimator through one batch, and adds to `scores`."""
+    """Follows every estimator through one batch. Once it is closed, `scores` are the batch's."""
 
     def __init__(
-        self,
-        plan: Plan,
-        batch: Batch,
-        scores: Scores,
-        truth: Callable[[int], Truth],
-        real_time: bool,
+        self, plan: Plan, batch: Batch, truth: Callable[[int], Truth], real_time: bool
     ) -> None:
         """In real time an instant lasts half a period, so that the work it causes counts for it."""
         shortest = min(plan.grid.step, *(tracker.interval for tracker in plan.trackers.values()))
         grace = shortest // 2 if real_time else 0
         self.counters = Counter[str]()
-        self._grid, self._truth, self._scores = plan.grid, truth, scores
+        self._plan, self._batch, self._grid, self._truth = plan, batch, plan.grid, truth
+        self.scores = scores = Scores(plan, batch.indices)
         self._truths: dict[int, Truth] = {}
         self._known = 0
-        self._followers: Mapping[tuple[str, str], _Follower] = {
-            (node, name): _Follower(plan, batch, name, scores.tallies[name], self._truth_at, grace)
+        self._followers: Mapping[tuple[str, str], Follower] = {
+            (node, name): Follower(plan, name, scores.tallies[name], self._truth_at, grace)
             for name, (node, _) in plan.estimators().items()
         }
         self._registrars = {n: BiasFollower(plan, batch, n, t) for n, t in scores.biases.items()}
@@ -94,10 +96,12 @@ class Observer:
             for tracks in past.smoothed(self._models[name], self._grid):
                 self._followers[name, name + SMOOTHED].hear(tracks.time, tracks)
         self._score_together(list(self._followers.values()), end + 1)
+        for follower in self._followers.values():
+            follower.flush()
         for registrar in self._registrars.values():
             registrar.close(end)
 
-    def _score_together(self, followers: Sequence["_Follower"], horizon: int) -> None:
+    def _score_together(self, followers: Sequence[Follower], horizon: int) -> None:
         """Instant by instant, so that a long silence does not pile up the truth."""
         for time in self._grid[min(follower.next for follower in followers) :]:
             if time >= horizon:
@@ -119,68 +123,8 @@ class Observer:
         while self._known <= instant:
             time = self._grid[self._known]
             truth = self._truths[self._known] = self._truth(time)
-            self._scores.truth.add(time, *truth)
-            self._scores.scene.add(self._known, truth)
+            if not self._batch.first:
+                self.scores.truth.add(time, *take(truth, truth.ids >> RUN_SHIFT == 0))
+            self.scores.scene.look(self._plan, self._batch, self._known, truth)
             self._known += 1
         return self._truths[instant]
-
-
-class _Follower:
-    def __init__(
-        self,
-        plan: Plan,
-        batch: Batch,
-        name: str,
-        tally: Tally,
-        truth: Callable[[int], Truth],
-        grace: int,
-    ) -> None:
-        self._grid, self._tally, self._truth, self._grace = plan.grid, tally, truth, grace
-        node, self._model = plan.estimators()[name]
-        self._filter = plan.filter_of(node)
-        self._scorer = Scorer(plan, batch, name, tally) if plan.spec.targets else None
-        # Among clutter, saying that there are no targets is an estimate too.
-        self._runs, self._always_available = batch.runs, 0 if plan.labelled(node) else batch.runs
-        self._held: Tracks | None = None
-        self._coasted: tuple[int, Mixture] | None = None
-        self.next = 0
-
-    def hear(self, sent: int, tracks: Tracks) -> None:
-        self.score_before(min(sent, max(sent - self._grace, tracks.time)))
-        self._held, self._coasted = tracks, None
-        self._tally.messages += 1
-
-    def score_before(self, horizon: int) -> None:
-        n = 2 * self._model.layout.dims
-        while self.next < len(self._grid) and (time := self._grid[self.next]) < horizon:
-            truth = self._truth(self.next)
-            if self._held is None:
-                ids, estimate = truth.ids[:0], Gaussian(np.empty((0, n)), np.empty((0, n, n)))
-            else:
-                ids, estimate = self._estimate(time, self._held, n)
-            if self._scorer:
-                self._scorer.score(self.next, ids, estimate, truth)
-            self._tally.asked[self.next] += self._runs
-            self.next += 1
-
-    def _estimate(self, time: int, held: Tracks, n: int) -> tuple[Ints, Gaussian]:
-        """The held tracks' ids, and positions and velocities at `time`, entered in the tally."""
-        since, mixture = self._coasted or (held.time, Mixture(held.mean, held.cov, held.log_prob))
-        if since != time:
-            mixture = self._filter.coast(mixture, to_seconds(time - since))
-        if since < time:
-            self._coasted = time, mixture
-        mean, cov = combine(mixture)
-        estimate = Gaussian(mean[:, :n], cov[:, :n, :n])
-        tally, age = self._tally, to_seconds(time - held.time)
-        ids, modes = held.ids, np.exp(mixture.log_prob)
-        sound = np.abs(mean).sum(axis=1) + np.abs(cov).sum(axis=(1, 2)) < ABSURD
-        if not sound.all():
-            tally.non_finite += int((~sound).sum())
-            ids, estimate, modes = ids[sound], take(estimate, sound), modes[sound]
-        tally.note(self.next, time, ids, estimate, modes)
-        runs = self._always_available or len(np.unique(ids >> RUN_SHIFT))
-        tally.available[self.next] += runs
-        tally.age[self.next] += runs * age
-        tally.oldest = max(tally.oldest, age)
-        return ids, estimate

@@ -1,28 +1,37 @@
 """Where the targets were, as far as notes on the run need to know."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ...bus.clock import to_seconds
+from ...bus.node import Batch
 from ...nodes.maths.models.world import Truth
 from ..assembly.accuracy import sensor_at
 from ..assembly.plan import Plan
 
 _INSTANTS = 32  # that are looked at in a batch, spread over the run
+_RUNS = 50  # no batch that starts beyond so many is looked at
 
 
 class Scene:
     """For each sensor, the range of the farthest target, and how many were in view."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._stride = plan, len(plan.grid) // _INSTANTS + 1
-        self.ranges = dict.fromkeys(plan.spec.sensors, 0.0)
-        self._in_view, self._targets = dict.fromkeys(plan.spec.sensors, 0), 0
+    def __init__(self, sensors: Collection[str]) -> None:
+        self.ranges = dict.fromkeys(sensors, 0.0)
+        self._in_view, self._targets = dict.fromkeys(sensors, 0), 0
 
-    def add(self, instant: int, truth: Truth) -> None:
+    def add(self, part: "Scene") -> None:
+        """That of the next batch."""
+        self._targets += part._targets
+        for name, farthest in part.ranges.items():
+            self.ranges[name] = max(self.ranges[name], farthest)
+            self._in_view[name] += part._in_view[name]
+
+    def look(self, plan: Plan, batch: Batch, instant: int, truth: Truth) -> None:
         """Takes the truth of each scored instant."""
-        if instant % self._stride and self._targets:
+        if batch.first >= _RUNS or (instant % (len(plan.grid) // _INSTANTS + 1) and self._targets):
             return
-        plan = self._plan
         time, positions = to_seconds(plan.grid[instant]), truth.state[:, : plan.dims]
         self._targets += len(positions)
         for name, table in plan.spec.sensors.items():

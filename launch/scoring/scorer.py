@@ -1,17 +1,16 @@
-"""One estimator's errors at one instant."""
+"""One estimator's errors over a block of instants."""
 
 import contextlib
 
 import numpy as np
 
-from ...bus.node import Batch
 from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints, locate, squared_distance, take
 from ...nodes.maths.filters.mixture import Gaussian
 from ...nodes.maths.models.motion import ConstantVelocity, Layout
 from ...nodes.maths.models.world import Truth
 from ..assembly.plan import Plan
 from . import gospa
-from .tally import Tally
+from .tally import Block, Tally
 
 # A track lies near a target within this many cut-offs, or this many of its own RMS errors.
 _NEAR = 3.0
@@ -21,29 +20,28 @@ ABSURD = 1e100  # beyond it a value counts as not finite, since sums of its squa
 class Scorer:
     """Labelled tracks are set against their own target, and others against the one assigned."""
 
-    def __init__(self, plan: Plan, batch: Batch, estimator: str, tally: Tally) -> None:
-        node, _ = plan.estimators()[estimator]
+    def __init__(self, plan: Plan, node: str, tally: Tally) -> None:
         self._dims, self._tally, self._labelled = plan.dims, tally, plan.labelled(node)
         self._sightline = plan.trackers[node].sightline if node in plan.trackers else None
         self._cutoff = None if self._sightline else plan.gospa_cutoff
-        self._runs = batch.indices
         self._identities = gospa.Identities()
         self._instants = len(plan.grid)
 
-    def score(self, instant: int, ids: Ints, estimate: Gaussian, truth: Truth) -> None:
+    def score(self, block: Block, ids: Ints, estimate: Gaussian, truth: Truth) -> None:
+        """The ids of both tracks and truth are by the block's cells."""
         self._tally.targets += len(truth.ids)
         if self._cutoff is not None:
-            pairs = self._many_targets(instant, ids, estimate, truth, self._cutoff)
+            pairs = self._many_targets(block, ids, estimate, truth, self._cutoff)
             if not self._labelled:
-                self._errors(instant, take(estimate, pairs.j), take(truth, pairs.i))
+                self._errors(block, take(estimate, pairs.j), take(truth, pairs.i))
                 return
-        if ids.tobytes() != truth.ids.tobytes():
+        if not np.array_equal(ids, truth.ids):
             rows, known = locate(ids, truth.ids)
             estimate, truth = take(estimate, known), take(truth, rows[known])
-        self._errors(instant, estimate, truth)
+        self._errors(block, estimate, truth)
 
-    def _errors(self, instant: int, estimate: Gaussian, truth: Truth) -> None:
-        runs, d, n = truth.ids >> RUN_SHIFT, self._dims, estimate.mean.shape[1]
+    def _errors(self, block: Block, estimate: Gaussian, truth: Truth) -> None:
+        cells, d, n = truth.ids >> RUN_SHIFT, self._dims, estimate.mean.shape[1]
         if self._sightline:  # angles have no position error, but can be over-confident
             image = self._sightline.image(truth.state, ConstantVelocity(Layout(d), 0.0))
             error = self._sightline.difference(estimate.mean, image[:, :n])
@@ -52,27 +50,30 @@ class Scorer:
         nees = _squared_distances(error, estimate.cov) / n
         if not (sound := np.abs(nees) < ABSURD).all():
             self._tally.non_finite += int((~sound).sum())
-            runs, error, nees = runs[sound], error[sound], nees[sound]
-        self._tally.matched += len(runs)
-        self._tally.add("nees", instant, runs, nees)
+            cells, error, nees = cells[sound], error[sound], nees[sound]
+        self._tally.matched += len(cells)
+        figures, counts = {"nees": nees}, block.sums(cells)
         if not self._sightline:
-            square = error**2
-            self._tally.axes += square.sum(axis=0)
-            self._tally.add("position_rmse", instant, runs, square[:, :d].sum(axis=1))
-            self._tally.add("velocity_rmse", instant, runs, square[:, d:].sum(axis=1))
+            self._tally.axes += np.einsum("ri,ri->i", error, error)
+            figures["position_rmse"] = np.einsum("ri,ri->r", error[:, :d], error[:, :d])
+            figures["velocity_rmse"] = np.einsum("ri,ri->r", error[:, d:], error[:, d:])
+        for figure, values in figures.items():
+            self._tally.enter(figure, block, block.sums(cells, values), counts)
 
     def _many_targets(
-        self, instant: int, ids: Ints, estimate: Gaussian, truth: Truth, cutoff: float
+        self, block: Block, ids: Ints, estimate: Gaussian, truth: Truth, cutoff: float
     ) -> gospa.Edges:
-        d, runs = self._dims, np.array(self._runs)
+        d = self._dims
         points = truth.state[:, :d], truth.ids, estimate.mean[:, :d], ids
-        found = gospa.compare(*points, cutoff, self._runs)
+        found = gospa.compare(*points, cutoff, block.cells)
         claimed = np.sqrt(np.abs(np.einsum("rii->r", estimate.cov[:, :d, :d])))
         beyond = gospa.just_beyond(*points, _NEAR * np.maximum(cutoff, claimed), found.pairs)
         self._tally.trimmed += len(beyond)
         self._tally.trimmed_square += float(beyond.sum())
-        switched = self._identities.switches(truth.ids[found.pairs.i], ids[found.pairs.j])
-        switches = np.bincount((switched >> RUN_SHIFT) - self._runs.start, minlength=len(runs))
+        targets, tracks = truth.ids[found.pairs.i], ids[found.pairs.j]
+        instant = block.runs << RUN_SHIFT  # what each adds to an id
+        switched = self._identities.switched(targets % instant, tracks % instant)
+        switches = block.sums(targets[switched] >> RUN_SHIFT).ravel()
         for figure, values in (
             ("gospa", found.gospa),
             ("gospa_localisation", found.localisation),
@@ -81,8 +82,8 @@ class Scorer:
             ("false_tracks", found.false),
             ("switches", switches * float(self._instants)),  # so that the mean is a count per run
         ):
-            self._tally.add(figure, instant, runs, values)
-        self._tally.add("coverage", instant, runs, found.covered, found.targets)
+            self._tally.enter(figure, block, values, np.ones(len(values)))
+        self._tally.enter("coverage", block, found.covered, found.targets)
         return found.pairs
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import kernels
 from ...bus.links.statistics import LinkStatistics, RunStatistics
 from ...bus.node import OBSERVER
 from ...nodes.tracker.reports import SPARE_BYTES
@@ -33,7 +34,7 @@ def summarise(
     spec, scores = plan.spec, joined_scores(plan, passes)
     figures = [_figures(each) for each in passes]
     estimators = {name: figures[home_of(name, passes)][name] for name in scores.tallies}
-    digest = hashlib.sha256(b"".join(tally.digest.digest() for tally in scores.tallies.values()))
+    digest = hashlib.sha256(b"".join(tally.digest for tally in scores.tallies.values()))
     notes = notes_of(passes, figures)
     return {
         "format": FORMAT,
@@ -43,6 +44,7 @@ def summarise(
         "batches": batch_count(plan),
         "duration": spec.duration,
         "gospa_cutoff": plan.gospa_cutoff if spec.targets else None,
+        "kernels": kernels.IN_USE,
         "digest": digest.hexdigest(),
         "estimators": estimators,
         "biases": summarise_biases(scores.biases),

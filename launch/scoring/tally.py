@@ -1,7 +1,9 @@
-"""The sums behind one estimator's figures, over all batches."""
+"""The sums behind one estimator's figures, over some runs."""
 
+import functools
 import hashlib
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +22,42 @@ OF_MANY_TARGETS = (
     "false_tracks",
     "switches",
 )
+_SUMS = (
+    *("axes", "asked", "available", "age", "modes", "messages"),
+    *("tracks", "targets", "matched", "non_finite", "trimmed", "trimmed_square"),
+)
+
+
+class Block(NamedTuple):
+    """Instants in a row, which are scored in one go.
+
+    Each instant of each run is a cell, and stands for the run in its rows' ids. So whatever keeps
+    runs apart keeps instants apart too.
+    """
+
+    instants: range
+    runs: int
+
+    @property
+    def cells(self) -> range:
+        return range(len(self.instants) * self.runs)
+
+    @property
+    def span(self) -> slice:
+        return slice(self.instants.start, self.instants.stop)
+
+    def sums(self, cells: Ints, values: Floats | None = None) -> Floats:
+        """(instants, runs), of the values of rows in these cells. By default each counts once."""
+        return np.bincount(cells, values, len(self.cells)).reshape(len(self.instants), self.runs)
 
 
 class Tally:
     """Each figure has sums and counts: by instant, for its curve, and by run, for its interval."""
 
-    def __init__(self, instants: int, runs: int, dims: int, modes: int, history: History) -> None:
-        self.by_instant: dict[str, Floats] = defaultdict(lambda: np.zeros((2, instants)))
-        self.by_run: dict[str, Floats] = defaultdict(lambda: np.zeros((2, runs)))
+    def __init__(self, instants: int, runs: range, dims: int, modes: int, history: History) -> None:
+        self.runs = runs
+        self.by_instant: dict[str, Floats] = defaultdict(functools.partial(np.zeros, (2, instants)))
+        self.by_run: dict[str, Floats] = defaultdict(functools.partial(np.zeros, (2, len(runs))))
         self.axes = np.zeros(2 * dims)
         self.asked = np.zeros(instants)  # runs that were scored
         self.available = np.zeros(instants)  # those with an estimate
@@ -42,26 +72,38 @@ class Tally:
         self.non_finite = 0  # left out of every figure
         self.trimmed = 0  # targets left unassigned, with a spare track just beyond the cut-off
         self.trimmed_square = 0.0  # their summed squared distances
-        self.digest = hashlib.sha256()
+        self.digest = b""
 
-    def add(
-        self, figure: str, instant: int, runs: Ints, values: Floats, counts: Floats | None = None
-    ) -> None:
-        """`runs` is sorted, and gives the run of each of `values`, which count once by default."""
-        if not len(runs):
-            return
-        first = runs[0]
-        parts = np.bincount(runs - first, values), np.bincount(runs - first, counts)
-        by_run = self.by_run[figure][:, first : runs[-1] + 1]
-        for row, part in enumerate(parts):
-            by_run[row] += part
-            self.by_instant[figure][row, instant] += part.sum()
+    def enter(self, figure: str, block: Block, sums: Floats, counts: Floats) -> None:
+        """Both have a value for each of the block's cells."""
+        both = np.array([sums, counts]).reshape(2, len(block.instants), block.runs)
+        self.by_run[figure] += both.sum(axis=1)
+        self.by_instant[figure][:, block.span] += both.sum(axis=2)
 
-    def note(self, instant: int, time: int, ids: Ints, estimate: Gaussian, modes: Floats) -> None:
-        for part in (np.int64(time), ids, *estimate):
-            self.digest.update(part.tobytes())
-        self.modes[instant] += modes.sum(axis=0)
-        if len(ids) and not ids[0] >> RUN_SHIFT:
-            self.first_modes[instant] = modes[0]
-        self.tracks += len(ids)
-        self.first_run.add(time, ids, *estimate)
+    def note(self, block: Block, times: Ints, ids: Ints, estimate: Gaussian, modes: Floats) -> None:
+        """The tracks themselves. `times` are those of the block's instants."""
+        digest = hashlib.sha256(self.digest)
+        for part in (times, ids, *estimate):
+            digest.update(np.ascontiguousarray(part).data)
+        self.digest, self.tracks = digest.digest(), self.tracks + len(ids)
+        instants, runs = np.divmod(ids >> RUN_SHIFT, block.runs)
+        for mode, chances in enumerate(modes.T):
+            self.modes[block.span, mode] += np.bincount(instants, chances, len(times))
+        if not self.runs.start:
+            rows = np.flatnonzero(runs == 0)
+            some, firsts = np.unique(instants[rows], return_index=True)
+            self.first_modes[block.span][some] = modes[rows[firsts]]
+            numbers, (mean, cov) = ids[rows] & (1 << RUN_SHIFT) - 1, estimate
+            self.first_run.add(times[instants[rows]], numbers, mean[rows], cov[rows])
+
+    def add(self, part: "Tally") -> None:
+        """That of one batch. Batches must come in order, for sums to round the same way."""
+        for name in _SUMS:
+            setattr(self, name, getattr(self, name) + getattr(part, name))
+        for figure, sums in part.by_instant.items():
+            self.by_instant[figure] += sums
+            self.by_run[figure][:, part.runs.start : part.runs.stop] = part.by_run[figure]
+        self.oldest = max(self.oldest, part.oldest)
+        self.digest = hashlib.sha256(self.digest + part.digest).digest()
+        if not part.runs.start:
+            self.first_modes, self.first_run = part.first_modes, part.first_run

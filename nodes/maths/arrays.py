@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels import compiled
+
 Floats = NDArray[np.floating]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -55,6 +57,13 @@ def root_of(cov: Floats) -> Floats:
     return scale[..., None] * (axes * np.sqrt(np.maximum(variances, 0))[..., None, :]) @ axes.mT
 
 
+@compiled
+def inverted(matrix: Floats) -> Floats:
+    """The inverse of each."""
+    return np.linalg.inv(matrix)
+
+
+@compiled
 def squared_distance(error: Floats, cov: Floats) -> Floats:
     """The squared Mahalanobis length of `error`."""
     return np.vecdot(error, np.linalg.solve(cov, error[..., None])[..., 0])
@@ -77,6 +86,7 @@ def fold(function: np.ufunc, values: Floats) -> Floats:
     return function.reduce(values, axis=-1, keepdims=True)
 
 
+@compiled
 def normalised(log_weight: Floats) -> Floats:
     """Log weights, shifted so that the weights sum to 1 along the last axis."""
     # The first shift is exact, so weights far below 1 keep their ratios.
@@ -88,40 +98,60 @@ def locate(ids: Ints, among: Ints) -> tuple[Ints, Bools]:
     """Where each of `ids` lies in the sorted `among`, and whether it is there at all."""
     if not len(among):
         return np.zeros(len(ids), np.int64), np.zeros(len(ids), bool)
-    place = np.minimum(np.searchsorted(among, ids), len(among) - 1)
+    place = among[:-1].searchsorted(ids)
     return place, among[place] == ids
+
+
+def all_but(rows: Ints, count: int) -> Bools:
+    """A mask over `count` rows."""
+    mask = np.ones(count, bool)
+    mask[rows] = False
+    return mask
 
 
 def rank_within(groups: Ints) -> Ints:
     """0, 1, 2, ... along each stretch of equal values in the sorted `groups`."""
-    return np.arange(len(groups)) - np.searchsorted(groups, groups)
+    return np.arange(len(groups)) - groups.searchsorted(groups)
 
 
 def take(record: Rows, rows: Any) -> Rows:
     """Some rows of a named tuple of arrays, which may nest. Other fields stay as they are."""
-    return _zip(lambda array: array[rows], record)
+    if not isinstance(rows, np.ndarray):
+        return _map(lambda array: array[rows], record)
+    places = rows.nonzero()[0] if rows.dtype == bool else rows
+    return _map(lambda array: array.take(places, 0), record)  # much quicker than indexing
 
 
 def stack(records: Sequence[Rows]) -> Rows:
     """The rows of all `records`, one after another."""
-    return _zip(lambda *arrays: np.concatenate(arrays), *records)
+    return _zip(np.concatenate, records)
 
 
 def put(record: Rows, rows: Any, values: Rows) -> Rows:
     """A copy of `record` with `rows` replaced."""
 
-    def replace(array: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
-        array = array.copy()
-        array[rows] = new
+    def replace(pair: Sequence[NDArray[Any]]) -> NDArray[Any]:
+        array = pair[0].copy()
+        array[rows] = pair[1]
         return array
 
-    return _zip(replace, record, values)
+    return _zip(replace, (record, values))
 
 
-def _zip(function: Any, *records: Any) -> Any:
+def _map(function: Any, record: Any) -> Any:
+    if isinstance(record, np.ndarray):
+        return function(record)
+    if not hasattr(record, "_fields"):
+        return record
+    return record._make(
+        [function(f) if type(f) is np.ndarray else _map(function, f) for f in record]
+    )
+
+
+def _zip(function: Any, records: Sequence[Any]) -> Any:
     first = records[0]
     if isinstance(first, np.ndarray):
-        return function(*records)
+        return function(records)
     if hasattr(first, "_fields"):
-        return first._make(_zip(function, *fields) for fields in zip(*records, strict=True))
+        return first._make([_zip(function, fields) for fields in zip(*records, strict=True)])
     return first

@@ -34,7 +34,7 @@ def soak():
         memory = []
         while launcher.poll() is None:
             with contextlib.suppress(psutil.NoSuchProcess):
-                if len(family := [launcher, *launcher.children()]) == 7:
+                if len(family := [launcher, *launcher.children(recursive=True)]) == 8:
                     memory.append(sum(process.memory_info().rss for process in family) / 1e6)
             time.sleep(1)
         links = json.load(launcher.stdout)["links"].values()

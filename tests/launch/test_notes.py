@@ -144,12 +144,13 @@ def test_a_tracker_that_coasts_to_the_end_has_diverged_though_it_knows():
 def test_estimates_that_are_not_finite_are_counted_and_left_out():
     plan = plan_of(load("imm-inside", ONE_MODE | {"runs": 2, "duration": 12}))
     scores, batch = Scores(plan), next(batches(plan))
-    observer = Observer(plan, batch, scores, build_world(plan, batch).at, real_time=False)
+    observer = Observer(plan, batch, build_world(plan, batch).at, real_time=False)
     mean, cov = np.zeros((2, 1, 4)), np.tile(1e6 * np.eye(4), (2, 1, 1, 1))
     mean[1] = np.nan
     tracks = Tracks(0, "t1", np.array([0, 1 << 32]), mean, np.zeros((2, 1)), cov)
     observer.step(0, [Message("t1", 0, 0, 0, tracks)])
     observer.close()
+    scores.add(observer.scores)
     summary = summary_from(plan, scores, RunStatistics(build_wiring(plan).links()), 12)
     assert np.isfinite(summary["estimators"]["t1"]["position_rmse"])
     assert "not finite and were left out: 't1' (3 of them)" in " ".join(summary["warnings"])

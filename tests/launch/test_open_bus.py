@@ -79,7 +79,7 @@ def test_a_slow_subscribers_losses_are_counted():
 
     def progress(share):
         if not stopped:
-            stopped.extend(p for p in psutil.Process().children() if p.cmdline()[-1:] == ["t1"])
+            stopped.extend(p for p in psutil.Process().children(True) if p.name() == "t1")
             stopped[0].suspend()
         if share == 1:
             with contextlib.suppress(psutil.NoSuchProcess):

@@ -91,7 +91,7 @@ def test_dask_workers_follow_edits_and_a_crash_costs_one_cell(rule):
         rules = "centres.fc.rules=mine:Fatal,ci,mine:Mine"
         sweep = json.loads(command(*SMALL, "--vary", rules, *dask, "--json").stdout)
         running = [child for child in psutil.Process().children(True) if child.status() != "zombie"]
-        assert not any("sweeps.process" in " ".join(child.cmdline()) for child in running)
+        assert not any("sweep.process" in " ".join(child.cmdline()) for child in running)
     assert [cell.get("error") for cell in sweep["cells"]] == ["its process died", None, None]
     assert gain_of(sweep) == 4
 

@@ -82,7 +82,7 @@ class Player:
         self._mail: dict[str, list[Frame]] = defaultdict(list)
         self._centres: dict[tuple[str, int], Host] = {}
         self._statistics: dict[tuple[str, str], LinkStatistics] = defaultdict(LinkStatistics)
-        self._observer = Observer(self.plan, batch, self._scores, self._truth.pop, self._real_time)
+        self._observer = Observer(self.plan, batch, self._truth.pop, self._real_time)
         self._observing = Host(OBSERVER, self._observer, self._wiring, self._session)
 
     def _traffic_only(self, node: str, recorded: NodeStatistics) -> NodeStatistics:
@@ -104,6 +104,7 @@ class Player:
         fused = {name: heard[name] for name in self.plan.spec.centres}
         self._totals.enter(OBSERVER, NodeStatistics({}, fused, {}, {}))
         self._observer.close(time)
+        self._scores.add(self._observer.scores)
         self._seconds += to_seconds(max(0, min(time, self.plan.end)))
         self._batch = None
 

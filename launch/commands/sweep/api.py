@@ -11,9 +11,10 @@ from typing import Any
 from ...assembly.loading import AnyScenario, plain
 from ...errors import BadInput
 from ...results.notebook import remarks_html, table_html
+from ...results.progress import Forecast
 from ...results.tables import Columns, columns_of
 from ...results.terminal import warning_count
-from ..run import Progress
+from ..run import Progress, check_workers
 from . import USUAL_WAIT
 from .grid import Grid
 from .output import failures, shown_figures, sweep_rows
@@ -56,11 +57,13 @@ def sweep(
 
     Only with `out` are files kept, and resumed from. A cell that fails gives a Python warning.
     """
-    if workers is not None and not (isinstance(workers, int) and workers > 0):
-        raise BadInput(f"workers must be a whole number above 0, not {workers!r}")
+    check_workers(workers)
     grid = Grid(scenario, {}, _axes(vary))
     with tempfile.TemporaryDirectory(prefix="trackbus-") as scratch:
-        folder, told = Path(scratch if out is None else out), progress or (lambda share: None)
+        folder, told = (
+            Path(scratch if out is None else out),
+            progress or Forecast(grid.name).warn_of_hours,
+        )
         summary, _ = run_sweep(grid, folder, overwrite, workers, scheduler, USUAL_WAIT, told)
     for failure in failures(summary):
         warnings.warn(failure, stacklevel=2)

@@ -15,7 +15,7 @@ from ...assembly.user_code import file_digest
 from ...errors import BadInput, NodeFailure
 from ...results.terminal import fault_lines
 from ...scenario.spec import Spec
-from ..run import run
+from ..run import Progress, run
 from .origins import origins_of
 
 MAX_CELLS = 10_000
@@ -83,13 +83,13 @@ class Grid:
         return Cell(values, document, source, folder, key, extent, parcel=parcel)
 
 
-def run_cell(cell: Cell) -> dict[str, Any]:
+def run_cell(cell: Cell, progress: Progress) -> dict[str, Any]:
     """The cell's summary and what it came from, or its error."""
     try:
         namer = Namer(unpack(cell.parcel, cell.folder) if cell.parcel else {})
         scenario = Scenario(cell.document, cell.source, cell.folder, namer=namer)
         data = {path: file_digest(path) for path in _data_files(plan_of(scenario).spec)}
-        summary = run(scenario).summary
+        summary = run(scenario, progress=progress, workers=1).summary
         return {"summary": summary, "origins": origins_of(cell.folder, data)}
     except (BadInput, NodeFailure, MemoryError) as error:
         return {"error": str(error) or type(error).__name__}

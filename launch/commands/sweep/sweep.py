@@ -37,13 +37,22 @@ def run_sweep(
         resumed = len(store.outcomes)
         runnable = {cell.key: cell for cell in grid.cells if not cell.error}
         pending = [cell for key, cell in runnable.items() if key not in store.outcomes]
+        done = shown = 0.0
+
+        def tell(under_way: float) -> None:
+            nonlocal shown
+            progress(shown := max(shown, (done + under_way) / len(pending)))
+
         finishing = (
-            on_cluster(pending, scheduler, wait) if scheduler else on_this_machine(pending, workers)
+            on_cluster(pending, scheduler, wait)
+            if scheduler
+            else on_this_machine(pending, workers, tell)
         )
         with contextlib.closing(finishing):
-            for done, (cell, outcome) in enumerate(finishing, 1):
+            for cell, outcome in finishing:
                 store.add(cell.key, outcome)
-                progress(done / len(pending))
+                done += 1
+                tell(0)
         cells = [
             {"values": cell.values}
             | ({"error": cell.error} if cell.error else store.outcomes[cell.key])

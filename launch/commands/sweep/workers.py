@@ -1,32 +1,41 @@
 """Cells run in parallel on this machine. Outcomes come as they finish."""
 
-import os
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from multiprocessing.connection import wait
 from typing import Any
 
+from ...running.child import cores
 from .grid import Cell
 from .process import CellProcess
 
 Outcomes = Generator[tuple[Cell, dict[str, Any]], None, None]
 
 
-def on_this_machine(cells: Sequence[Cell], workers: int | None) -> Outcomes:
-    """Unlike a pool, this loses only one cell when a process dies, and can stop at once."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+def on_this_machine(
+    cells: Sequence[Cell], workers: int | None, under_way: Callable[[float], None]
+) -> Outcomes:
+    """Unlike a pool, this loses only one cell when a process dies, and can stop at once.
+
+    `under_way` is told how many cells' worth of work is done in those that are not yet finished.
+    """
+    shares: dict[Any, float] = {}
     waiting = list(reversed(cells))
     idle: list[CellProcess] = []
     busy: dict[Any, tuple[CellProcess, Cell]] = {}
     try:
         while waiting or busy:
-            while waiting and len(busy) < (workers or cores or 1):
+            while waiting and len(busy) < (workers or cores()):
                 process, cell = idle.pop() if idle else CellProcess(), waiting.pop()
                 busy[process.pipe] = process, cell
                 process.begin(cell)
             for pipe in wait(busy):
                 process, cell = busy[pipe]
-                outcome = process.outcome()
+                if not isinstance(outcome := process.news(), dict):
+                    shares[pipe] = outcome
+                    under_way(sum(shares.values()))
+                    continue
                 del busy[pipe]
+                shares.pop(pipe, None)
                 if process.alive:
                     idle.append(process)
                 yield cell, outcome

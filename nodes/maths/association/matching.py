@@ -13,6 +13,7 @@ from ..arrays import (
     RUN_SHIFT,
     Floats,
     Ints,
+    all_but,
     locate,
     put,
     rank_within,
@@ -109,6 +110,4 @@ def _joined(groups: _Forming, singles: _Forming, d: int) -> _Forming:
         members=np.maximum(groups.members[i], singles.members[j]),
         former=np.maximum(groups.former[i], singles.former[j]),
     )
-    return stack(
-        [put(groups, i, both), take(singles, np.setdiff1d(np.arange(len(singles.ids)), j))]
-    )
+    return stack([put(groups, i, both), take(singles, all_but(j, len(singles.ids)))])

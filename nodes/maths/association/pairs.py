@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....kernels import compiled
 from ..arrays import RUN_SHIFT, Bools, Floats, Ints
 
 _RUNS_APART = 1e15  # along one more axis
@@ -25,23 +26,30 @@ def near(
     a: Floats, a_ids: Ints, b: Floats, b_ids: Ints, radius: Floats | float, most: int | None = None
 ) -> Edges:
     """For each point of `a`, the `most` nearest points of `b` in its run and within its radius."""
+    radii = radius if isinstance(radius, np.ndarray) else np.full(len(a), radius)
+    runs = a_ids >> RUN_SHIFT, b_ids >> RUN_SHIFT
+    return Edges(*nearest_within(a, runs[0], b, runs[1], radii, most or len(b) + 1))
+
+
+@compiled
+def nearest_within(
+    a: Floats, a_runs: Ints, b: Floats, b_runs: Ints, radius: Floats, most: int
+) -> tuple[Ints, Ints]:
+    """`near`, in order of the rows of `a`, and then of distance."""
     from scipy.spatial import KDTree  # scenarios with labels never pay for this import
 
     if not (len(a) and len(b)):
-        return Edges(np.empty(0, np.int64), np.empty(0, np.int64))
-    a, b = (
-        np.column_stack([p, (ids >> RUN_SHIFT) * _RUNS_APART])
-        for p, ids in ((a, a_ids), (b, b_ids))
-    )
-    tree, radii = KDTree(b), np.broadcast_to(np.minimum(radius, _RUNS_APART / 2), len(a))
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    a, b = (np.column_stack([p, runs * _RUNS_APART]) for p, runs in ((a, a_runs), (b, b_runs)))
+    tree, radii = KDTree(b), np.minimum(radius, _RUNS_APART / 2)
     counts = np.asarray(tree.query_ball_point(a, radii, return_length=True))
-    counts, some = np.minimum(counts, most or len(b)), np.flatnonzero(counts)
+    counts, some = np.minimum(counts, most), np.flatnonzero(counts)
     ranks: Any = np.arange(max(1, counts.max()))
     _, nearest = tree.query(
         a[some], ranks + 1, distance_upper_bound=np.nextafter(radii.max(), np.inf) + 1e-9
     )
     rows, columns = np.nonzero(ranks < counts[some, None])
-    return Edges(some[rows], np.asarray(nearest)[rows, columns])
+    return some[rows], np.asarray(nearest)[rows, columns]
 
 
 def clusters(edges: Edges) -> Ints:
@@ -50,6 +58,7 @@ def clusters(edges: Edges) -> Ints:
     return components(edges.i, edges.j + offset, offset + edges.j.max(initial=0) + 1)[edges.i]
 
 
+@compiled
 def components(i: Ints, j: Ints, size: int | np.integer) -> Ints:
     """A label for each of `size` points, shared by those that the edges (i, j) connect."""
     from scipy.sparse import coo_array
@@ -59,6 +68,7 @@ def components(i: Ints, j: Ints, size: int | np.integer) -> Ints:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
+@compiled
 def assign(edges: Edges, gain: Floats) -> Bools:
     """The edges of the pairing with the greatest total gain. A point may stay single, for none."""
     from scipy.optimize import linear_sum_assignment

@@ -6,8 +6,10 @@ Survey", section III-A. Mode probabilities are kept in logs, so an outlier canno
 
 from typing import Any
 
+from ....kernels import compiled
+from ..arrays import Floats, matvec, symmetric
 from ..models.measurement import Observation
-from ..models.model import Model
+from ..models.model import Linear, Model
 from . import kalman
 from .mixture import Mixture, merge, merge_unbiased, mixing_weights
 
@@ -26,8 +28,21 @@ def predict(model: Model, mixture: Mixture, dt: float) -> Mixture:
     """Mix the modes, then move each by its own motion over `dt` seconds."""
     if dt == 0:
         return mixture
-    mean, cov, log_prob = mix(model, mixture, model.switching.over(max(dt, 0.0)))
+    transition = model.switching.over(max(dt, 0.0))
+    if model.linear and model.owns is None:
+        return Mixture(*mix_and_move(mixture, transition, model.matrices(dt)))
+    mean, cov, log_prob = mix(model, mixture, transition)
     return Mixture(*model.propagate(mean, cov, dt), log_prob)
+
+
+@compiled
+def mix_and_move(mixture: Mixture, transition: Floats, motion: Linear) -> tuple[Floats, ...]:
+    """`predict` for linear modes that have one state. Gives the fields of a `Mixture`."""
+    (mean, cov, log_prob), (F, u, Q) = mixture, motion
+    if len(transition) > 1:
+        weights, log_prob = mixing_weights(log_prob, transition)
+        mean, cov = merge(weights, mean, cov)
+    return matvec(F, mean) + u, symmetric(F @ cov @ F.mT) + Q, log_prob
 
 
 def update(model: Model, mixture: Mixture, observation: Observation) -> Mixture:

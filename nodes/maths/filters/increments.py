@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, matvec, normalised, symmetric
+from ....kernels import compiled
+from ..arrays import Floats, inverted, matvec, normalised, symmetric
 from .mixture import Gaussian, Mixture
 
 
@@ -23,8 +24,8 @@ class Increment(NamedTuple):
 
 def gained(new: Gaussian, old: Gaussian) -> Increment:
     """`old` is the earlier track, predicted to the time of `new` as its tracker would have."""
-    information = np.linalg.inv(new.cov)
-    matrix = symmetric(information - np.linalg.inv(old.cov))
+    information = inverted(new.cov)
+    matrix = symmetric(information - inverted(old.cov))
     return Increment(old.mean, matvec(information, new.mean - old.mean), matrix)
 
 
@@ -44,7 +45,7 @@ def gained_at_least_nothing(new: Gaussian, old: Gaussian) -> Increment:
 
 def whole(track: Gaussian) -> Increment:
     """All that a track knows, as if none of it had been heard before."""
-    return Increment(track.mean, np.zeros_like(track.mean), symmetric(np.linalg.inv(track.cov)))
+    return Increment(track.mean, np.zeros_like(track.mean), symmetric(inverted(track.cov)))
 
 
 def first(track: Gaussian, prior_cov: Floats, dims: int) -> Increment:
@@ -63,9 +64,9 @@ def absorb(
     For an increment in another space, `offset` is each mode's image there less `about`, and `G`
     is the image's Jacobian, (rows, modes, k, n).
     """
-    mean, cov, log_prob = mixture
     if offset is None:
-        offset = mean - increment.about[:, None]
+        return Mixture(*absorb_directly(mixture, increment))
+    mean, cov, log_prob = mixture
     matrix, slope = increment.matrix[:, None], increment.slope[:, None]
     pull = slope - matvec(matrix, offset)
     fit = np.vecdot(slope + pull, offset) / 2
@@ -79,3 +80,9 @@ def absorb(
             log_prob + fit + (np.vecdot(pull, shift) - np.linalg.slogdet(shrink)[1]) / 2
         )
     return Mixture(mean + shift, cov, log_prob)
+
+
+@compiled
+def absorb_directly(mixture: Mixture, increment: Increment) -> tuple[Floats, ...]:
+    """`absorb` for an increment in the mixture's own space. Gives the fields of a `Mixture`."""
+    return absorb(mixture, increment, mixture.mean - increment.about[:, None])

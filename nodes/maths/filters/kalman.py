@@ -6,6 +6,7 @@ then leaves rounding errors as large as the result, so wide tracks take Joseph's
 
 import numpy as np
 
+from ....kernels import compiled
 from ..arrays import Floats, inverse_and_log_det, normalised, symmetric
 from ..models.measurement import Observation, Position
 from .mixture import Mixture
@@ -15,7 +16,11 @@ _WIDE = 1e4  # times the noise: the short form's error grows with its square, to
 
 def noise_per_mode(observation: Observation, scale: Floats | None = None) -> Floats:
     """`scale` multiplies the sigmas, by mode."""
-    R = observation.R if observation.R.ndim == 2 else observation.R[:, None]
+    return _per_mode(observation.R, scale)
+
+
+def _per_mode(R: Floats, scale: Floats | None) -> Floats:
+    R = R if R.ndim == 2 else R[:, None]
     return R if scale is None else R * np.square(scale)[..., None, None]
 
 
@@ -55,14 +60,22 @@ def update(
     mixture: Mixture, observation: Observation, noise_scale: Floats | None = None
 ) -> Mixture:
     """Update every component, and weigh it by its likelihood."""
-    (mean, cov, log_prob), measure = mixture, observation.measure
-    innovation = measure.difference(
-        observation.z[:, None], measure.observe(mean, observation.origin)
-    )
-    R, m = noise_per_mode(observation, noise_scale), measure.size
-    if not isinstance(measure, Position) or cov[..., 0, 0].max(initial=0) > _WIDE * R[
-        ..., 0, 0
-    ].min(initial=np.inf):
-        return update_with(mixture, innovation, measure.jacobian(mean, observation.origin), R)
+    z, R, measure, origin, _ = observation
+    if type(measure) is Position:
+        return Mixture(*update_by_position(mixture, z, R, noise_scale))
+    innovation = measure.difference(z[:, None], measure.observe(mixture.mean, origin))
+    H = measure.jacobian(mixture.mean, origin)
+    return update_with(mixture, innovation, H, _per_mode(R, noise_scale))
+
+
+@compiled
+def update_by_position(
+    mixture: Mixture, z: Floats, R: Floats, scale: Floats | None
+) -> tuple[Floats, ...]:
+    """`update` for a measurement of the state's first elements. Gives the fields of a `Mixture`."""
+    (mean, cov, log_prob), m, R = mixture, z.shape[1], _per_mode(R, scale)
+    innovation = z[:, None] - mean[..., :m]
+    if cov[..., 0, 0].max(initial=0) > _WIDE * R[..., 0, 0].min(initial=np.inf):
+        return update_with(mixture, innovation, np.eye(m, mean.shape[-1]), R)
     mean, cov, log_likelihood = correct(mean, cov, innovation, cov[..., :m], cov[..., :m, :m] + R)
-    return Mixture(mean, cov, normalised(log_prob + log_likelihood))
+    return mean, cov, normalised(log_prob + log_likelihood)

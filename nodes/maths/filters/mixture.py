@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....kernels import compiled
 from ..arrays import Bools, Floats, fold, log_of, normalised, outer
 
 
@@ -22,6 +23,7 @@ class Mixture(NamedTuple):
     log_prob: Floats
 
 
+@compiled
 def merge(weights: Floats, mean: Floats, cov: Floats) -> tuple[Floats, Floats]:
     """The moments of several mixtures of the same components. `weights` is (rows, to, from)."""
     rows, count, n = mean.shape
@@ -53,6 +55,7 @@ def filled_means(mean: Floats, owns: Bools) -> tuple[Floats, Bools]:
     return np.where(lacks, mean[:, :, None], mean[:, None]), lacks
 
 
+@compiled
 def mixing_weights(log_prob: Floats, transition: Floats) -> tuple[Floats, Floats]:
     """P(was in `from` | is in `to`) as (..., to, from), and the predicted log probabilities."""
     if np.count_nonzero(transition) == transition.size:  # then no mode's chance can underflow
@@ -63,12 +66,18 @@ def mixing_weights(log_prob: Floats, transition: Floats) -> tuple[Floats, Floats
     return np.exp(normalised(joint)), normalised(np.logaddexp.reduce(joint, axis=-1))
 
 
+@compiled
+def overall_moments(mixture: Mixture) -> tuple[Floats, Floats]:
+    """The mean and covariance of a mixture that has a component for each mode."""
+    mean, cov = merge(np.exp(mixture.log_prob)[:, None], mixture.mean, mixture.cov)
+    return mean[:, 0], cov[:, 0]
+
+
 def combine(mixture: Mixture) -> Gaussian:
     """The mean and covariance of the whole mixture."""
-    mean, cov, log_prob = mixture
-    if mean.shape[1] > 1:
-        mean, cov = merge(np.exp(log_prob)[:, None], mean, cov)
-    return Gaussian(mean[:, 0], cov[:, 0])
+    if mixture.mean.shape[1] == 1:
+        return Gaussian(mixture.mean[:, 0], mixture.cov[:, 0])
+    return Gaussian(*overall_moments(mixture))
 
 
 def merged(mixture: Mixture) -> Mixture:

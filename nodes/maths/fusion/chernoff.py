@@ -9,10 +9,12 @@ and w minimises the determinant of its covariance. One component each gives cova
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, log_of, matvec, normalised
+from ....kernels import compiled
+from ..arrays import Floats, inverted, log_of, matvec, normalised
 from ..filters.mixture import Gaussian, Mixture, combine, merge
 from .evidence import Evidence
 from .rule import CARTESIAN, Estimate, Rule
@@ -24,83 +26,111 @@ _CENTRE_WEIGHT = 1.0  # kappa of the unscented transform
 
 def chernoff(mixtures: Sequence[Mixture], weight: float | None = None) -> Gaussian:
     """The moments of the fused density. `weight` fixes w. More than two are fused in turn."""
-    return combine(functools.reduce(lambda a, b: _Pair(a, b).fuse(weight), mixtures))
+    return combine(functools.reduce(lambda a, b: _fused(a, b, weight), mixtures))
 
 
-class _Power:
+class Samples(NamedTuple):
     """One mixture at its sigma points, from which any power of it is fitted."""
 
-    def __init__(self, mixture: Mixture) -> None:
-        mean, cov, log_prob = mixture
-        rows, count, n = mean.shape
-        self.root = np.linalg.cholesky(cov)
-        self.log_peak = log_prob - np.log(np.einsum("...ii->...i", self.root)).sum(axis=-1)
-        offsets = np.sqrt(n + _CENTRE_WEIGHT) * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
-        points = (mean[:, :, None] + offsets @ self.root.mT).reshape(rows, -1, n)
-        white = (points[:, None] - mean[:, :, None]) @ np.linalg.inv(self.root).mT
-        log_parts = self.log_peak[..., None] - np.vecdot(white, white) / 2  # (rows, count, points)
-        self._log_shares = log_parts - np.logaddexp.reduce(log_parts, axis=1, keepdims=True)
-        shares = np.array([_CENTRE_WEIGHT, *[0.5] * (2 * n)])
-        self._importance = (np.exp(log_prob)[..., None] * shares).reshape(rows, 1, -1)
-        self._identity = np.eye(count)
-
-    def log_heights(self, w: Floats) -> Floats:
-        """(rows, count): the log of each fitted component at its own mean, up to a constant."""
-        parts = np.exp(w[:, None, None] * self._log_shares)
-        weighted = parts * self._importance
-        normal, target = weighted @ parts.mT, weighted.sum(axis=-1)
-        normal += 1e-9 * np.einsum("rii->r", normal)[:, None, None] * self._identity
-        kept = np.ones_like(target)
-        while True:  # drop the components that go negative, and fit the rest again
-            matrix = normal * kept[:, None] * kept[..., None] + (1 - kept[:, None]) * self._identity
-            factors = np.linalg.solve(matrix, (target * kept)[..., None])[..., 0]
-            if not (factors < 0).any():
-                return log_of(factors) + w[:, None] * self.log_peak
-            kept *= factors >= 0
+    log_shares: Floats  # (rows, components, points): of the density there
+    importance: Floats  # (rows, 1, points)
+    log_peak: Floats  # (rows, components): each one's weighted height, up to a constant
 
 
-class _Pair:
+class Pairs(NamedTuple):
     """Every pair of components, in the basis where the first is white and the second diagonal."""
 
-    def __init__(self, a: Mixture, b: Mixture) -> None:
-        self._a, self._powers = a, (_Power(a), _Power(b))
-        root = self._powers[0].root[:, :, None]
-        self._ratio, rotation = np.linalg.eigh(root.mT @ np.linalg.inv(b.cov)[:, None] @ root)
-        self._basis = root @ rotation
-        apart = b.mean[:, None] - a.mean[:, :, None]
-        self._apart = np.linalg.solve(self._basis, apart[..., None])[..., 0]
-        self._log_volume = (a.log_prob - self._powers[0].log_peak)[..., None]
+    origin: Floats  # (rows, A, n): the first's mean
+    ratio: Floats  # (rows, A, B, n): the second's information
+    basis: Floats  # (rows, A, B, n, n)
+    apart: Floats  # (rows, A, B, n): the second's mean
+    log_volume: Floats  # (rows, A): of the first
 
-    def fuse(self, weight: float | None) -> Mixture:
-        """The product, merged down to one component for each of the first mixture's."""
-        rows, count, _ = self._a.mean.shape
-        w = _least(self._log_det, rows) if weight is None else np.full(rows, weight)
-        mean, cov, log_prob = self._product(w)
-        by_first = log_prob.reshape(rows, count, -1)
-        within = np.exp(normalised(by_first))[:, :, None] * np.eye(count)[..., None]
-        merged = merge(within.reshape(rows, count, -1), mean, cov)
-        return Mixture(*merged, normalised(np.logaddexp.reduce(by_first, axis=-1)))
 
-    def _log_det(self, w: Floats) -> Floats:
-        return np.linalg.slogdet(combine(self._product(w)).cov)[1]
+def _fused(a: Mixture, b: Mixture, weight: float | None) -> Mixture:
+    """The product, merged down to one component for each of the first mixture's."""
+    rows, count, _ = a.mean.shape
+    mean, cov, log_prob = best_product(*prepared(a, b), weight)
+    by_first = log_prob.reshape(rows, count, b.mean.shape[1])
+    within = np.exp(normalised(by_first))[:, :, None] * np.eye(count)[..., None]
+    merged = merge(within.reshape(rows, count, log_prob.shape[1]), mean, cov)
+    return Mixture(*merged, normalised(np.logaddexp.reduce(by_first, axis=-1)))
 
-    def _product(self, w: Floats) -> Mixture:
-        rows, _, n = self._a.mean.shape
-        first = w[:, None, None, None]
-        second = (1 - first) * self._ratio
-        variance = 1 / (first + second)
-        shift = second * variance * self._apart
-        log_weight = (
-            self._powers[0].log_heights(w)[:, :, None]
-            + self._powers[1].log_heights(1 - w)[:, None]
-            + self._log_volume
-            + (np.log(variance) - first * shift * self._apart).sum(axis=-1) / 2
-        )
-        return Mixture(
-            (self._a.mean[:, :, None] + matvec(self._basis, shift)).reshape(rows, -1, n),
-            ((self._basis * variance[..., None, :]) @ self._basis.mT).reshape(rows, -1, n, n),
-            normalised(log_weight.reshape(rows, -1)),
-        )
+
+def prepared(a: Mixture, b: Mixture) -> tuple[Samples, Samples, Pairs]:
+    """All of two mixtures that does not depend on the exponent."""
+    root = np.linalg.cholesky(a.cov)
+    first, second = _sampled(a, root), _sampled(b, np.linalg.cholesky(b.cov))
+    root = root[:, :, None]
+    ratio, rotation = np.linalg.eigh(root.mT @ inverted(b.cov)[:, None] @ root)
+    basis = root @ rotation
+    apart = matvec(inverted(basis), b.mean[:, None] - a.mean[:, :, None])
+    return first, second, Pairs(a.mean, ratio, basis, apart, a.log_prob - first.log_peak)
+
+
+@functools.cache
+def _sigma_points(n: int) -> tuple[Floats, Floats]:
+    """Those of a white Gaussian, and their weights."""
+    offsets = np.sqrt(n + _CENTRE_WEIGHT) * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
+    return offsets, np.array([_CENTRE_WEIGHT, *[0.5] * (2 * n)])
+
+
+def _sampled(mixture: Mixture, root: Floats) -> Samples:
+    mean, _, log_prob = mixture
+    rows, count, n = mean.shape
+    offsets, shares = _sigma_points(n)
+    log_peak = log_prob - np.log(root.diagonal(0, -2, -1)).sum(axis=-1)
+    points = (mean[:, :, None] + offsets @ root.mT).reshape(rows, 1, count * len(shares), n)
+    white = (points - mean[:, :, None]) @ inverted(root).mT
+    log_parts = log_peak[..., None] - np.vecdot(white, white) / 2
+    log_shares = log_parts - np.logaddexp.reduce(log_parts, axis=1, keepdims=True)
+    importance = np.exp(log_prob)[..., None] * shares
+    return Samples(log_shares, importance.reshape(rows, 1, count * len(shares)), log_peak)
+
+
+@compiled
+def best_product(a: Samples, b: Samples, pairs: Pairs, weight: float | None) -> tuple[Floats, ...]:
+    """The fields of a `Mixture` with a component for each pair, at `weight` or else the best w."""
+
+    def log_det(w: Floats) -> Floats:
+        return np.linalg.slogdet(combine(_product(a, b, pairs, w)).cov)[1]
+
+    rows = len(pairs.origin)
+    return _product(a, b, pairs, _least(log_det, rows) if weight is None else np.full(rows, weight))
+
+
+def _log_heights(samples: Samples, w: Floats) -> Floats:
+    """(rows, count): the log of each fitted component at its own mean, up to a constant."""
+    parts = np.exp(w[:, None, None] * samples.log_shares)
+    weighted, identity = parts * samples.importance, np.eye(parts.shape[1])
+    normal, target = weighted @ parts.mT, weighted.sum(axis=-1)
+    normal += 1e-9 * np.einsum("rii->r", normal)[:, None, None] * identity
+    kept = np.ones_like(target)
+    while True:  # drop the components that go negative, and fit the rest again
+        matrix = normal * kept[:, None] * kept[..., None] + (1 - kept[:, None]) * identity
+        factors = np.linalg.solve(matrix, (target * kept)[..., None])[..., 0]
+        if not (factors < 0).any():
+            return log_of(factors) + w[:, None] * samples.log_peak
+        kept *= factors >= 0
+
+
+def _product(a: Samples, b: Samples, pairs: Pairs, w: Floats) -> Mixture:
+    rows, A, B, n = pairs.ratio.shape
+    first = w[:, None, None, None]
+    second = (1 - first) * pairs.ratio
+    variance = 1 / (first + second)
+    shift = second * variance * pairs.apart
+    log_weight = (
+        _log_heights(a, w)[:, :, None]
+        + _log_heights(b, 1 - w)[:, None]
+        + pairs.log_volume[..., None]
+        + (np.log(variance) - first * shift * pairs.apart).sum(axis=-1) / 2
+    )
+    return Mixture(
+        (pairs.origin[:, :, None] + matvec(pairs.basis, shift)).reshape(rows, A * B, n),
+        ((pairs.basis * variance[..., None, :]) @ pairs.basis.mT).reshape(rows, A * B, n, n),
+        normalised(log_weight.reshape(rows, A * B)),
+    )
 
 
 def _least(cost: Callable[[Floats], Floats], rows: int) -> Floats:

@@ -7,18 +7,17 @@ to a timeline, and the recursion is redone from the earliest of them.
 
 import functools
 import itertools
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..arrays import SECOND, Bools, Floats
+from ..arrays import SECOND, Bools
 from ..filters.timeline import Timeline
 from . import joint
 from .evidence import Local
-from .joint import Joint
+from .joint import Joint, Priors
 from .setup import Setup
 
 REMEMBERED_INSTANTS = 512
@@ -60,6 +59,7 @@ class Errors:
     """A joint, with room for what a rule derives from it. Equal histories share one object."""
 
     joint: Joint
+    trackers: tuple[int, ...]  # those in the joint, in its order
     incarnations: tuple[int | None, ...] = ()
     derived: dict[Any, Any] = field(default_factory=dict)
 
@@ -99,24 +99,40 @@ class RowHistories:
         self._setup = setup
 
     def errors(self, held: Sequence[Local], time: int) -> Errors:
-        trackers, model = self._setup.trackers, self._setup.model
-        rows, d = len(held[0].ids), model.layout.dims
-        measured: dict[int, Floats] = defaultdict(lambda: np.zeros((rows, len(trackers), d, d)))
-        for local in held:
-            scans = list(itertools.islice(local.past_scans(), WINDOW))
-            hits = np.full(rows, -1) if local.hits is None else local.hits
-            older = (hits >> len(scans) != 0) | (hits == 0)
-            for k, (when, sensor) in enumerate(scans):
-                hit = (hits >> k & 1 == 1) | (older & (k == len(scans) - 1))
-                noise = trackers[local.tracker].sensors[sensor].noise
-                measured[when][hit, local.tracker] += np.linalg.inv(noise)
-        state, last = joint.blank(model, len(trackers), rows), min(measured)
-        started = np.zeros((rows, len(trackers)), bool)
-        for when in sorted({*measured, time}):
-            starts = (measured[when][..., 0, 0] > 0) & ~started
-            state, last = advance(self._setup, state, when - last, measured[when], starts), when
-            started |= starts
-        return Errors(state)
+        model, rows = self._setup.model, len(held[0].ids)
+        windows = [list(itertools.islice(local.past_scans(), WINDOW)) for local in held]
+        times = sorted({time, *(when for window in windows for when, _ in window)})
+        places, d = {when: place for place, when in enumerate(times)}, model.layout.dims
+        measured = np.zeros((len(times), rows, len(held), d, d))
+        for j, (local, window) in enumerate(zip(held, windows, strict=True)):
+            hit = _hit(local, len(window))[..., None, None]
+            for sensor, model_of in enumerate(self._setup.trackers[local.tracker].sensors):
+                own = [k for k, (_, scanned) in enumerate(window) if scanned == sensor]
+                when = [places[window[k][0]] for k in own]
+                measured[when, :, j] += hit[own] * model_of.information
+        measures = measured[..., 0, 0] > 0
+        starts = measures & (measures.cumsum(axis=0) == 1)
+        dts = [(b - a) / SECOND for a, b in itertools.pairwise([times[0], *times])]
+        trackers = tuple(local.tracker for local in held)
+        after = joint.recursion(
+            joint.blank(model, len(held), rows),
+            joint.steps_of(model, dts, measured, starts),
+            _priors(self._setup, trackers),
+        )
+        return Errors(Joint(*after), trackers)
+
+
+def _hit(local: Local, scans: int) -> Bools:
+    """(scans, rows), newest first: which updated each row. An older track starts at the last."""
+    hits = np.full(len(local.ids), -1) if local.hits is None else local.hits
+    hit = hits >> np.arange(scans)[:, None] & 1 == 1
+    hit[-1:] |= (hits >> scans != 0) | (hits == 0)
+    return hit
+
+
+def _priors(setup: Setup, trackers: Sequence[int]) -> Priors:
+    sigmas = (setup.trackers[tracker].velocity_sigma for tracker in trackers)
+    return Priors(np.array(list(map(setup.model.prior_cov, sigmas))), setup.model.log_prior)
 
 
 class _Recursion:
@@ -125,46 +141,26 @@ class _Recursion:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         count = len(setup.trackers)
-        self.root = Errors(joint.blank(setup.model, count), (None,) * count)
+        self.root = Errors(joint.blank(setup.model, count), tuple(range(count)), (None,) * count)
+        self._priors = _priors(setup, range(count))
         self.step = functools.lru_cache(maxsize=1024)(self._step)
 
     def _step(self, errors: Errors, dt: int, scans: tuple[ScanEntry, ...]) -> Errors:
         trackers, d = self._setup.trackers, self._setup.model.layout.dims
         lives = list(errors.incarnations)
-        information = np.zeros((1, len(trackers), d, d))
+        information = np.zeros((1, 1, len(trackers), d, d))
         for scan in scans:
             lives[scan.tracker] = scan.incarnation
-            noise = trackers[scan.tracker].sensors[scan.sensor].noise
-            information[0, scan.tracker] += np.linalg.inv(noise)
-        starts = np.array([[a != b for a, b in zip(lives, errors.incarnations, strict=True)]])
-        after = advance(self._setup, errors.joint, dt, information, starts)
-        settled = all(
-            np.allclose(a, b, rtol=1e-9, atol=1e-14)
+            sensor = trackers[scan.tracker].sensors[scan.sensor]
+            information[0, 0, scan.tracker] += sensor.information
+        starts = np.array([[[a != b for a, b in zip(lives, errors.incarnations, strict=True)]]])
+        steps = joint.steps_of(self._setup.model, [dt / SECOND], information, starts)
+        after = Joint(*joint.recursion(errors.joint, steps, self._priors))
+        settled = not starts.any() and all(
+            (np.abs(a - b) <= 1e-9 * np.abs(b) + 1e-14).all()
             for a, b in zip(after, errors.joint, strict=True)
         )
-        return errors if settled and not starts.any() else Errors(after, tuple(lives))
+        return errors if settled else Errors(after, errors.trackers, tuple(lives))
 
 
 _recursion = functools.lru_cache(maxsize=8)(_Recursion)
-
-
-def advance(
-    setup: Setup,
-    before: Joint,
-    dt: int,
-    information: Floats,
-    starts: Bools,
-) -> Joint:
-    """One instant, with the (g, N, d, d) information measured in it, which may be zero."""
-    model = setup.model
-    measures = information[..., 0, 0] > 0
-    R = np.linalg.inv(np.where(measures[..., None, None], information, np.eye(model.layout.dims)))
-    after = joint.predict(model, before, dt / SECOND) if dt else before
-    after = joint.update(after, measures & ~starts, R)
-    if not starts.any():
-        return after
-    first = [
-        model.augment(R[:, j, 0], R[:, j], t.velocity_sigma)[1]
-        for j, t in enumerate(setup.trackers)
-    ]
-    return joint.start(model, after, starts, np.stack(first, axis=1))

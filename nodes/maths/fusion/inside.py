@@ -4,12 +4,12 @@ Visina, Bar-Shalom, Willett and Dey, "Track-to-Track Fusion Using Inside Informa
 Estimators", section III. No covariance travels: the centre derives them in `joint.py`.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ....kernels import compiled
 from ..arrays import SECOND, Floats, normalised, outer, symmetric
 from ..filters.mixture import Mixture, mixing_weights
 from . import rule
@@ -34,7 +34,8 @@ class Gains(NamedTuple):
     cov: Floats  # (g, M, n, n)
 
 
-def best_linear(joint_cov: Floats, n: int, ridge: float = 0.0) -> tuple[Floats, Floats]:
+@compiled
+def best_linear(joint_cov: Floats, n: int, ridge: float = 0.0, /) -> tuple[Floats, Floats]:
     """The gain that best estimates one state from stacked estimates of it, and its covariance.
 
     The ridge only steadies the gain. The covariance is that gain's true one.
@@ -53,13 +54,16 @@ def inside(means: Floats, log_prob: Floats, joint_cov: Floats) -> Mixture:
     `joint_cov` is (M, N M n, N M n): the covariance of the stacked errors under each true mode.
     """
     return _fuse(
-        _revived(means, log_prob), gains_of(joint_cov[None], means.shape[-1]), pooled(log_prob)
+        revived(means, log_prob, _LOG_DEAD),
+        gains_of(joint_cov[None], means.shape[-1]),
+        pooled(log_prob),
     )
 
 
-def _revived(mean: Floats, log_prob: Floats) -> Floats:
-    """(..., M, n) means, with that of each dead mode replaced by the combined one."""
-    if not (dead := log_prob < _LOG_DEAD).any():
+@compiled
+def revived(mean: Floats, log_prob: Floats, least: float) -> Floats:
+    """(..., M, n) means, with that of each mode below `least` replaced by the combined one."""
+    if not (dead := log_prob < least).any():
         return mean
     return np.where(dead[..., None], np.exp(log_prob)[..., None, :] @ mean, mean)
 
@@ -103,7 +107,7 @@ class Inside(Rule):
         self, errors: Errors, trackers: tuple[int, ...]
     ) -> tuple[Gains, Callable[..., Floats]]:
         M, n = self.setup.model.modes, self.setup.model.layout.size
-        joint = errors.joint
+        joint, trackers = errors.joint, tuple(map(errors.trackers.index, trackers))
         gains = gains_of(joint.of(trackers), n)
         if len(trackers) != 2 or M != 2:
             return gains, lambda log_probs: pooled(np.stack(log_probs, axis=1))
@@ -113,12 +117,14 @@ class Inside(Rule):
         slope = cov[..., a, b] / cov[..., a, a]
         variance = cov[..., b, b] - slope * cov[..., a, b]
         offset = mean[..., b] - slope * mean[..., a]
-        return gains, functools.partial(_conditioned, slope, offset, variance)
+        return gains, lambda log_probs: conditioned(
+            Line(slope, offset, variance), log_probs, _LEEWAY
+        )
 
     def _coast(self, local: Local, time: int) -> tuple[Floats, Floats]:
         """The means and probabilities of an IMM that goes without measurements."""
         log_prob = local.mixture.log_prob
-        mean = _revived(local.mixture.mean, log_prob)
+        mean = revived(local.mixture.mean, log_prob, _LOG_DEAD)
         if local.time == time:
             return mean, log_prob
         model, dt = self.setup.model, (time - local.time) / SECOND
@@ -140,19 +146,27 @@ def _fuse(means: Floats, gains: Gains, log_prob: Floats) -> Mixture:
     return Mixture(mean, gains.cov.repeat(rows // groups, axis=0), log_prob)
 
 
-def _conditioned(
-    slope: Floats, offset: Floats, variance: Floats, log_probs: Sequence[Floats]
-) -> Floats:
+class Line(NamedTuple):
+    """The second tracker's log-ratio given the first's, as (g, t) for each true mode."""
+
+    slope: Floats
+    offset: Floats
+    variance: Floats
+
+
+@compiled
+def conditioned(line: Line, log_probs: Sequence[Floats], leeway: float) -> Floats:
     """Equation 31: the fresher tracker's probabilities, times the other's log-ratio given its.
 
     That takes log-ratios for Gaussian, which they are not where manoeuvres dwarf the noise. So the
     result is kept near what the two say, alone or added up.
     """
+    slope, offset, variance = line
     first, second = (p[:, :1] - p[:, 1:] for p in log_probs)
     surprise = second - slope * first - offset
     fit = -(surprise**2 / variance + np.log(variance)) / 2
     said = np.array([first, second, first + second])
     ratio = np.clip(
-        first + fit[:, :1] - fit[:, 1:], said.min(axis=0) - _LEEWAY, said.max(axis=0) + _LEEWAY
+        first + fit[:, :1] - fit[:, 1:], said.min(axis=0) - leeway, said.max(axis=0) + leeway
     )
     return normalised(ratio * [1.0, 0.0])

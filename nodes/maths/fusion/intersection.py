@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from ....kernels import compiled
+from ..arrays import Floats, inverted
 from ..filters.mixture import Gaussian
 from .evidence import Evidence
 from .naive import pool
@@ -12,15 +13,17 @@ from .rule import CARTESIAN, Estimate, Rule
 
 _TOLERANCE = 1e-6  # on the slope of the log-determinant
 _MOST_EXCHANGES = 200
-_NEWTON_STEPS = 30
+_NEWTON_STEPS = 60
+_TIE = 1e-9  # an exchange leaves two slopes equal, and rounding must not choose between them
 
 
 def ci(tracks: Sequence[Gaussian]) -> Gaussian:
     """Fuse with the weights that give the covariance of least determinant."""
-    information = np.linalg.inv(np.array([track.cov for track in tracks]))
+    information = inverted(np.array([track.cov for track in tracks]))
     return pool(tracks, best_weights(information)[..., None, None] * information)
 
 
+@compiled
 def best_weights(information: Floats) -> Floats:
     """(tracks, rows) weights that maximise log det of the weighted information.
 
@@ -34,7 +37,9 @@ def best_weights(information: Floats) -> Floats:
         Y, w = information[:, active], weights[:, active]
         cov = np.linalg.inv(np.einsum("tr,trij->rij", w, Y))
         slope = np.einsum("rij,trij->tr", cov, Y)
-        gains, loses = slope.argmax(axis=0), np.where(w > 0, slope, np.inf).argmin(axis=0)
+        givers = np.where(w > 0, slope, np.inf)
+        gains = (slope >= slope.max(axis=0, initial=-np.inf) - _TIE).argmax(axis=0)
+        loses = (givers <= givers.min(axis=0, initial=np.inf) + _TIE).argmax(axis=0)
         row = np.arange(len(active))
         row = row[slope[gains, row] - slope[loses, row] > _TOLERANCE]
         if not len(row):
@@ -60,11 +65,11 @@ def _best_amount(change: Floats, most: Floats) -> Floats:
     low = t = np.zeros_like(high)
     for _ in range(_NEWTON_STEPS):
         ratio = terms(t, change)
-        slope = ratio.sum(axis=1)
-        if (np.abs(slope) < _TOLERANCE / 10).all():
+        slope, bend = ratio.sum(axis=1), np.vecdot(ratio, ratio)
+        if (np.abs(slope) < 1e-13 * np.sqrt(bend)).all():
             break
         low, high = np.where(slope > 0, t, low), np.where(slope > 0, high, t)
-        t = t + slope / np.vecdot(ratio, ratio)
+        t = t + slope / bend
         t = np.where((low <= t) & (t <= high), t, (low + high) / 2)
     amount[inner] = t
     return amount

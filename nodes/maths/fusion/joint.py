@@ -7,10 +7,12 @@ cross-covariance recursion. Departures from the printed equations are marked.
 Axes: g, a group of rows with one history; t, the true mode; N trackers; M modes; n, the state.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ....kernels import compiled
 from ..arrays import Bools, Floats, inverse_and_log_det, normalised, outer, symmetric
 from ..filters.mixture import merge, mixing_weights
 from ..models.model import Model
@@ -29,9 +31,51 @@ class Joint(NamedTuple):
 
     def of(self, trackers: tuple[int, ...]) -> Floats:
         """`cov` for these trackers alone, in this order."""
+        if trackers == tuple(range(self.own.shape[1])):
+            return self.cov
         size = self.cov.shape[-1] // self.own.shape[1]
         index = (np.array(trackers)[:, None] * size + np.arange(size)).ravel()
         return self.cov[..., index[:, None], index]
+
+
+class Steps(NamedTuple):
+    """K instants in a row. Each is `dt` seconds after the last, over which the model has these."""
+
+    dt: Floats  # (K,)
+    transition: Floats  # (K, M, M)
+    F: Floats  # (K, n, n), of every mode
+    Q: Floats  # (K, M, n, n)
+    information: Floats  # (K, g, N, d, d): what each tracker measured of position; it may be zero
+    starts: Bools  # (K, g, N): where that is the tracker's first point
+
+
+class Priors(NamedTuple):
+    """What each tracker starts a track with."""
+
+    cov: Floats  # (N, n, n), with the position's still to come
+    log_prob: Floats  # (M,)
+
+
+def steps_of(model: Model, dts: Sequence[float], information: Floats, starts: Bools) -> Steps:
+    """With the matrices of `model`."""
+    motions = [model.matrices(dt) for dt in dts]
+    F, Q = np.array([m.F[0] for m in motions]), np.array([m.Q for m in motions])
+    transitions = np.array([model.switching.over(dt) for dt in dts])
+    return Steps(np.array(dts), transitions, F, Q, information, starts)
+
+
+@compiled
+def recursion(joint: Joint, steps: Steps, priors: Priors) -> tuple[Floats, ...]:
+    """The fields of the `Joint` after these steps."""
+    for dt, transition, F, Q, information, starts in zip(*steps, strict=True):
+        measures, d = information[..., 0, 0] > 0, information.shape[-1]
+        R = np.linalg.inv(np.where(measures[..., None, None], information, np.eye(d)))
+        joint = _update(_predict(joint, transition, F, Q) if dt else joint, measures & ~starts, R)
+        if starts.any():
+            first = np.tile(priors.cov, (len(R), 1, 1, 1))
+            first[..., :d, :d] = R
+            joint = _start(joint, starts, first, priors.log_prob)
+    return joint
 
 
 def blank(model: Model, trackers: int, groups: int = 1) -> Joint:
@@ -46,32 +90,30 @@ def blank(model: Model, trackers: int, groups: int = 1) -> Joint:
     )
 
 
-def start(model: Model, joint: Joint, starts: Bools, cov: Floats) -> Joint:
+def _start(joint: Joint, starts: Bools, cov: Floats, log_prior: Floats) -> Joint:
     """Begin the trackers `starts`, (g, N), afresh, with all their modes at `cov`, (g, N, n, n)."""
-    M, n = model.modes, model.layout.size
+    M, n = joint.own.shape[2:4]
     stays = np.repeat(~starts, M * n, axis=1).astype(float)
     fresh = _block_diagonal(np.tile(cov * starts[..., None, None], (M, M)))
     old = (~starts).astype(float)
     return Joint(
         joint.cov * outer(stays, stays)[:, None] + fresh[:, None],
         np.where(starts[..., None, None, None], cov[:, :, None], joint.own),
-        np.where(starts[:, None, :, None], np.maximum(model.log_prior, _LEAST_LOG), joint.log_prob),
+        np.where(starts[:, None, :, None], np.maximum(log_prior, _LEAST_LOG), joint.log_prob),
         joint.ratio_cov * outer(old, old)[:, None]
         + (starts[:, None] * np.eye(len(old.T)))[:, None],
         joint.truth,
     )
 
 
-def predict(model: Model, joint: Joint, dt: float) -> Joint:
-    """The statistics after every tracker has mixed and predicted over `dt` seconds."""
+def _predict(joint: Joint, transition: Floats, F: Floats, Q: Floats) -> Joint:
+    """The statistics after every tracker has mixed and predicted."""
     g, N, M, n = joint.own.shape[:4]
-    transition = model.switching.over(dt)
-    F, _, Q = model.matrices(dt)
 
     # Merge the hypotheses on the last true mode, for each next one (56-58).
     merging, truth = mixing_weights(joint.truth, transition)
-    cov = (merging @ joint.cov.reshape(g, M, -1)).reshape(joint.cov.shape)
-    log_prob = (merging @ joint.log_prob.reshape(g, M, -1)).reshape(joint.log_prob.shape)
+    cov = (merging @ joint.cov.reshape(g, M, (N * M * n) ** 2)).reshape(joint.cov.shape)
+    log_prob = (merging @ joint.log_prob.reshape(g, M, N * M)).reshape(joint.log_prob.shape)
     _, ratio_cov = merge(merging, _ratio(joint.log_prob), joint.ratio_cov)
 
     # Each tracker's mixing (24), and the covariance that it expects from it (59-63).
@@ -83,7 +125,7 @@ def predict(model: Model, joint: Joint, dt: float) -> Joint:
     own = np.einsum("gt,gtjmx->gjmx", np.exp(joint.truth), mixed).reshape(joint.own.shape)
 
     # 52 omits the true mode's process noise, which enters every block.
-    J = _block_diagonal(np.einsum("gtjab,xy->gtjaxby", weights, F[0]).reshape(g, M, N, M * n, -1))
+    J = _block_diagonal(np.einsum("gtjab,xy->gtjaxby", weights, F).reshape(g, M, N, M * n, M * n))
     slope = weights[..., 0, 0] - weights[..., -1, 0]  # the last line of 23
     return Joint(
         symmetric(J @ cov @ J.mT) + np.tile(Q, (N * M, N * M)),
@@ -94,7 +136,7 @@ def predict(model: Model, joint: Joint, dt: float) -> Joint:
     )
 
 
-def update(joint: Joint, measures: Bools, R: Floats) -> Joint:
+def _update(joint: Joint, measures: Bools, R: Floats) -> Joint:
     """The trackers `measures`, (g, N), measure position with noise R, (g, N, d, d)."""
     g, N, M, n = joint.own.shape[:4]
     d = R.shape[-1]

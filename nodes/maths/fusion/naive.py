@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, matvec, symmetric
+from ....kernels import compiled
+from ..arrays import Floats, inverted, matvec, symmetric
 from ..filters.mixture import Gaussian
 from .evidence import Evidence
 from .rule import CARTESIAN, Estimate, Rule
@@ -12,14 +13,19 @@ from .rule import CARTESIAN, Estimate, Rule
 
 def naive(tracks: Sequence[Gaussian]) -> Gaussian:
     """The product of the tracks' densities."""
-    return pool(tracks, np.linalg.inv(np.array([track.cov for track in tracks])))
+    return pool(tracks, inverted(np.array([track.cov for track in tracks])))
 
 
 def pool(tracks: Sequence[Gaussian], information: Floats) -> Gaussian:
     """The tracks' means, weighted by (tracks, rows, n, n) information matrices."""
-    means = np.array([track.mean for track in tracks])
+    return Gaussian(*weighted_mean(np.array([track.mean for track in tracks]), information))
+
+
+@compiled
+def weighted_mean(means: Floats, information: Floats) -> tuple[Floats, Floats]:
+    """Of (tracks, rows, n) means, with its covariance. Far from the origin it loses no digits."""
     cov = symmetric(np.linalg.inv(information.sum(axis=0)))
-    return Gaussian(means[0] + matvec(cov, matvec(information, means - means[0]).sum(axis=0)), cov)
+    return means[0] + matvec(cov, matvec(information, means - means[0]).sum(axis=0)), cov
 
 
 class Naive(Rule):

@@ -18,9 +18,8 @@ from ..arrays import (
     Bools,
     Floats,
     Ints,
-    inverse_and_log_det,
+    all_but,
     log_of,
-    matvec,
     normalised,
     outer,
     rank_within,
@@ -28,17 +27,17 @@ from ..arrays import (
     stack,
     take,
 )
-from ..association.pairs import Edges, near
+from ..association.gating import MOST_IN_GATE, gated
+from ..association.pairs import near
 from ..association.weights import Association, pda
 from ..filters import linearisation
 from ..filters.filter import Filter
 from ..filters.mixture import Mixture, combine
-from ..gates import GATE, IN_GATE
+from ..gates import IN_GATE
 from ..models.sensing import SensorModel
 from . import bank as banks
 from .bank import Bank, Detections, Management
 
-_MOST_IN_GATE = 16
 _PROBATION = 40.0  # seconds of travel at the least speed, after which a target may stop
 _TWINS = 1.0  # squared distance per element within which two tracks are one
 
@@ -89,7 +88,7 @@ class Unlabelled:
             tracks = stack(
                 [tracks, self._born(time, Detections(0, ids, scan.observation.rows(unclaimed)))]
             )
-            tracks = take(tracks, np.argsort(tracks.bank.ids))
+            tracks = take(tracks, tracks.bank.ids.argsort()) if len(issued) > 1 else tracks
         return ManagerState(time, self._reviewed(tracks), issued)
 
     def confirmed(self, record: ManagerState) -> Bank:
@@ -117,7 +116,8 @@ class Unlabelled:
         bank, existence, sensor = tracks.bank, tracks.bank.existence, self.sensors[scan.sensor]
         mixture, rows = self.filter.mixture(bank.state), len(bank.ids)
         position = combine(mixture).mean[:, : len(sensor.position)]
-        edges, likelihood = _gated(mixture, position, bank.ids, scan, self.filter.model.noise_scale)
+        scale = self.filter.model.noise_scale
+        edges, likelihood = gated(mixture, position, bank.ids, (scan.ids, scan.observation), scale)
         detection = sensor.view.chance_of_detection(position - scan.observation.origin)
         detection[edges.i] = sensor.view.detection  # a track at the edge of the view may be inside
         missed = 1 - existence * detection * IN_GATE
@@ -159,34 +159,12 @@ class Unlabelled:
             ),
         )
         reach = np.sqrt(4 * d * _TWINS * np.einsum("rii->r", cov[:, :d, :d]))
-        i, j = near(mean[:, :d], ids, mean[:, :d], ids, reach, _MOST_IN_GATE)
+        i, j = near(mean[:, :d], ids, mean[:, :d], ids, reach, MOST_IN_GATE)
         rank = np.arange(len(ids)) + len(ids) * ~tracks.confirmed  # the confirmed, then the older
         i, j = i[rank[i] > rank[j]], j[rank[i] > rank[j]]
         apart = squared_distance((mean[i] - mean[j])[:, : 2 * d], cov[j, : 2 * d, : 2 * d])
-        return take(tracks, np.setdiff1d(np.arange(len(ids)), i[apart < 2 * d * _TWINS]))
-
-
-def _gated(
-    mixture: Mixture, position: Floats, ids: Ints, scan: Detections, noise_scale: Floats | None
-) -> tuple[Edges, Floats]:
-    """The detections in each track's gate, and the density of each there, over all modes."""
-    d = position.shape[1]
-    points, noise = scan.observation.position()
-    noise = np.broadcast_to(noise, (len(points), d, d))[:, None]
-    if noise_scale is not None:
-        noise = noise * np.square(noise_scale)[:, None, None]
-    centre, cov = mixture.mean[..., :d], mixture.cov[..., :d, :d]
-    spread = np.einsum("rmii->rm", cov) + np.einsum("rmii->rm", noise).max(axis=0, initial=0)
-    reach = np.sqrt(GATE[d] * spread) + np.linalg.norm(centre - position[:, None], axis=-1)
-    i, j = near(position, ids, points, scan.ids, reach.max(axis=1), _MOST_IN_GATE)
-    inverse, log_det = inverse_and_log_det(cov[i] + noise[j])
-    miss = points[j, None] - centre[i]
-    distance = np.vecdot(miss, matvec(inverse, miss))
-    density = np.exp(mixture.log_prob[i] - (distance + log_det) / 2).sum(axis=1) / (2 * np.pi) ** (
-        d / 2
-    )
-    inside = distance.min(axis=1) < GATE[d]
-    return Edges(i[inside], j[inside]), density[inside]
+        twins = i[apart < 2 * d * _TWINS]
+        return take(tracks, all_but(twins, len(ids))) if len(twins) else tracks
 
 
 def _blend(hypotheses: Mixture, shares: Floats, owners: Ints) -> Mixture:

@@ -41,7 +41,7 @@ class Model:
         self.linear = all(motion.linear for motion in self.motions)
         self.log_prior = log_of(self.probabilities)
         self.matrices = functools.lru_cache(maxsize=256)(self._matrices)
-        self._flat_matrices = functools.lru_cache(maxsize=256)(self._flat)
+        self.prior_cov = functools.lru_cache(maxsize=16)(self._prior_cov)
 
     @functools.cached_property
     def owns(self) -> Bools | None:
@@ -60,10 +60,6 @@ class Model:
 
     def propagate(self, mean: Floats, cov: Floats, dt: float) -> tuple[Floats, Floats]:
         """Each mode's estimate, (rows, modes, n) and (rows, modes, n, n), by its own motion."""
-        if self.only_noise_switches:
-            Ft, FFt, Q = self._flat_matrices(dt)
-            moved = mean.reshape(-1, len(Ft)).dot(Ft).reshape(mean.shape)
-            return moved, cov.reshape(-1, len(FFt)).dot(FFt).reshape(cov.shape) + Q
         moved, F, Q = self.linearise(mean, dt, cov)
         return moved, symmetric(F @ cov @ F.mT) + Q
 
@@ -109,11 +105,16 @@ class Model:
     ) -> tuple[Floats, Floats]:
         """An estimate of the first elements of the state, with the rest at their prior."""
         rows, known = mean.shape
-        d, n = self.layout.dims, self.layout.size
+        n = self.layout.size
         full_mean, full_cov = np.zeros((rows, n)), np.empty((rows, n, n))
-        full_cov[:] = np.diag(np.concatenate([[0] * d, [velocity_sigma] * d, self.spread]) ** 2)
+        full_cov[:] = self.prior_cov(velocity_sigma)
         full_mean[:, :known], full_cov[:, :known, :known] = mean, cov
         return full_mean, full_cov
+
+    def _prior_cov(self, velocity_sigma: float) -> Floats:
+        """Of a new track, with zeros in place of its position's."""
+        d = self.layout.dims
+        return np.diag(np.concatenate([[0] * d, [velocity_sigma] * d, self.spread]) ** 2)
 
     def _matrices(self, dt: float) -> Linear:
         """An estimate stamped in the future goes backwards, with no noise."""
@@ -121,10 +122,3 @@ class Model:
         u, F = zip(*(motion.linearise(zero, dt) for motion in self.motions), strict=True)
         Q = [motion.noise(zero, max(dt, 0.0)) for motion in self.motions]
         return Linear(np.array(F), np.array(u), np.array(Q))
-
-    def _flat(self, dt: float) -> tuple[Floats, Floats, Floats]:
-        """F P F' for all rows as one product on flat matrices, which also makes it symmetric."""
-        F, _, Q = self.matrices(dt)
-        n = self.layout.size
-        both = symmetric(np.einsum("ik,jl->klij", F[0], F[0]))
-        return F[0].T.copy(), both.reshape(n * n, n * n), Q

@@ -38,6 +38,7 @@ class Drawn:
         self._start = np.pad(start, ((0, 0), (0, model.layout.size - start.shape[1])))
         self._shake, self._switch = Noise(seed, "motion", name), Noise(seed, "mode", name)
         self._channels = model.layout.dims + model.layout.turns
+        self._plain = model.linear and not any(motion.has_own_noise for motion in model.motions)
         self._rewind()
 
     def at(self, time: float) -> Floats:
@@ -67,7 +68,7 @@ class Drawn:
         """The state after this share of the present step."""
         share, model = round(share, 9), self._model
         series = self._shake.normal(self._ids, self._index, terms * self._channels)
-        if model.linear and not any(motion.has_own_noise for motion in model.motions):
+        if self._plain:
             gain, push = _linear_step(model, share, terms)
             inputs = np.concatenate([self._state, series], axis=1)
             return matvec(gain[self._mode], inputs) + push[self._mode]

@@ -1,5 +1,6 @@
 """What trackers and centres may know of a sensor: its specification, never its errors."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -44,7 +45,12 @@ class SensorModel:
     def linear(self) -> bool:
         return isinstance(self.measure, Position) and not self.inputs
 
-    @property
+    @functools.cached_property
+    def information(self) -> Floats:
+        """The inverse of its noise."""
+        return np.linalg.inv(self.noise)
+
+    @functools.cached_property
     def clutter_density(self) -> float:
         dims, volume = len(self.position), self.view.volume(len(self.position))
         if math.isinf(volume):

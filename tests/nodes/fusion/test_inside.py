@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.linalg import inv
 from numpy.testing import assert_allclose
-from scipy.linalg import solve_sylvester
+from scipy.linalg import block_diag, solve_sylvester
 
 from support import (
     CONSISTENT,
@@ -70,9 +70,12 @@ def test_with_one_mode_the_recursion_is_the_textbook_cross_covariance():
     F, _, Q = (matrix[0] for matrix in m.matrices(1.0))
     H, R = np.eye(2, 4), np.array([np.diag([225.0, 324]), np.diag([400.0, 625])])
     P, cross, both = [1e3 * np.eye(4)] * 2, np.zeros((4, 4)), np.ones((1, 2), bool)
-    state = joint.start(m, joint.blank(m, 2), both, np.array([P]))
+    P = [block_diag(r, p[2:, 2:]) for p, r in zip(P, R, strict=True)]
+    starts = np.array([both] + [~both] * 15)
+    steps = joint.steps_of(m, [0.0] + [1.0] * 15, np.tile(inv(R), (16, 1, 1, 1, 1)), starts)
+    priors = joint.Priors(np.array(P), m.log_prior)
+    state = joint.Joint(*joint.recursion(joint.blank(m, 2), steps, priors))
     for _ in range(15):
-        state = joint.update(joint.predict(m, state, 1.0), both, R[None])
         P = [F @ p @ F.T + Q for p in P]
         A = [np.eye(4) - p @ H.T @ inv(H @ p @ H.T + r) @ H for p, r in zip(P, R, strict=True)]
         P, cross = [A[0] @ P[0], A[1] @ P[1]], A[0] @ (F @ cross @ F.T + Q) @ A[1].T

@@ -1,0 +1,31 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, binding=False
+"""The compiled twins of the functions marked `@compiled`, which say what each computes.
+
+Every twin first states the shape of each argument, so its loops cannot leave their arrays. Then it
+works row by row on plain pointers to row-major matrices. None changes its arguments.
+"""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, NAN, M_PI, exp, fabs, log, log1p, pow, rint, sqrt
+from libc.string cimport memcpy, memset
+from numpy cimport int64_t, ndarray
+
+import numpy as np
+
+cnp.import_array()
+
+cdef extern from *:
+    const unsigned long TRACKBUS_SOURCES
+
+SOURCES = TRACKBUS_SOURCES  # their checksum, from setup.py
+
+include "arrays.pxi"
+include "linear.pxi"
+include "checks.pxi"
+include "mixtures.pxi"
+include "imm.pxi"
+include "intersection.pxi"
+include "chernoff.pxi"
+include "joint.pxi"
+include "inside.pxi"
+include "pairs.pxi"

@@ -1,0 +1,131 @@
+"""More cores for one run: helper processes that each take whole batches, with nodes of their own.
+
+A batch depends on nothing but its plan and its number, so who runs it changes no figure. A helper
+that fails just gives its batch back, and the launcher then meets the same error itself.
+"""
+
+import contextlib
+import sys
+import time
+from collections import deque
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from ...bus.node import Batch
+from ..assembly.classes import UserClasses
+from ..assembly.parcel import Parcel, pack, unpack
+from ..assembly.plan import Plan
+from ..errors import BadInput
+from ..running.child import Child
+from ..scenario.spec import Spec
+from .run_batch import BatchRunner, Done, Means
+
+_WORTH_A_HELPER = 1.0  # seconds of work still to do: about twice what one takes to start
+_TRIAL = 0.05  # seconds of work, from which the rest is judged
+_LOOK_EVERY = 0.002  # seconds
+
+
+class _Job(NamedTuple):
+    """One pass, as another process can make it again."""
+
+    scenario: dict[str, Any]
+    folder: Path
+    classes: Parcel | None
+    means: Means
+
+
+class Helpers:
+    """Up to `most`, started once a run proves long enough. They serve all of its passes."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._look_at = most, 0.0
+        self._first: tuple[float, float] | None = None  # a time, and the share done by then
+        self._children: dict[Any, Child] = {}  # by their pipes, as are the next two
+        self._idle: list[Any] = []
+        self._busy: dict[Any, Batch] = {}
+        self._briefed: set[Any] = set()
+
+    def begin(self, plan: Plan, means: Means, waiting: deque[Batch], done: dict[int, Done]) -> None:
+        """From now on, batches are taken from the left of `waiting`, and end up in `done`."""
+        self._waiting, self._done, self._briefed = waiting, done, set()
+        self._job = None
+        with contextlib.suppress(BadInput):  # classes that cannot be sent stay here
+            given = plan.classes.given if self._most else None
+            self._job = _Job(plan.spec.plain(), plan.folder, pack(given) if given else None, means)
+
+    def attend(self, share: float) -> None:
+        """Called often, with the share of the whole run that is done."""
+        if (self._most or self._children) and (now := time.monotonic()) >= self._look_at:
+            self._look_at = now + _LOOK_EVERY
+            self._hire(now, share)
+            self._collect(0)
+
+    def await_any(self) -> bool:
+        """Wait for a batch that a helper has. False if none has one."""
+        if busy := bool(self._busy):
+            self._collect(None)
+        return busy
+
+    def close(self) -> None:
+        for child in self._children.values():
+            child.close()
+
+    def _hire(self, now: float, share: float) -> None:
+        since, before = self._first = self._first or (now, share)
+        if now - since < _TRIAL or share <= before or not self._job:
+            return
+        left = (now - since) * (1 - share) / (share - before)
+        wanted = min(int(left / _WORTH_A_HELPER), len(self._waiting)) - len(self._children)
+        for _ in range(min(wanted, self._most)):
+            self._most -= 1
+            with contextlib.suppress(OSError):  # out of processes or of descriptors
+                child = Child(serve)
+                self._children[child.pipe] = child
+
+    def _collect(self, timeout: float | None) -> None:
+        for pipe in wait(self._children, timeout) if self._children else ():
+            answer, batch = self._children[pipe].receive(), self._busy.pop(pipe, None)
+            if answer is None:
+                del self._children[pipe]
+                self._idle = [other for other in self._idle if other is not pipe]
+                self._waiting.extendleft([batch] if batch else [])
+                continue
+            if batch:
+                self._done[batch.number] = answer
+            self._idle.append(pipe)
+        while self._idle and self._waiting and self._job:
+            pipe = self._idle.pop()
+            self._busy[pipe] = self._waiting.popleft()
+            self._children[pipe].send(
+                (None if pipe in self._briefed else self._job, self._busy[pipe])
+            )
+            self._briefed.add(pipe)
+
+
+def serve(pipe: Connection) -> None:
+    """A helper's end: say that it is ready, then answer each batch."""
+    pipe.send(())
+    with contextlib.ExitStack() as stage, threadpool_limits(1):
+        runner = None
+        while True:
+            job, batch = pipe.recv()
+            try:
+                if job:
+                    stage.close()
+                    runner = stage.enter_context(BatchRunner(_plan_of(job), job.means).opened())
+                assert runner
+                done = runner.run(batch, lambda now: None)
+            except Exception:  # the launcher runs this batch itself, and reports what goes wrong
+                return
+            sys.stdout.flush()
+            pipe.send(done)
+
+
+def _plan_of(job: _Job) -> Plan:
+    classes = UserClasses(
+        job.folder, given=unpack(job.classes, job.folder) if job.classes else None
+    )
+    return Plan(Spec.model_validate(job.scenario, context=classes), classes)

@@ -1,0 +1,94 @@
+"""The batches of one pass, one at a time, with any driver."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from ...bus.drivers.host import Session
+from ...bus.drivers.inproc import LocalStage
+from ...bus.drivers.virtual import conduct
+from ...bus.links.journal import Entry, Passage
+from ...bus.links.statistics import Snapshots
+from ...bus.node import OBSERVER, Batch, Node
+from ..assembly.nodes import build_node
+from ..assembly.plan import Plan
+from ..assembly.truth import build_world
+from ..assembly.wiring import build_wiring
+from ..results.outcome import MOST_PASSAGES
+from ..scoring.observer import Observer, Scores
+
+if TYPE_CHECKING:
+    from ..running.recorder import Recorder
+
+
+class Means(NamedTuple):
+    """How nodes run. With a `speed` they are on the wall clock, which takes processes."""
+
+    in_processes: bool
+    speed: float | None = None
+    key: Path | None = None
+
+
+class Done(NamedTuple):
+    """What one batch gave."""
+
+    scores: Scores
+    snapshots: Snapshots
+
+
+class BatchRunner:
+    """It keeps the `passages` of the first batch, and the `pids` of its nodes."""
+
+    def __init__(self, plan: Plan, means: Means, recorder: "Recorder | None" = None) -> None:
+        self._plan, self._means, self._recorder = plan, means, recorder
+        self.wiring = build_wiring(plan)
+        self.passages: list[Passage] = []
+        self.pids: Mapping[str, list[int]] = {}
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator["BatchRunner"]:
+        """Ready to run. Its nodes' processes end with this."""
+        if not self._means.in_processes:
+            local = LocalStage(self.wiring, self._make, self._listen)
+            self._drive, self.pids = functools.partial(conduct, local, self.wiring), local.pids
+            yield self
+            return
+        from ...bus.zeromq.wall import keep_time  # only these runs pay for importing ZeroMQ
+        from ..running.stage import open_stage
+
+        _, speed, key = self._means
+        with open_stage(self._plan, bool(speed), self._make, self._listen, key=key) as stage:
+            self.pids = stage.pids
+            if speed:
+                self._drive = functools.partial(keep_time, stage, speed)
+            else:
+                self._drive = functools.partial(conduct, stage, self.wiring)
+            yield self
+
+    def run(self, batch: Batch, progress: Callable[[int], None]) -> Done:
+        """`progress` is told the scenario's time."""
+        self._first_batch = batch.number == 0
+        journal = "frames" if self._recorder else "times" if self._first_batch else "none"
+        if self._recorder:
+            self._recorder.begin(batch)
+        snapshots = self._drive(Session(batch, journal), progress)
+        self._observer.close()
+        if self._recorder:
+            self._recorder.end(snapshots)
+        return Done(self._observer.scores, snapshots)
+
+    def _make(self, name: str, batch: Batch) -> Node:
+        if name != OBSERVER:
+            return build_node(self._plan, name, batch)
+        truth = build_world(self._plan, batch).at
+        self._observer = Observer(self._plan, batch, truth, bool(self._means.speed))
+        return self._observer
+
+    def _listen(self, entries: Sequence[Entry]) -> None:
+        if entries and self._first_batch and len(self.passages) < MOST_PASSAGES:
+            passages = (entry for entry in entries if isinstance(entry, Passage))
+            self.passages += [p._replace(frame=None) for p in passages if p.to != OBSERVER]
+        if entries and self._recorder:
+            self._recorder.write(entries)

@@ -1,0 +1,80 @@
+"""A child process that serves its parent over a pipe. It starts with today's code, and dies alone."""
+
+import contextlib
+import importlib
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from multiprocessing.connection import Connection, Pipe
+from typing import Any
+
+# The search path is its parent's, and must be in place before trackbus is looked for.
+# Ctrl-C is for the parent, which then ends this.
+_START = f"""
+import sys
+sys.path[:] = sys.argv[4:]
+import signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+from {__name__} import main
+main(*sys.argv[1:4])
+"""
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Child:
+    """The parent's end. It is no `multiprocessing.Process`, which Dask's workers may not start."""
+
+    def __init__(self, serve: Callable[[Connection], None]) -> None:
+        self.pipe, theirs = Pipe()
+        with theirs:
+            words = [serve.__module__, serve.__name__, theirs.fileno(), *sys.path]
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _START, *map(str, words)],
+                stdin=subprocess.PIPE,
+                stdout=2,  # a rule's prints must not end up in the summary
+                pass_fds=[theirs.fileno()],
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            )
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def send(self, job: Any) -> None:
+        """`pipe` becomes readable when there is an answer, or if the child has died."""
+        with contextlib.suppress(OSError):
+            self.pipe.send(job)
+
+    def receive(self) -> Any:
+        """Wait for its next message. None means that it has died."""
+        try:
+            return self.pipe.recv()
+        except (EOFError, OSError):
+            self.close()
+            return None
+
+    def close(self) -> None:
+        """End the process at once."""
+        self._process.kill()
+        with self._process:  # which closes its input and reaps it
+            self.pipe.close()
+
+
+def main(module: str, function: str, descriptor: str) -> None:
+    """The child's end. Its standard input is its lifeline."""
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    pipe = Connection(int(descriptor))
+    os.set_inheritable(pipe.fileno(), False)
+    with contextlib.suppress(EOFError, ConnectionError):
+        getattr(importlib.import_module(module), function)(pipe)
+
+
+def _follow_parent() -> None:
+    os.read(0, 1)
+    os._exit(1)
