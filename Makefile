@@ -17,18 +17,26 @@ LOWEST := $(VENV)-lowest
 BUILT_FROM := pyproject.toml setup.py $(wildcard kernels/*.pyx kernels/*.pxi)
 
 # Between them these use every runtime dependency.
-SHORT_SET := tests/test_formats.py tests/test_release.py tests/bus/test_security.py \
+SHORT_SET := tests/test_kernels.py tests/test_formats.py tests/test_release.py tests/bus/test_security.py \
 	tests/launch/test_cli.py tests/launch/test_files.py tests/launch/test_scenario.py \
 	tests/launch/test_recording_damage.py tests/launch/test_sweep_trust.py
 
-.PHONY: demo test test-lowest properties lint bench
+# These are run on the numpy forms of the kernels too.
+NUMERICAL := tests/nodes tests/properties tests/bus/test_host.py tests/bus/test_compact.py \
+	tests/test_formats.py tests/launch/test_many_targets.py
+
+.PHONY: demo test test-numpy test-lowest properties lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/trackbus run imm-inside
 
 test: $(VENV)/installed-dev
 	@$(BIN)/python --version
+	@$(BIN)/trackbus --version
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+test-numpy: $(VENV)/installed-dev
+	TRACKBUS_KERNELS=numpy $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(NUMERICAL)
 
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(SHORT_SET)
@@ -41,7 +49,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright --pythonpath $(BIN)/python
 
-bench: $(VENV)/installed-dev
+bench: $(VENV)/installed-bench
 	$(BIN)/python tests/benchmarks $(ONLY)
 
 $(BIN)/python:
@@ -55,6 +63,10 @@ $(VENV)/installed: $(BUILT_FROM) | $(BIN)/python
 $(VENV)/installed-dev: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[dev]"
 	touch $@ $(VENV)/installed
+
+$(VENV)/installed-bench: $(BUILT_FROM) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[bench]"
+	touch $@ $(VENV)/installed $(VENV)/installed-dev
 
 $(LOWEST)/installed: $(BUILT_FROM) .ci/lower_bounds.py | $(BIN)/python
 	$(BIN)/python -m venv --clear $(LOWEST)

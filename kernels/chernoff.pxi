@@ -42,7 +42,7 @@ cdef class Power:
                     normal[i * C + j] += weighted * parts[j * P + k]
             trace += normal[i * C + i]
         for i in range(C):
-            normal[i * C + i] += 1e-9 * trace
+            normal[i * C + i] += 1e-6 * trace
         while negative:
             for i in range(C):
                 factors[i] = target[i] * kept[i]

@@ -20,7 +20,8 @@ from trackbus.nodes.maths.fusion.chernoff import prepared
 from trackbus.nodes.maths.fusion.inside import Line
 from trackbus.nodes.maths.models.model import Linear
 
-pytestmark = pytest.mark.skipif(not kernels.native, reason=kernels.WHY_NOT_COMPILED)
+EXCUSED = not kernels.native and os.environ.get("TRACKBUS_KERNELS") != "compiled"
+pytestmark = pytest.mark.skipif(EXCUSED, reason=kernels.WHY_NOT_COMPILED)
 SIZES = [(0, 2, 4, 2), (1, 2, 4, 2), (7, 1, 4, 2), (5, 3, 7, 3), (33, 2, 6, 3), (3, 5, 3, 1)]
 
 

@@ -11,24 +11,31 @@ import latency
 import scaling
 import soak
 import versus_filterpy
-import versus_stone_soup
+import versus_release
+import versus_trackers
+from trackbus import kernels
 
-BENCHMARKS = [
-    versus_filterpy.imm_cycle,
-    versus_filterpy.whole_command,
-    latency.default_case,
-    latency.many_targets,
-    scaling.runs_and_duration,
-    versus_stone_soup.clutter,
-    versus_stone_soup.reading,
-    soak.soak,
-]
+TABLES = {
+    f"Commit {versus_release.RELEASE}": [versus_release.whole_commands],
+    "Compared with": [
+        versus_filterpy.imm_cycle,
+        versus_filterpy.whole_command,
+        versus_trackers.clutter,
+        latency.default_case,
+        latency.many_targets,
+        scaling.runs_and_duration,
+        scaling.reading,
+        soak.soak,
+    ],
+}
 
 if __name__ == "__main__":
-    known = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
+    known = [benchmark.__name__ for table in TABLES.values() for benchmark in table]
     if set(sys.argv[1:]) - set(known):
         sys.exit(f"The benchmarks are: {' '.join(known)}")
-    print("| Measure | trackbus | Compared with | Ratio | Goal |\n|---|---|---|---|---|")
-    for name in sys.argv[1:] or known:
-        for *cells, met in known[name]():
+    print(f"With {kernels.IN_USE} kernels.")
+    for other, table in TABLES.items():
+        if chosen := [each for each in table if each.__name__ in (sys.argv[1:] or known)]:
+            print(f"\n| Measure | trackbus | {other} | Ratio | Goal |\n|---|---|---|---|---|")
+        for *cells, met in (line for benchmark in chosen for line in benchmark()):
             print("|", " | ".join(cells) + ("" if met else " (missed)"), "|", flush=True)

@@ -5,7 +5,7 @@ from measure import Line, trackbus
 
 
 def default_case():
-    result = trackbus("bench").output
+    result = trackbus("bench", "--brief").output
     for key, goal in (("p50", 2.5), ("p99", 4)):
         ours, floor = result["latency_us"][key], result["floor_us"][key]
         yield Line(
@@ -18,12 +18,12 @@ def default_case():
         )
     ours, bare = result["latency_us"]["p50"], bare_hops.median_microseconds()
     yield Line(
-        "Latency, p50, for scale",
+        "Latency, p50",
         f"{ours:,.0f} µs",
         f"bare sockets {bare:.0f} µs",
         f"{ours / bare:.1f}×",
-        "none",
-        True,
+        "≤ 2×",
+        ours <= 2 * bare,
     )
 
 

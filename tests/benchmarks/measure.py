@@ -35,12 +35,18 @@ class Finished(NamedTuple):
     output: dict
 
 
-def trackbus(*words):
-    """Run the whole command, as a user would, in a scratch folder."""
+def trackbus(*words, installed=None):
+    """Run the whole command, as a user would, in a scratch folder.
+
+    `installed` is a folder with another version of trackbus.
+    """
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         start = time.perf_counter()
         line = [sys.executable, "-m", "trackbus.launch", *map(str, words), "--json"]
-        process = subprocess.Popen(line, cwd=folder, stdout=output)
+        env = os.environ | ({"PYTHONPATH": str(installed)} if installed else {})
+        process = subprocess.Popen(
+            line, cwd=folder, stdout=output, stderr=subprocess.DEVNULL, env=env
+        )
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = time.perf_counter() - start, status
         if status:

@@ -61,7 +61,7 @@ def imm_cycle():
             lambda: our_tracks(m, many),
         )
     )
-    for name, ours, goal in (("one track", single, 5), ("per track of 500", batch / 500, 150)):
+    for name, ours, goal in (("one track", single, 40), ("per track of 500", batch / 500, 500)):
         ratio = peer / ours
         yield Line(
             f"IMM cycle, {name}",

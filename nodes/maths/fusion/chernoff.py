@@ -104,7 +104,7 @@ def _log_heights(samples: Samples, w: Floats) -> Floats:
     parts = np.exp(w[:, None, None] * samples.log_shares)
     weighted, identity = parts * samples.importance, np.eye(parts.shape[1])
     normal, target = weighted @ parts.mT, weighted.sum(axis=-1)
-    normal += 1e-9 * np.einsum("rii->r", normal)[:, None, None] * identity
+    normal += 1e-6 * np.einsum("rii->r", normal)[:, None, None] * identity
     kept = np.ones_like(target)
     while True:  # drop the components that go negative, and fit the rest again
         matrix = normal * kept[:, None] * kept[..., None] + (1 - kept[:, None]) * identity

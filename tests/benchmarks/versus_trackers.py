@@ -1,11 +1,10 @@
-"""A nearest-neighbour tracker among clutter, against Stone Soup's, and how it scales."""
+"""A nearest-neighbour tracker among clutter, against Stone Soup's and pytcl's, and how it scales."""
 
-import tempfile
 import time
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
+from pytcl import trackers
 from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
 from stonesoup.deleter.time import UpdateTimeStepsDeleter
 from stonesoup.hypothesiser.distance import DistanceHypothesiser
@@ -29,8 +28,6 @@ from trackbus.bus.protocol.messages import Message
 from trackbus.launch import load
 from trackbus.launch.assembly.loading import plan_of
 from trackbus.launch.assembly.nodes import build_node
-from trackbus.launch.files.samples import read_measurements
-from trackbus.launch.scenario.nodes import Sensor
 
 SCANS, BATCH = 15, Batch(0, 0, 1, 1)
 
@@ -66,7 +63,19 @@ def ours(plan, scans):
     return len(step.outbox[0][1].ids)
 
 
-def theirs(scans):
+def pytcl(scans):
+    F, H = np.kron([[1, 1], [0, 1.0]], np.eye(2)), np.eye(2, 4)
+    Q, R = np.kron([[1 / 3, 1 / 2], [1 / 2, 1]], np.eye(2)), 64 * np.eye(2)
+    first = np.diag([64.0, 64, 225, 225])
+    tracker = trackers.MultiTargetTracker(
+        4, 2, F, H, Q, R, 0.999, max_misses=3, init_covariance=first
+    )
+    for scan in scans:
+        tracker.process(list(scan.value), 1.0)
+    return len(tracker.confirmed_tracks)
+
+
+def stone_soup(scans):
     motion = CombinedLinearGaussianTransitionModel([ConstantVelocity(1), ConstantVelocity(1)])
     sensor = LinearGaussian(4, (0, 2), 64 * np.eye(2))
     updater, deleter = KalmanUpdater(sensor), UpdateTimeStepsDeleter(3)
@@ -88,18 +97,16 @@ def theirs(scans):
 def clutter():
     small, large = scene(100), scene(1000)
     start = time.perf_counter()
-    found = theirs(small[1]), ours(*small)
-    peer = time.perf_counter() - start
-    assert all(95 <= count <= 110 for count in found), found
-    few, many = best_of(5, lambda: ours(*small), lambda: ours(*large))
-    yield Line(
-        f"100 targets in clutter, {SCANS} scans",
-        f"{few * 1e3:.0f} ms",
-        f"Stone Soup {peer:.1f} s",
-        f"{peer / few:.0f}×",
-        "≥ 10×",
-        peer / few >= 10,
+    found = [stone_soup(small[1])]
+    slow = time.perf_counter() - start
+    found += [pytcl(small[1]), ours(*small)]  # which also compiles pytcl's own kernels
+    assert all(90 <= count <= 110 for count in found), found
+    fast, few, many = best_of(
+        7, lambda: pytcl(small[1]), lambda: ours(*small), lambda: ours(*large)
     )
+    for name, peer, goal in (("pytcl", fast, 100), ("Stone Soup", slow, 10)):
+        shown = f"{few * 1e3:.1f} ms", f"{name} {peer:.2f} s", f"{peer / few:.0f}×", f"≥ {goal}×"
+        yield Line(f"100 targets in clutter, {SCANS} scans", *shown, peer / few >= goal)
     yield Line(
         "Ten times the targets",
         f"{many * 1e3:.0f} ms",
@@ -107,24 +114,4 @@ def clutter():
         f"{many / few:.1f}×",
         "≤ 15×",
         many / few <= 15,
-    )
-
-
-def reading():
-    rng, table = np.random.default_rng(1), Sensor(measures="position", sigma=[1, 1], period=1)
-    with tempfile.TemporaryDirectory() as folder:
-        paths = {rows: Path(folder, f"{rows}.csv") for rows in (100_000, 1_000_000)}
-        for rows, path in paths.items():
-            data = np.column_stack([1.7e9 + np.arange(rows) / 10, rng.normal(0, 1e3, (rows, 2))])
-            np.savetxt(path, data, "%.3f", ",", header="time,x,y", comments="")
-        few, many = best_of(
-            2, *(lambda p=p: read_measurements(p, table, ["x", "y"], 2) for p in paths.values())
-        )
-    yield Line(
-        "Reading a million rows",
-        f"{many:.1f} s",
-        f"100,000 rows {few:.2f} s",
-        f"{many / few:.1f}×",
-        "linear (≤ 13×)",
-        many / few <= 13,
     )

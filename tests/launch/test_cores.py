@@ -1,0 +1,75 @@
+"""A run's batches on several cores, and what a long run says of its time."""
+
+import itertools
+from pathlib import Path
+
+import psutil
+import pytest
+
+from support import summary_of
+from trackbus.launch import NodeFailure
+from trackbus.launch.commands import helpers
+from trackbus.launch.results.progress import Forecast
+
+LOSSY = {"runs": 12, "duration": 20, "faults.f": {"to": "fc", "bytes_per_second": 400, "loss": 0.3}}
+
+
+@pytest.fixture
+def helped(monkeypatch):
+    """Helpers start at once and are waited for. Gives the numbers of the batches that they take."""
+    taken, hire, send = [], helpers.Helpers._hire, helpers.Child.send
+
+    def hire_and_wait(self, now, share):
+        hire(self, now, share)
+        while self._children and not (self._idle or self._busy):
+            self._collect(30)
+
+    monkeypatch.setattr(helpers, "_TRIAL", 0)
+    monkeypatch.setattr(helpers, "_WORTH_A_HELPER", 1e-6)
+    monkeypatch.setattr(helpers.Helpers, "_hire", hire_and_wait)
+    monkeypatch.setattr(helpers.Child, "send", lambda c, job: (taken.append(job[1]), send(c, job)))
+    return taken
+
+
+@pytest.mark.parametrize("transport", ["inproc", "zmq"])
+def test_the_figures_do_not_depend_on_the_cores(helped, transport):
+    before = psutil.Process().children()
+    alone = summary_of("imm-inside", LOSSY, workers=1)
+    assert not helped
+    together = summary_of("imm-inside", LOSSY, workers=3, transport=transport)
+    assert helped
+    for key in ("digest", "estimators", "links", "notes"):
+        assert together[key] == alone[key]
+    assert psutil.Process().children() == before
+
+
+def test_a_batch_that_fails_in_a_helper_fails_the_run_with_its_error(helped):
+    Path("picky.py").write_text(
+        "from trackbus.nodes import Rule, ci\n"
+        "class Picky(Rule):\n"
+        "    def fuse(self, evidence, previous):\n"
+        "        assert not evidence.held[0].ids[0] >> 32, 'only the first run'\n"
+        "        return ci(evidence.gaussians)\n"
+    )
+    changes = LOSSY | {"centres.fc.rules": ["picky:Picky"]}
+    with pytest.raises(NodeFailure, match=r"'fc' failed.*only the first run"):
+        summary_of("imm-inside", changes, workers=2, transport="zmq")
+    assert helped
+
+
+def said(capsys, seconds, until):
+    """The lines of a run of so many seconds, up to a time."""
+    clock = itertools.count()
+    forecast = Forecast("study", lambda: now)
+    while (now := next(clock) / 10) <= until:
+        forecast.in_lines(now / seconds)
+    return capsys.readouterr().err.splitlines()
+
+
+def test_a_long_run_says_how_long_and_a_short_one_nothing(capsys):
+    assert said(capsys, 3, 3) == []
+    assert said(capsys, 20, 20) == [
+        "study: 5% done, about 19 s left",
+        "study: 55% done, about 9 s left",
+    ]
+    assert said(capsys, 5 * 3600, 1)[0].startswith("study will take about 5 hours")
