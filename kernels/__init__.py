@@ -40,13 +40,5 @@ def compiled(reference: Function) -> Function:
     REFERENCES[reference.__name__] = reference
     if native is None:
         return reference
-    twin, irregular = getattr(native, reference.__name__), native.Irregular
-
-    @functools.wraps(reference)
-    def kernel(*arguments: Any) -> Any:
-        try:
-            return twin(*arguments)
-        except irregular:
-            return reference(*arguments)
-
-    return kernel  # pyright: ignore[reportReturnType]
+    kernel = native.Kernel(getattr(native, reference.__name__), reference)
+    return functools.update_wrapper(kernel, reference)  # pyright: ignore[reportReturnType]

@@ -7,6 +7,27 @@ class Irregular(ValueError):
     """The arguments have shapes that only the numpy form takes."""
 
 
+cdef class Kernel:
+    """Calls a twin, and its numpy form where that has to."""
+
+    cdef object twin, reference
+    cdef dict __dict__
+
+    def __init__(self, twin, reference):
+        self.twin, self.reference = twin, reference
+
+    def __call__(self, *arguments):
+        try:
+            return self.twin(*arguments)
+        except Irregular:
+            return self.reference(*arguments)
+
+
+cdef inline like(record, tuple fields):
+    """A named tuple of the type of `record`."""
+    return tuple.__new__(type(record), fields)
+
+
 cdef tuple shape_of(x, int least, int most=64):
     if not cnp.PyArray_Check(x) or not least <= cnp.PyArray_NDIM(x) <= most:
         raise Irregular
@@ -15,7 +36,8 @@ cdef tuple shape_of(x, int least, int most=64):
 
 cdef ndarray typed(x, tuple shape, int kind):
     """`x` if it is contiguous and of this type, or else such a copy."""
-    cdef ndarray array = cnp.PyArray_FROMANY(x, kind, 0, 0, cnp.NPY_ARRAY_IN_ARRAY)
+    cdef bint ready = cnp.PyArray_Check(x) and cnp.PyArray_TYPE(x) == kind and cnp.PyArray_ISCARRAY_RO(x)
+    cdef ndarray array = x if ready else cnp.PyArray_FROMANY(x, kind, 0, 0, cnp.NPY_ARRAY_IN_ARRAY)
     cdef Int axis
     if cnp.PyArray_NDIM(array) != len(shape):
         raise Irregular

@@ -14,15 +14,17 @@ cdef inline void move_mode(
 
 
 def mix_and_move(mixture, transition, motion):
-    mean, cov, log_prob = mixture
+    mean, cov, log_prob = mixture[0], mixture[1], mixture[2]
     cdef Int rows, M, n, row, m, k
     rows, M, n = shape_of(mean, 3, 3)
     cdef ndarray x = floats(mean, (rows, M, n)), P = floats(cov, (rows, M, n, n))
     cdef ndarray p = floats(log_prob, (rows, M)), T = floats(transition, (M, M))
     cdef ndarray F = floats(motion[0], (M, n, n)), u = floats(motion[1], (M, n))
-    cdef ndarray Q = floats(motion[2], (M, n, n)), scratch = empty((M * M + n * n,))
+    cdef ndarray Q = floats(motion[2], (M, n, n))
+    cdef double[64] small
+    cdef ndarray scratch = None if M * M + n * n <= 64 else empty((M * M + n * n,))
     cdef ndarray x2 = empty((rows, M, n)), P2 = empty((rows, M, n, n)), p2 = empty((rows, M))
-    cdef double* w = at(scratch)
+    cdef double* w = &small[0] if scratch is None else at(scratch)
     cdef double[16] usual
     for row in range(rows):
         if M == 1:
@@ -42,7 +44,7 @@ def mix_and_move(mixture, transition, motion):
                     at(F) + m * n * n, at(u) + m * n, at(Q) + m * n * n, at(x2) + k * n,
                     at(P2) + k * n * n, w + M * M,
                 )
-    return x2, P2, p2
+    return like(mixture, (x2, P2, p2))
 
 
 cdef inline double correct_mode(
@@ -85,7 +87,7 @@ cdef inline double correct_mode(
 
 
 def update_by_position(mixture, z, R, scale):
-    mean, cov, log_prob = mixture
+    mean, cov, log_prob = mixture[0], mixture[1], mixture[2]
     cdef Int rows, M, n, d = shape_of(z, 2, 2)[1], row, m, k
     rows, M, n = shape_of(mean, 3, 3)
     if not (0 < d <= min(n, 3) and M):
@@ -96,7 +98,7 @@ def update_by_position(mixture, z, R, scale):
     cdef ndarray noise = floats(R, (d, d)) if shared else floats(R, (rows, d, d))
     cdef ndarray scales = None if scale is None else floats(scale, (M,))
     cdef ndarray x2 = empty((rows, M, n)), P2 = empty((rows, M, n, n)), p2 = empty((rows, M))
-    cdef ndarray scratch = empty((2 * d + 1 + n, d))
+    cdef ndarray scratch = None if n == 4 and d == 2 else empty((2 * d + 1 + n, d))
     cdef double* own
     cdef double factor, fit
     cdef double[18] usual
@@ -104,7 +106,7 @@ def update_by_position(mixture, z, R, scale):
         own = at(noise) + (0 if shared else row * d * d)
         for m in range(M):
             k, factor = row * M + m, 1 if scales is None else at(scales)[m] * at(scales)[m]
-            if n == 4 and d == 2:
+            if scratch is None:
                 fit = correct_mode(
                     4, 2, at(x) + k * 4, at(P) + k * 16, at(points) + row * 2, own, factor,
                     at(x2) + k * 4, at(P2) + k * 16, usual,
@@ -116,7 +118,7 @@ def update_by_position(mixture, z, R, scale):
                 )
             at(p2)[k] = at(p)[k] + fit
         normalise(M, at(p2) + row * M)
-    return x2, P2, p2
+    return like(mixture, (x2, P2, p2))
 
 
 def absorb_directly(mixture, increment):
@@ -152,4 +154,4 @@ def absorb_directly(mixture, increment):
                 at(p)[k] += (fit + dot(n, pull, shift) - log_pivots(n, shrink)) / 2
         if M > 1:
             normalise(M, at(p) + row * M)
-    return x2, P2, p
+    return like(mixture, (x2, P2, p))

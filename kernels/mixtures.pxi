@@ -137,7 +137,7 @@ def merge(weights, mean, cov):
 
 
 def overall_moments(mixture):
-    mean, cov, log_prob = mixture
+    mean, cov, log_prob = mixture[0], mixture[1], mixture[2]
     cdef Int rows, M, n, row, m
     rows, M, n = shape_of(mean, 3, 3)
     cdef ndarray x = floats(mean, (rows, M, n)), P = floats(cov, (rows, M, n, n))

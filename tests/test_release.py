@@ -205,7 +205,7 @@ def test_a_stored_run_opens_and_its_scenario_repeats_its_files():
     assert stored.keys() <= read_summary("again").keys()
     for name in ("metrics.csv", "tracks.csv"):
         for old, new in zip(rows(STORED / "run" / name), rows(f"again/{name}"), strict=True):
-            for was, now in zip(old, new, strict=True):
+            for was, now in zip(old, new[: len(old)], strict=True):  # new columns come last
                 assert was == now or float(now) == pytest.approx(float(was), rel=1e-6, abs=1e-9)
 
 

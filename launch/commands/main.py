@@ -1,6 +1,7 @@
 """The `trackbus` command. Exit status: 0 done, 1 a failed run, 2 bad input."""
 
 import errno
+import gc
 import io
 import os
 import signal
@@ -15,10 +16,13 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not fail a finished run
+    gc.disable()  # what is imported lives to the end, so the collector need never look at it
     from ..errors import BadInput, NodeFailure
     from ..running.descriptors import raise_limit
     from .cli import app
 
+    gc.freeze()
+    gc.enable()
     limit = raise_limit(_OPEN_FILES)
     try:
         app(prog_name="trackbus")

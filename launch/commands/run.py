@@ -110,7 +110,7 @@ class Runner:
         return Result(self._scenario, summary, joined_scores(plan, passes), passes[0].passages)
 
     def _most_helpers(self) -> int:
-        """A network's endpoints exist once. In one process, a user's class may count on being so."""
+        """A network's endpoints exist once, and a user's class may count on one process."""
         plan, means = self._plan, self._means
         if means.speed or plan.spec.network or (plan.classes.found and not means.in_processes):
             return 0

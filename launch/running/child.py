@@ -1,6 +1,7 @@
-"""A child process that serves its parent over a pipe. It starts with today's code, and dies alone."""
+"""A child that serves its parent over a pipe. It starts with today's code, and dies alone."""
 
 import contextlib
+import gc
 import importlib
 import os
 import subprocess
@@ -71,8 +72,12 @@ def main(module: str, function: str, descriptor: str) -> None:
     threading.Thread(target=_follow_parent, daemon=True).start()
     pipe = Connection(int(descriptor))
     os.set_inheritable(pipe.fileno(), False)
+    gc.disable()  # what is imported lives to the end, so the collector need never look at it
+    serve = getattr(importlib.import_module(module), function)
+    gc.freeze()
+    gc.enable()
     with contextlib.suppress(EOFError, ConnectionError):
-        getattr(importlib.import_module(module), function)(pipe)
+        serve(pipe)
 
 
 def _follow_parent() -> None:

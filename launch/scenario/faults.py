@@ -68,8 +68,10 @@ class Fault(DialectTable):
     def keys_by_kind(cls) -> tuple[list[str], list[str]]:
         """The keys of a fault of links, and those of a fault of a node."""
         of_nodes = ["node", *_OF_NODES]
-        others = [*of_nodes, *DialectTable.model_fields]
-        return [key for key in cls.known_keys() if key not in others], of_nodes
+        of_files = list(DialectTable.model_fields)
+        return [
+            key for key in cls.known_keys() if key not in of_nodes + of_files
+        ] + of_files, of_nodes
 
     def matches(self, source: str, to: str) -> bool:
         """Whether it acts on this link."""

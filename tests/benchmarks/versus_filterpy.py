@@ -12,6 +12,7 @@ from trackbus.nodes.maths.filters.mixture import Gaussian, alike, combine
 
 START = np.array([0.0, 0, 100, 100]), np.diag([225.0, 324, 450, 648])
 STEPS = 93
+REPEATS = 30  # of one track's scans, so that a round lasts about as long as FilterPy's
 
 
 def flights(rows, sigma=(15, 18)):
@@ -57,11 +58,14 @@ def imm_cycle():
         for seconds in best_of(
             30,
             lambda: filterpy_track(z[:, 0]),
-            lambda: our_tracks(m, one),
+            lambda: our_tracks(m, one * REPEATS),
             lambda: our_tracks(m, many),
         )
     )
-    for name, ours, goal in (("one track", single, 40), ("per track of 500", batch / 500, 500)):
+    for name, ours, goal in (
+        ("one track", single / REPEATS, 40),
+        ("per track of 500", batch / 500, 500),
+    ):
         ratio = peer / ours
         yield Line(
             f"IMM cycle, {name}",

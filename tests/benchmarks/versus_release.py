@@ -1,5 +1,6 @@
 """Whole commands, against the first release, which is installed from the repository's history."""
 
+import compileall
 import contextlib
 import io
 import subprocess
@@ -29,6 +30,8 @@ COMMANDS = [
 @contextlib.contextmanager
 def release():
     """Its folder. It shares this environment's libraries, so only trackbus differs."""
+    for part in ("kernels", "bus", "nodes", "launch"):
+        compileall.compile_dir(ROOT / part, quiet=1)  # as pip does for the release
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "source"), Path(folder, "installed")
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])

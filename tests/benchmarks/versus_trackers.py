@@ -1,4 +1,4 @@
-"""A nearest-neighbour tracker among clutter, against Stone Soup's and pytcl's, and how it scales."""
+"""A nearest-neighbour tracker among clutter, against Stone Soup's and pytcl's."""
 
 import time
 from datetime import datetime, timedelta

@@ -29,7 +29,7 @@ def said(*words):
 
 def test_the_version_is_the_packages():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert said("--version") == f"trackbus {version}\n"
+    assert said("--version").startswith(f"trackbus {version}, ")
 
 
 @pytest.mark.parametrize("name", ["", *COMMANDS])

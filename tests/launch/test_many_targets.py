@@ -41,7 +41,7 @@ def test_gospa_equals_stone_soups(rng):
 def test_a_switch_is_counted_across_a_gap():
     identities = Identities()
     steps = [([0, 1], [5, 6]), ([1], [6]), ([0, 1], [7, 6]), ([0, 1], [6, 7])]
-    assert [len(identities.switches(*map(np.array, step))) for step in steps] == [0, 0, 1, 2]
+    assert [identities.switched(*map(np.array, step)).sum() for step in steps] == [0, 0, 1, 2]
 
 
 @pytest.mark.parametrize("fault", [{}, {"faults.f": {"to": "fc", "loss": 0.3}}])

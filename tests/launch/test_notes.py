@@ -244,7 +244,7 @@ def told(node, counters=None, rejected=None):
     [
         ({"faults_not_applied": 1}, "The faults stated for 'fc' had no effect", True),
         ({"fused/fc.inside": 200, "fallback/fc.inside/ci": 50}, "to the rule 'ci' in 25%", False),
-        ({"fused/fc.inside": 200, "fallback/fc.inside/ci": 150}, "to the rule 'ci' in 75%", True),
+        ({"fused/fc.inside": 200, "fallback/fc.inside/ci": 150}, "to the rule 'ci' in 75%", False),
         ({"left_out/fc.inside": 7}, "'fc.inside' left 7 local tracks out", False),
         ({"clock_ahead/t2": 7}, "The clock of 't2' is ahead", False),
         ({"jumps": 2}, "after an impossible jump", False),

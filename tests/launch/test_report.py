@@ -90,7 +90,8 @@ def test_the_report_of_a_sweep(visit):
     page = visit("out")
     assert page.locator(".js-plotly-plot").count() == 5
     page.select_option("select >> nth=0", index=1)
-    assert "Accuracy against traffic" in page.inner_text("#curves")
+    assert "Accuracy against traffic" in page.inner_text("#front")
+    assert "inside, reduced-rate" in page.inner_text("#front")
 
 
 def test_findings_follow_the_data():

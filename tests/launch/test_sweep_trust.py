@@ -13,6 +13,7 @@ from support import command, command_json, started, summary_of
 from trackbus.launch.commands.sweep import origins
 from trackbus.launch.commands.sweep.notes import notes_of, warnings_of
 from trackbus.launch.commands.sweep.output import describe_sweep
+from trackbus.launch.results.report.choice import answers
 from trackbus.launch.results.report.sweep import sweep_report
 
 SMALL = ("sweep", "imm-inside", "--runs", 1, "--set", "duration=12")
@@ -124,7 +125,7 @@ def test_a_key_without_effect_is_noted_everywhere():
 
 
 def cell(digest, notes=(), **values):
-    return {"values": values, "summary": {"digest": digest, "notes": list(notes)}}
+    return {"values": values, "summary": {"digest": digest, "notes": list(notes), "passes": []}}
 
 
 def test_a_key_that_has_an_effect_only_in_part():
@@ -163,9 +164,12 @@ def test_warnings_come_first_and_their_cells_are_not_ranked():
     cells[1]["summary"]["estimators"]["fc.naive"]["position_rmse"] = 0.0
     sweep = {"scenario": "s", "vary": {"rule": ["ci", "naive"]}, "cells": cells}
     sweep |= {"warnings": warnings_of(cells), "notes": notes_of(cells, ["rule"])}
+    sweep |= {"description": "", "faults": [], "answers": answers(cells)}
     warning = "With rule = naive: It diverged."
     assert describe_sweep(sweep).startswith(f"Warning: {warning}")
-    findings = re.findall("<li>(.*?)</li>", sweep_report(sweep).split("<script")[0])
+    findings = re.findall(
+        "<li>(.*?)</li>", sweep_report(sweep).split("</header>")[1].split("<script")[0]
+    )
     assert findings[0] == warning
     assert "fc.ci is the most accurate rule in 1 of 1 cells." in findings
     assert not any("fc.naive" in finding or "diverged" in finding for finding in findings[1:])

@@ -47,8 +47,8 @@ def breaches(number):
             (folder / file).write_text(text)
         if (scenario := accepted(drawn.document, folder)) is None:
             return None
-        result = run(scenario)
-        alone = run(scenario.changed({"runs": 1}))
+        result = run(scenario, workers=1)
+        alone = run(scenario.changed({"runs": 1}), workers=1)
         return [
             *unsound(result),
             *over_confident(result, drawn),
@@ -124,7 +124,9 @@ def unfair(result, alone, number):
     yield from differences(result, alone, "the other runs")
     if len(rules) > 1:
         changes = {"runs": 1, "centres.fc.rules": [rules[number % len(rules)]]}
-        yield from differences(alone, run(result.scenario.changed(changes)), "the other rules")
+        yield from differences(
+            alone, run(result.scenario.changed(changes), workers=1), "the other rules"
+        )
 
 
 def differences(together, alone, company):

@@ -28,21 +28,21 @@ def predict(model: Model, mixture: Mixture, dt: float) -> Mixture:
     """Mix the modes, then move each by its own motion over `dt` seconds."""
     if dt == 0:
         return mixture
-    transition = model.switching.over(max(dt, 0.0))
+    transition = model.switching.over(dt if dt > 0 else 0.0)
     if model.linear and model.owns is None:
-        return Mixture(*mix_and_move(mixture, transition, model.matrices(dt)))
+        return mix_and_move(mixture, transition, model.matrices(dt))
     mean, cov, log_prob = mix(model, mixture, transition)
     return Mixture(*model.propagate(mean, cov, dt), log_prob)
 
 
 @compiled
-def mix_and_move(mixture: Mixture, transition: Floats, motion: Linear) -> tuple[Floats, ...]:
-    """`predict` for linear modes that have one state. Gives the fields of a `Mixture`."""
+def mix_and_move(mixture: Mixture, transition: Floats, motion: Linear) -> Mixture:
+    """`predict` for linear modes that have one state."""
     (mean, cov, log_prob), (F, u, Q) = mixture, motion
     if len(transition) > 1:
         weights, log_prob = mixing_weights(log_prob, transition)
         mean, cov = merge(weights, mean, cov)
-    return matvec(F, mean) + u, symmetric(F @ cov @ F.mT) + Q, log_prob
+    return Mixture(matvec(F, mean) + u, symmetric(F @ cov @ F.mT) + Q, log_prob)
 
 
 def update(model: Model, mixture: Mixture, observation: Observation) -> Mixture:

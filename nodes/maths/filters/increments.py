@@ -65,7 +65,7 @@ def absorb(
     is the image's Jacobian, (rows, modes, k, n).
     """
     if offset is None:
-        return Mixture(*absorb_directly(mixture, increment))
+        return absorb_directly(mixture, increment)
     mean, cov, log_prob = mixture
     matrix, slope = increment.matrix[:, None], increment.slope[:, None]
     pull = slope - matvec(matrix, offset)
@@ -83,6 +83,6 @@ def absorb(
 
 
 @compiled
-def absorb_directly(mixture: Mixture, increment: Increment) -> tuple[Floats, ...]:
-    """`absorb` for an increment in the mixture's own space. Gives the fields of a `Mixture`."""
+def absorb_directly(mixture: Mixture, increment: Increment) -> Mixture:
+    """`absorb` for an increment in the mixture's own space."""
     return absorb(mixture, increment, mixture.mean - increment.about[:, None])

@@ -62,20 +62,18 @@ def update(
     """Update every component, and weigh it by its likelihood."""
     z, R, measure, origin, _ = observation
     if type(measure) is Position:
-        return Mixture(*update_by_position(mixture, z, R, noise_scale))
+        return update_by_position(mixture, z, R, noise_scale)
     innovation = measure.difference(z[:, None], measure.observe(mixture.mean, origin))
     H = measure.jacobian(mixture.mean, origin)
     return update_with(mixture, innovation, H, _per_mode(R, noise_scale))
 
 
 @compiled
-def update_by_position(
-    mixture: Mixture, z: Floats, R: Floats, scale: Floats | None
-) -> tuple[Floats, ...]:
-    """`update` for a measurement of the state's first elements. Gives the fields of a `Mixture`."""
+def update_by_position(mixture: Mixture, z: Floats, R: Floats, scale: Floats | None) -> Mixture:
+    """`update` for a measurement of the state's first elements."""
     (mean, cov, log_prob), m, R = mixture, z.shape[1], _per_mode(R, scale)
     innovation = z[:, None] - mean[..., :m]
     if cov[..., 0, 0].max(initial=0) > _WIDE * R[..., 0, 0].min(initial=np.inf):
         return update_with(mixture, innovation, np.eye(m, mean.shape[-1]), R)
     mean, cov, log_likelihood = correct(mean, cov, innovation, cov[..., :m], cov[..., :m, :m] + R)
-    return mean, cov, normalised(log_prob + log_likelihood)
+    return Mixture(mean, cov, normalised(log_prob + log_likelihood))

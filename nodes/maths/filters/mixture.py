@@ -77,7 +77,7 @@ def combine(mixture: Mixture) -> Gaussian:
     """The mean and covariance of the whole mixture."""
     if mixture.mean.shape[1] == 1:
         return Gaussian(mixture.mean[:, 0], mixture.cov[:, 0])
-    return Gaussian(*overall_moments(mixture))
+    return Gaussian._make(overall_moments(mixture))
 
 
 def merged(mixture: Mixture) -> Mixture:

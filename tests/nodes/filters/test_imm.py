@@ -93,7 +93,7 @@ def test_over_twenty_missed_scans_the_modes_follow_the_chain_and_the_mean_goes_s
     for state in states[10:]:  # the modes share F, so the whole gains their mean Q
         P = F[0] @ P @ F[0].T + np.tensordot(np.exp(state.log_prob[0]), Q, 1)
     assert_allclose(after.cov[0], P)
-    assert_allclose(imm.coast(model(), states[9], 20.0).cov, states[-1].cov)
+    assert_allclose(IMM(model()).coast(states[9], 20.0).cov, states[-1].cov)
 
 
 def test_rows_do_not_disturb_each_other(rng):
