@@ -5,14 +5,18 @@ take turns, a message each. Under time slots each sender has a channel to itself
 only during its own slots; so a long message goes on in the next slot.
 """
 
+import functools
+import itertools
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..clock import NEVER, SECOND
 from .agenda import Agenda, Packet
 from .faults import LinkFault
+
+QUARTERS = 4  # a mean over the whole run would hide a link that is overloaded for much of it
 
 
 class Slots(NamedTuple):
@@ -53,8 +57,7 @@ class Channel:
         self._senders: list[Sender] = []
         self._holder = 0  # the place of the sender that sent last
         self._called = False  # the next turn is on the agenda
-        self._window = max(1, min(fault.end, horizon) - fault.start)
-        self._capacity = max(1.0, self._bits_until(horizon)) if fault.takes_air_time else math.inf
+        self._quarter = max(1, (min(fault.end, horizon) - fault.start) // QUARTERS)
 
     def join(self, sender: Sender) -> int:
         """Returns its place, to `offer` by."""
@@ -74,10 +77,41 @@ class Channel:
         self._call_next()
         return dropped
 
-    def load_of(self, size: int) -> float:
-        """The share of all that it can carry in the run which one message asks for."""
-        fault = self._fault
-        return max(fault.spacing(size) / self._window, fault.bits(size) / self._capacity)
+    def loads(self, since: int, now: int, size: int) -> Iterator[tuple[int, float]]:
+        """What a message asks of each quarter of the fault's time, as a share of all that it has.
+
+        The message is spread over the time `since` its link's last, so a steady flow loads evenly.
+        """
+        fault, length, since = self._fault, self._quarter, min(since, now - 1)
+        first, last = ((time - fault.start) // length for time in (since, now - 1))
+        for k in range(max(first, 0), min(last + 1, QUARTERS)):
+            start = fault.start + k * length
+            part = (min(now, start + length) - max(since, start)) / (now - since)
+            yield (
+                k,
+                part * max(fault.spacing(size) / length, fault.bits(size) / self._capacities[k]),
+            )
+
+    @functools.cached_property
+    def _capacities(self) -> list[float]:
+        """The bits that each quarter can carry. Short slots count by their share."""
+        fault, length, slots = self._fault, self._quarter, self._slots
+        if not fault.takes_air_time:
+            return [math.inf] * QUARTERS
+        brief, capacities = slots.senders * slots.length <= length, []
+        for start in range(fault.start, fault.start + QUARTERS * length, length):
+            bits, stop = 0.0, start + length
+            for a, b, rate in itertools.takewhile(
+                lambda s, stop=stop: s[0] < stop, fault.bit_rates(start)
+            ):
+                b = min(b, stop)
+                bits += (
+                    rate * (b - a) / SECOND / slots.senders
+                    if brief
+                    else self._bits_between(a, b, rate)
+                )
+            capacities.append(max(1.0, bits))
+        return capacities
 
     def _call_next(self) -> None:
         if not self._called and any(sender.queue for sender in self._senders):
@@ -105,12 +139,6 @@ class Channel:
                 return done
             bits = max(0.0, bits - self._bits_between(start, end, rate))
         return min(max(now, self._fault.end), NEVER)
-
-    def _bits_until(self, horizon: int) -> float:
-        stretches = self._fault.bit_rates(self._fault.start)
-        return sum(
-            self._bits_between(a, min(b, horizon), r) for a, b, r in stretches if a < horizon
-        )
 
     def _bits_between(self, start: int, end: int, rate: float) -> float:
         return rate * (self._slots.owned_by(end) - self._slots.owned_by(start)) / SECOND

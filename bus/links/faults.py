@@ -56,6 +56,11 @@ class LinkFault:
         """Whether it has a bit rate."""
         return any(step.bit_rate < math.inf for step in self._steps)
 
+    @functools.cached_property
+    def limits(self) -> bool:
+        """Whether there is only so much that it carries."""
+        return bool(self.takes_air_time or self.max_messages or self.max_bytes)
+
     def at(self, now: int) -> Conditions:
         """The conditions at an instant."""
         return self._steps[self._place(now)]

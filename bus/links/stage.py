@@ -36,6 +36,7 @@ class Stage:
         self._channel, self._place = channel, channel.join(Sender(self.queue, self._transmit))
         self._count = 0  # of transmissions, each of which has its own dice
         self._lost: bool | None = None
+        self._offered_at: int | None = None
 
     @property
     def actions(self) -> tuple[Action, ...]:
@@ -57,8 +58,12 @@ class Stage:
             self._statistics.retransmitted += packet.retries > 0
             self._agenda.add(now, self._onward, packet._replace(retries=0))
             return
-        if load := self._channel.load_of(packet.size):
-            self._statistics.load[self._channel.name] += round(min(load, 1e3) * WHOLE_LOAD)
+        since = now if packet.retries else self._offered_at
+        self._offered_at = self._offered_at if packet.retries else now
+        if self._fault.limits and since is not None:
+            for quarter, load in self._channel.loads(since, now, packet.size):
+                key = f"{self._channel.name}/{quarter}"
+                self._statistics.load[key] += round(min(load, 1e3) * WHOLE_LOAD)
         if dropped := self._channel.offer(now, self._place, packet):
             self._drop(now, dropped, "queue")
 
@@ -68,7 +73,7 @@ class Stage:
         self._count += 1
         self._statistics.retransmitted += packet.retries > 0
         if fault.takes_air_time and done < fault.end and done <= self._channel.horizon:
-            self._statistics.air_bits += fault.bits(packet.size)
+            self._statistics.air_bits[self._channel.name] += fault.bits(packet.size)
         self._lost = dice.loss < fault.loss_after(self._lost, conditions.loss)
         if fault.outage or self._lost:
             self._retry_or_lose(now, done, packet, conditions.delay)

@@ -9,7 +9,7 @@ DROPS = ("loss", "outage", "queue", "unreached")  # any other bad end is a rejec
 # A node's counter, 0 or 1: the scenario states faults for it to apply, and it did not.
 FAULTS_NOT_APPLIED = "faults_not_applied"
 
-WHOLE_LOAD = 10**12  # all that a channel can carry in one batch; counts are whole numbers
+WHOLE_LOAD = 10**12  # all that a channel can carry in some time; counts are whole numbers
 
 # The node that carries the links of shared channels. It names each as "source->to".
 RELAY = "(channel)"
@@ -27,8 +27,10 @@ class LinkStatistics:
     dropped: Counter[str] = field(default_factory=Counter)  # by reason
     rejected: Counter[str] = field(default_factory=Counter)
     retransmitted: int = 0
-    air_bits: int = 0  # of whole transmissions under a bit rate, with overhead and retries
-    load: Counter[str] = field(default_factory=Counter)  # offered to each channel, by its name
+    # By the name of a channel: the bits of whole transmissions, with overhead and retries. And by
+    # "name/quarter": what was offered to it in each quarter of its time.
+    air_bits: Counter[str] = field(default_factory=Counter)
+    load: Counter[str] = field(default_factory=Counter)
 
     def add(self, other: "LinkStatistics") -> None:
         for name, value in vars(other).items():
@@ -75,7 +77,7 @@ def _link_from_plain(plain: dict[str, Any]) -> LinkStatistics:
         dropped=Counter(_counts(plain.get("dropped"))),
         rejected=Counter(_counts(plain.get("rejected"))),
         retransmitted=counts.get("retransmitted", 0),
-        air_bits=counts.get("air_bits", 0),
+        air_bits=Counter(_counts(plain.get("air_bits"))),
         load=Counter(_counts(plain.get("load"))),
     )
     ended = (

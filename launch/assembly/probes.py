@@ -10,7 +10,7 @@ import numpy as np
 
 from ...nodes.maths.arrays import Floats
 from ...nodes.maths.filters.filter import Filter
-from ...nodes.maths.filters.mixture import Gaussian
+from ...nodes.maths.filters.mixture import Gaussian, Mixture
 from ...nodes.maths.fusion.setup import Source
 from ...nodes.maths.models.curvature import jacobian_of
 from ...nodes.maths.models.measurement import Measurement
@@ -20,19 +20,21 @@ from ..scenario.plugins import FILTER, MEASUREMENT, MOTION
 
 _LEAD = (2, 3)  # states come with any number of leading axes
 _AGREEMENT = 1e-3  # of the largest element: central differences are far closer than that
+_EXACT = 1e-11  # likewise, for what differs by rounding alone
 
 
 def probe_motion(motion: Motion, dt: float) -> None:
     """Raises a `Mistake` for the key `motion`."""
     if type(motion) in MOTION.built_in.values():
         return
+    _check_init("motion", motion, "layout", "layout, q")
     n, x = motion.layout.size, _states(motion.layout.dims, motion.layout.size)
     with _blamed("motion", motion):
         moved = _call(motion.move, x, dt, shapes=[x.shape])
         slope = _call(motion.jacobian, x, dt, shapes=[(*x.shape, n), (n, n)])
         noise = _call(motion.noise, x, dt, shapes=[(*x.shape, n), (n, n)])
         _agree(slope, jacobian_of(lambda x: motion.move(x, dt), x), "jacobian is not that of move")
-        _agree(moved[0, 0], motion.move(x[0, 0], dt), "move mixes up the leading axes of x")
+        _agree(moved[0, 0], motion.move(x[0, 0], dt), "move mixes up the leading axes of x", _EXACT)
         _agree(noise, noise.mT, "noise is not symmetric")
         if np.linalg.eigvalsh(noise).min() < -1e-9 * np.abs(noise).max():
             raise _Flaw("noise has a negative variance")
@@ -45,6 +47,7 @@ def probe_measurement(measurement: Measurement, origin: Floats) -> None:
     """Raises a `Mistake` for the key `measures`."""
     if type(measurement) in MEASUREMENT.built_in.values():
         return
+    _check_init("measures", measurement, "dims", "dims")
     d, m = measurement.dims, measurement.size
     x = _states(d, 2 * d) + np.pad(origin, (0, d))
     with _blamed("measures", measurement):
@@ -57,7 +60,10 @@ def probe_measurement(measurement: Measurement, origin: Floats) -> None:
             slope, Measurement.jacobian(measurement, x, origin), "jacobian is not that of observe"
         )
         _agree(
-            z[0, 0], measurement.observe(x[0, 0], origin), "observe mixes up the leading axes of x"
+            z[0, 0],
+            measurement.observe(x[0, 0], origin),
+            "observe mixes up the leading axes of x",
+            _EXACT,
         )
         if measurement.locates:
             point, _ = measurement.locate(z[0], 1e-12 * np.eye(m), origin)
@@ -69,6 +75,7 @@ def probe_filter(source: Source) -> None:
     filter, sensor = source.filter, source.sensors[0]
     if type(filter) in FILTER.built_in.values():
         return
+    _check_init("filter", filter, "model", "model")
     model, d = source.model, source.model.layout.dims
     x = _states(d, 2 * d)[0] + np.pad(sensor.position[:d], (0, d))
     observation = sensor.observation(sensor.measure.observe(x, sensor.position))
@@ -77,7 +84,11 @@ def probe_filter(source: Source) -> None:
         if not (filter.plain_state or filter.overrides(Filter, "extrapolate")):
             raise _Flaw("it has a state of its own, so it must define extrapolate(mixture, dt)")
         state = _call(filter.predict, filter.start(first, observation), model.switching.step)
-        mixture = _call(filter.mixture, _call(filter.update, state, observation))
+        updated = _call(filter.update, state, observation)
+        for method, found in (("predict", state), ("update", updated)):
+            if filter.plain_state and not isinstance(found, Mixture):
+                raise _Flaw(f"{method} gives {type(found).__name__}, where its state is a Mixture")
+        mixture = _call(filter.mixture, updated)
         rows, n = (len(x), model.modes), model.layout.size
         for found in (mixture, _call(filter.extrapolate, mixture, model.switching.step)):
             if (shapes := [part.shape for part in found]) != [(*rows, n), (*rows, n, n), rows]:
@@ -86,6 +97,12 @@ def probe_filter(source: Source) -> None:
 
 class _Flaw(Exception):
     """What is wrong with a class."""
+
+
+def _check_init(key: str, part: object, attribute: str, arguments: str) -> None:
+    if not hasattr(part, attribute):
+        problem = f"its __init__ must call super().__init__({arguments})"
+        raise Mistake(key, f"{type(part).__name__}: {problem}")
 
 
 def _states(dims: int, size: int) -> Floats:
@@ -112,10 +129,10 @@ def _arrays(value: Any) -> list[Floats]:
     return [value] if isinstance(value, np.ndarray) else []
 
 
-def _agree(found: Floats, expected: Floats, flaw: str) -> None:
+def _agree(found: Floats, expected: Floats, flaw: str, within: float = _AGREEMENT) -> None:
     """Row by row, since the rows of a Jacobian have different units."""
     scale = np.abs(expected).max(axis=-1, keepdims=True)
-    if (np.abs(found - expected) > _AGREEMENT * scale + 1e-300).any():
+    if (np.abs(found - expected) > within * scale + 1e-300).any():
         raise _Flaw(flaw)
 
 

@@ -1,5 +1,6 @@
 """Fill in what a scenario leaves to its data files, so that every process agrees on it."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..scenario.references import find_dims
 from ..scenario.spec import Spec, file_entries
 from .classes import UserClasses
 from .data import DataFiles
+from .spans import of_frames, of_spans
 
 # A recorded label's track outlasts the longest silence that any label came back from, by half as
 # much again for a schedule that wavers, and in any case two reports in a row lost on a link.
@@ -32,7 +34,19 @@ def resolve(spec: Spec, classes: UserClasses) -> tuple[Spec, DataFiles]:
     located = Spec.model_validate(document, context=classes)
     document["dims"] = find_dims(spec, lambda: _dims_of_tracks(located))
     data = DataFiles(Spec.model_validate(document, context=classes))
-    files = list(data.all().values())
+    try:
+        files = list(data.all().values())
+    except BadInput as error:
+        if (
+            document["dims"] == 3
+            and not spec.dims
+            and re.search("no column '(z|altitude)'", str(error))
+        ):
+            why = (
+                "The scenario is 3-D by the length of a point or a `sigma`, or by a file's heights"
+            )
+            raise BadInput(f"{error}. {why}") from None
+        raise
     scans = {name: data.measurements(name) for name, sensor in spec.sensors.items() if sensor.file}
     for name, samples in scans.items():
         gaps = np.diff(samples.instants)
@@ -48,7 +62,9 @@ def resolve(spec: Spec, classes: UserClasses) -> tuple[Spec, DataFiles]:
         _set_origins(document, files)
     if "duration" not in document:
         raise Mistake("duration", "missing; only a scenario with data files can do without")
-    return Spec.model_validate(document, context=classes), data
+    resolved = Spec.model_validate(document, context=classes)
+    data.note(*of_spans(resolved, data), *of_frames(files, spec.geodetic_origin is not None))
+    return resolved, data
 
 
 def _own_trackers(document: dict[str, Any]) -> list[dict[str, Any]]:
@@ -76,10 +92,14 @@ def _describe_tracks(table: dict[str, Any], file: TrackFile) -> None:
 
 
 def _start_with_simulation(spec: Spec, document: dict[str, Any], files: list[Samples]) -> None:
-    """Logged tracks of simulated targets count their seconds from the simulation's start."""
+    """Logged tracks count their seconds from the run's start, if its targets are simulated.
+
+    So they do if they begin by `settle`, as a run's own `tracks.csv` does.
+    """
     simulated = any(table.file is None for table in spec.targets.values())
     elapsed = all(file.kind == ELAPSED and file.instants[0] >= 0 for file in files)
-    if simulated and elapsed and any(table.file for table in spec.trackers.values()):
+    early = min(to_seconds(int(file.instants[0])) for file in files) <= spec.settle
+    if (simulated or early) and elapsed and any(table.file for table in spec.trackers.values()):
         document.setdefault("time_origin_ns", 0)
 
 

@@ -1,6 +1,7 @@
 """Where trackers choose among their tracks, and how much of a narrow link each may count on."""
 
 import dataclasses
+from collections.abc import Iterable
 
 from ...bus.links.faults import LinkFault
 from ...bus.node import Wiring
@@ -30,19 +31,34 @@ def build_chooser(plan: Plan, wiring: Wiring, tracker: str, centre: str) -> Choo
     if not all(takes_parts(plan, centre, rule) for rule in plan.rules(centre)):
         return None
     report_every = plan.spec.trackers[tracker].report_every
-    interval = plan.patterns[centre].between_reports(source.interval, report_every)
-    shares = [_share(wiring, fault, tracker, centre) for fault in faults]
-    return Chooser(centre, source.filter, shares, interval)
+    silence = plan.patterns[centre].longest_silence(source.interval, report_every)
+    shares = [_share(plan, wiring, fault, tracker, centre) for fault in faults]
+    return Chooser(centre, source.filter, shares, _interval(plan, tracker, centre), silence)
 
 
-def _share(wiring: Wiring, fault: LinkFault, tracker: str, centre: str) -> Share:
-    """Links share a channel equally. A request is small, and counts with the report it asks for."""
+def _interval(plan: Plan, source: str, to: str) -> int:
+    """Between the messages on a link, as a rule."""
+    if source in plan.sensors:
+        return plan.sensors[source].period
+    tracker, centre = (source, to) if source in plan.trackers else (to, source)
+    interval = plan.trackers[tracker].interval
+    if centre not in plan.patterns:
+        return interval
+    return plan.patterns[centre].between_reports(interval, plan.spec.trackers[tracker].report_every)
+
+
+def _share(plan: Plan, wiring: Wiring, fault: LinkFault, tracker: str, centre: str) -> Share:
+    """Each message on a channel gets as much. A request counts with the report that it asks for."""
+
+    def among(links: Iterable[tuple[str, str]]) -> float:
+        return 1 / sum(_interval(plan, tracker, centre) / _interval(plan, *link) for link in links)
+
     links = wiring.links_under(fault)
     if not fault.shared:
         return Share(fault, 1.0, fault.overhead)
     if fault.slot:
-        own = sum(source == tracker for source, _ in links)
-        return Share(fault, 1 / len(wiring.senders_on(fault)) / own, fault.overhead)
+        own = among(link for link in links if link[0] == tracker)
+        return Share(fault, own / len(wiring.senders_on(fault)), fault.overhead)
     requests = {
         (topic.source, to): topic
         for topic in wiring.topics
@@ -55,4 +71,4 @@ def _share(wiring: Wiring, fault: LinkFault, tracker: str, centre: str) -> Share
         extra += fault.overhead + sum(
             map(len, wire.encode(topic.name, message, topic.contract.compact))
         )
-    return Share(fault, 1 / (len(links) - len(requests)), extra)
+    return Share(fault, among(link for link in links if link not in requests), extra)

@@ -119,7 +119,12 @@ TRACK_COLUMNS = {
     "estimator": Column({}),
     "speed": Column(SPEED, ("sog",)),
     "course": Column(ANGLE, ("cog",)),  # but in degrees where no unit is stated
-    **{f"sigma_{name}": Column(COLUMNS[name].units) for name in state_names(3)},
+    **{
+        f"sigma_{name}": Column(
+            COLUMNS[name].units, tuple(f"sigma_{other}" for other in COLUMNS[name].aliases)
+        )
+        for name in state_names(3)
+    },
     **{
         f"cov_{a}_{b}": Column({}, (f"var_{a}" if a == b else f"cov_{b}_{a}",))
         for a, b in itertools.combinations_with_replacement(state_names(3), 2)

@@ -14,6 +14,7 @@ from ...nodes.maths.arrays import Bools, Ints
 _SCAN_LIKE = 0.9  # the least share of a track's rows that follow on at the file's very next time
 _MISSED_SCANS = 3  # a track that is absent from more had ended, and its number was used again
 _LINGER = 1.5  # usual gaps: by then the next row is overdue, even on a schedule that wavers
+_LOST = 10  # usual gaps: a track that is silent for longer had ended, even if it comes back
 _LONG = 0.9  # the quantile of the tracks' gaps that bounds the file's period
 
 
@@ -35,11 +36,13 @@ def lives_of(time: Ints, track: Ints, instants: Ints, delete_after: int | None) 
         goes_on &= gaps <= delete_after
         ends = time + delete_after
     elif (missed[goes_on] == 0).sum() >= _SCAN_LIKE * goes_on.sum():
-        goes_on &= missed <= _MISSED_SCANS
+        goes_on &= (missed <= _MISSED_SCANS) & (gaps <= _LOST * period)
         ends = time + round(_LINGER * period)
         ends = np.minimum(ends, np.append(instants, ends.max())[scan + 1])
     else:
-        ends = time + np.round(_LINGER * _usual_gaps(gaps, goes_on)).astype(np.int64)
+        usual = _usual_gaps(gaps, goes_on)
+        goes_on &= gaps <= _LOST * np.maximum(usual[:-1], np.median(gaps[goes_on]))
+        ends = time + np.round(_LINGER * usual).astype(np.int64)
     ends[:-1][goes_on] = time[1:][goes_on]
     return Lives(ends, np.append(True, ~goes_on), period)
 

@@ -135,6 +135,7 @@ def _doubt_seconds(table: Table, row: int, instants: Ints) -> None:
             row, "time", f'{problem}; state units = {{ time = "d" }}, or "s" if they are not'
         )
     clock = (seconds % 100 < 60).all() and seconds[0] >= 0 and seconds[-1] < 240_000
+    clock = clock and (seconds % 100 >= 50).any()  # or else it is just a gap
     if clock and len(gaps) > 10 and np.ptp(seconds // 100) and np.median(gaps) <= 10 * SECOND:
         table.notes.say(
             "read the times as seconds, though they skip from 60 to 100 as hhmmss does; write "

@@ -1,5 +1,6 @@
 """A CSV file of tracks that some tracker wrote, trackbus's own `tracks.csv` among them."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -10,10 +11,11 @@ from ...bus.clock import to_ns
 from ...nodes.maths.arrays import Bools, Floats, Ints, matvec, symmetric
 from ..errors import BadInput, choices
 from . import cleaning
-from .columns import TRUTH, is_missing, state_names
+from .columns import TRUTH, is_missing, state_names, tidy
 from .covariances import covariance_columns, is_positive_definite, read_correlated, read_variances
 from .geometry import Geometry, level_axes
 from .lives import Lives, lives_of
+from .notes import first_few
 from .rows import Rows, read_rows
 from .samples import GEODETIC, Samples, position_columns, samples_of
 from .table import Dialect, Table
@@ -21,6 +23,9 @@ from .times import read_times
 from .velocities import belie_positions, read_velocities
 
 _MOST_NUMBERS = 1 << 31
+_HEIGHT = re.compile(r"(z|up|alt|altitude|height)(?![a-z])")
+_SPREAD = re.compile(r"(cov|sigma|std|var)")
+_FEW_TRACKS, _ONE_ROW_EACH = 10, 0.9
 # Whatever the correlation of two errors, twice their own covariances bound their joint one.
 UNKNOWN_CORRELATION = 2.0
 
@@ -83,6 +88,7 @@ def read_tracks(
             f"line {table.lines[first]} has this track at this time too, and many times are like "
             'it; write finer times, or name the column of tracks with columns = { track = "..." }',
         )
+    _note_oddities(rows, label, dims)
     labelled = label == "target" and dialect.labelled is not False
     if not rows.labels and dialect.labelled is None:
         labelled = one_target
@@ -127,6 +133,23 @@ def states_height(path: Path, dialect: Dialect) -> bool:
 def _table(path: Path, dialect: Dialect, dims: int) -> Table:
     others = ("speed", "course", "track", "target", "estimator", *covariance_columns(dims))
     return Table(path, ["time", *state_names(dims), *GEODETIC[:dims], *others], dialect)
+
+
+def _note_oddities(rows: Rows, label: str, dims: int) -> None:
+    table = rows.table
+    unread = {tidy(heading): heading for heading in table.unread_headings()}
+    if dims == 2 and (heights := [text for name, text in unread.items() if _HEIGHT.match(name)]):
+        table.notes.say(f"ignored {heights[0]}, since the scenario is 2-D; else state dims = 3")
+    elif spreads := [text for name, text in unread.items() if _SPREAD.match(name)]:
+        table.notes.say(
+            f"ignored {first_few(spreads)}; name such columns as sigma_x or cov_x_vx, or map them "
+            "in `columns`"
+        )
+    if len(rows.labels) > max(_FEW_TRACKS, _ONE_ROW_EACH * len(rows)):
+        table.notes.say(
+            f"nearly every track has one row, so the column taken for `{label}` may be a count of "
+            f'rows; name the right one with columns = {{ {label} = "..." }}'
+        )
 
 
 def _choose_estimator(table: Table, stated: str | None, tracker: str) -> None:

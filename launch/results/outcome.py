@@ -1,7 +1,8 @@
 """What a run gave, as arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from ...bus.clock import SECOND
 from ...bus.links.journal import Passage
 from ...nodes.maths.arrays import Floats
 from ..assembly.loading import Scenario, plan_of
+from ..errors import choices
 from ..scoring.history import History
 from ..scoring.observer import Scores
 from ..scoring.statistics import ratio
 from ..scoring.tally import ERRORS
 
+T = TypeVar("T")
 MOST_PASSAGES = 20_000  # of the first batch, kept for the report's timeline
 
 
@@ -33,7 +36,7 @@ class Outcome:
 
     def metrics(self, estimator: str) -> dict[str, Floats]:
         """Figures over all runs, one value (or row) for each of `times`."""
-        tally = self._scores.tallies[estimator]
+        tally = _named(self._scores.tallies, estimator, "estimator")
         keys = ERRORS + ("gospa", "coverage", "false_tracks") * bool(
             plan_of(self.scenario).gospa_cutoff
         )
@@ -57,7 +60,7 @@ class Outcome:
 
     def biases(self, registration: str) -> dict[str, Any]:
         """A registration node's `names`, and its figures with a row for each of `times`."""
-        tally = self._scores.biases[registration]
+        tally = _named(self._scores.biases, registration, "registration")
         return {"names": tally.names} | tally.curves()
 
 
@@ -69,7 +72,11 @@ def passages_of(result: Outcome) -> list[Passage]:
 def history_of(result: Outcome, estimator: str | None = None) -> History:
     """The first run of an estimator, or else of the truth, to be read a block at a time."""
     scores = result._scores
-    return scores.truth if estimator is None else scores.tallies[estimator].first_run
+    return (
+        scores.truth
+        if estimator is None
+        else _named(scores.tallies, estimator, "estimator").first_run
+    )
 
 
 def labels_of(result: Outcome, estimator: str | None = None) -> dict[int, str]:
@@ -77,6 +84,12 @@ def labels_of(result: Outcome, estimator: str | None = None) -> dict[int, str]:
     plan = plan_of(result.scenario)
     labelled = estimator is None or plan.labelled(plan.estimators()[estimator][0])
     return dict(enumerate(result.summary["targets"])) if labelled else {}
+
+
+def _named(table: Mapping[str, T], name: str, kind: str) -> T:
+    if name not in table:
+        raise KeyError(f"there is no {kind} '{name}'; {choices(name, table, f'the {kind}s')}")
+    return table[name]
 
 
 def _whole(result: Outcome, estimator: str | None) -> dict[str, Any]:

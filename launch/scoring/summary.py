@@ -142,7 +142,9 @@ def _link(statistics: LinkStatistics, seconds: float) -> dict[str, Any]:
         "bytes": statistics.bytes,
         "bytes_per_second": statistics.bytes / seconds,
         "retransmitted": statistics.retransmitted,
-        "air_bits_per_second": statistics.air_bits / seconds if statistics.air_bits else None,
+        "air_bits_per_second": max(
+            (bits / seconds for bits in statistics.air_bits.values()), default=None
+        ),
         "dropped_by_reason": dict(sorted(statistics.dropped.items())),
         "rejected_by_reason": dict(sorted(statistics.rejected.items())),
     }

@@ -16,6 +16,7 @@ from ..maths.fusion.catalogue import RULES
 from ..maths.fusion.evidence import FUSED, Evidence
 from ..maths.fusion.rule import Estimate, Rule
 from ..maths.fusion.setup import Setup
+from .agreement import count_agreement, may_disagree
 from .intake import Intake
 
 _Answer = tuple[Ints, Mixture]
@@ -32,6 +33,7 @@ class Centre:
         self._setup, self._rules, self._schedule, self._grouper = setup, rules, schedule, grouper
         self._trackers = {tracker.name: index for index, tracker in enumerate(setup.trackers)}
         self._intake = Intake(setup, self.counters)
+        self._may_disagree = may_disagree(setup)
         self._groups: Groups | None = None
         self._previous: dict[str, tuple[Ints, Estimate]] = {}  # by rule, with the rows' ids
 
@@ -54,6 +56,8 @@ class Centre:
         groups = self._grouper.group(evidence)
         pieces = list(parts(evidence, groups, self._groups))
         self._groups = groups
+        if self._may_disagree:
+            count_agreement(self._setup, pieces, self.counters)
         ready = not all(local.starting for local in evidence.held)
         outbox: list[tuple[str, Body]] = []
         for name, rule in self._rules.items():

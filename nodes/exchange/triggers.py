@@ -1,6 +1,5 @@
 """When a tracker reports."""
 
-from typing import Protocol
 
 import numpy as np
 
@@ -10,15 +9,18 @@ from ..maths.filters.filter import Filter
 from ..maths.filters.mixture import Mixture, combine, per_mode
 
 
-class Trigger(Protocol):
+class Trigger:
     """Decides when a tracker reports to one centre."""
 
     def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
         """Asked after each update: whether to report it."""
-        ...
+        raise NotImplementedError
+
+    def fell_short(self) -> None:
+        """The last report was held back, or left tracks out."""
 
 
-class Every:
+class Every(Trigger):
     """The first update, and each `count`-th after it."""
 
     def __init__(self, count: int) -> None:
@@ -29,14 +31,14 @@ class Every:
         return self._updates % self._count == 0
 
 
-class OnlyWhenAsked:
+class OnlyWhenAsked(Trigger):
     """Never reports by itself: the centre polls."""
 
     def fires(self, time: int, ids: Ints, mixture: Mixture) -> bool:
         return False
 
 
-class OnNews:
+class OnNews(Trigger):
     """When a track is over `threshold` from the last report's prediction, or after `silence`."""
 
     def __init__(self, filter: Filter, threshold: float, silence: int) -> None:
@@ -53,6 +55,9 @@ class OnNews:
                     return False
         self._sent = time, ids, mixture
         return True
+
+    def fell_short(self) -> None:
+        self._sent = None
 
     def _position(self, mixture: Mixture) -> Floats:
         return combine(mixture).mean[:, : self._filter.model.layout.dims]

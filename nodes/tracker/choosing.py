@@ -38,15 +38,21 @@ class Share(NamedTuple):
             return math.inf
         loss = 1.0 if fault.outage else conditions.loss
         tries = sum(loss**k for k in range(fault.retries + 1))
-        return _HEADROOM * self.fraction * conditions.bit_rate / 8 / tries
+        rate = min(conditions.bit_rate / 8, fault.max_bytes or math.inf)
+        return _HEADROOM * self.fraction * rate / tries
 
 
 class Chooser:
-    """Cuts the reports to one centre, which are `interval` apart as a rule, to their `shares`."""
+    """Cuts the reports to one centre, which are `interval` apart as a rule, to their `shares`.
 
-    def __init__(self, centre: str, filter: Filter, shares: Sequence[Share], interval: int) -> None:
+    Where they may be up to `silence` apart, a line that has stood idle gives the next more room.
+    """
+
+    def __init__(
+        self, centre: str, filter: Filter, shares: Sequence[Share], interval: int, silence: int
+    ) -> None:
         self._centre, self._filter, self._shares = centre, filter, shares
-        self._interval = to_seconds(interval)
+        self._interval, self._saving = to_seconds(interval), to_seconds(max(0, silence - interval))
         self._now, self._backlog = 0, 0.0  # the bytes that were still to go at that time
         self._known: tuple[int, Ints, Mixture] | None = None  # the centre's tracks, with their time
 
@@ -56,8 +62,12 @@ class Chooser:
         """The report, a part of it, or None if the link is still too busy for any."""
         share = min(self._shares, key=lambda share: share.bytes_per_second(now))
         rate = share.bytes_per_second(now)
-        drained = math.inf if rate == math.inf else rate * to_seconds(now - self._now)
-        self._now, self._backlog = now, max(0.0, self._backlog - drained)
+        if rate == math.inf:
+            self._backlog = 0.0
+        else:
+            drained = rate * to_seconds(now - self._now)
+            self._backlog = max(-rate * self._saving, self._backlog - drained)
+        self._now = now
         runs = whole.ids >> RUN_SHIFT
         tracks, room = int(rank_within(runs).max(initial=-1)) + 1, rate * self._interval
         counters[OFFERED + self._centre] += len(runs)

@@ -74,6 +74,8 @@ class Outlet:
             chosen = self.chooser.fit(
                 now, whole, lambda part: self._size(self._cut(part, self.needs)), counters
             )
+            if chosen is not whole:
+                self.trigger.fell_short()
             if chosen is None:
                 return None
             whole = chosen

@@ -97,7 +97,7 @@ def test_a_retry_waits_for_its_timeout_and_pays_for_the_air():
     trace = Conditions(0, 0, 1.0, 1200), Conditions(2 * SECOND, 0, 0.0, 1200)
     arrivals, (link, *_) = carry([(0, "a", 150)], trace=trace, **keys)
     assert arrivals == [(4, "a", 0)]  # lost from 0 to 1, and from 1.5 to 2.5
-    assert (link.retransmitted, link.air_bits, link.dropped) == (2, 3 * 1200, {})
+    assert (link.retransmitted, link.air_bits.total(), link.dropped) == (2, 3 * 1200, {})
 
 
 @pytest.mark.parametrize("retries", [0, 1, 3])
@@ -113,12 +113,13 @@ def test_each_bit_goes_at_the_rate_of_its_own_time():
     trace = tuple(Conditions(t * SECOND, t * SECOND, 0.0, rate) for t, rate in rates.items())
     assert times([(0, "a", 200), (6, "a", 200)], trace=trace) == [5.5, 12]
     _, (link, *_) = carry([(2, "a", 200)], trace=trace[:2])
-    assert (link.in_flight, link.air_bits) == (1, 0)
+    assert (link.in_flight, link.air_bits.total()) == (1, 0)
 
 
 def test_the_load_is_what_is_offered_over_what_can_be_carried():
-    _, links = carry([(k, n, 225) for k in range(20) for n in "ab"], end=20, bit_rate=2400)
-    assert sum(link.load["radio"] for link in links) == pytest.approx(1.5 * WHOLE_LOAD)
+    _, links = carry([(k, n, 225) for k in range(21) for n in "ab"], end=20, bit_rate=2400)
+    for key in (f"radio/{quarter}" for quarter in range(4)):
+        assert sum(link.load[key] for link in links) == pytest.approx(1.5 * WHOLE_LOAD)
 
 
 @settings(max_examples=60)
@@ -143,7 +144,7 @@ def test_the_load_is_what_is_offered_over_what_can_be_carried():
 def test_a_channel_never_carries_more_than_its_rate_and_the_books_balance(sends, keys):
     sends = sorted(sends)
     arrivals, links = carry(sends, end=20, **keys)
-    assert sum(link.air_bits for link in links) <= keys["bit_rate"] * 20
+    assert sum(link.air_bits.total() for link in links) <= keys["bit_rate"] * 20
     assert sum(link.sent for link in links) == len(sends)
     for link in links:
         ends = link.delivered + link.dropped.total() + link.rejected.total() + link.in_flight

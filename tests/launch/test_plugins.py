@@ -172,3 +172,10 @@ def test_a_replay_imports_only_what_is_named_again():
     assert "sensors.east.measures: a recording never" in command("replay", "o", *named).stderr
     named += ["--set", "sensors.east.measures=bistatic:BistaticRange"]
     assert command_json("replay", "o", *named)["digest"] == live["digest"]
+
+
+def test_the_example_of_a_filter_is_more_cautious_than_the_imm():
+    shutil.copy(ROOT / "docs/examples/fading.py", ".")
+    mine = {"sensors": ["s1"], "model": "manoeuvre", "filter": "fading:Fading"}
+    found = figures("imm-inside", {"runs": 20, "trackers.mine": mine})
+    assert found["mine"]["nees"] < found["t1"]["nees"]

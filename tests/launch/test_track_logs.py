@@ -162,8 +162,7 @@ def test_a_runs_own_tracks_give_its_figures_again(name, truth):
         n: file | {"model": t["model"]} for n, t in document["trackers"].items()
     }
     if truth == "logged":
-        document |= {"targets": {"all": file}, "settle": 0}
-        del document["duration"]
+        document["targets"] = {"all": file}
     again = run(load(saved(document))).summary["estimators"]["fc.ci"]
     for figure in ("position_rmse", "velocity_rmse", "nees"):
         expected = first.summary["estimators"]["fc.ci"][figure]
@@ -191,3 +190,53 @@ def test_the_ais_file_is_a_track_file_as_it_is():
     assert 0.9 * len(ships) < len(set(tracks["track"])) <= len(ships)
     assert not result.summary["warnings"]
     assert not any("do not lead" in note for note in result.summary["notes"])
+
+
+def small(a, b, header="time,track,x,y,vx,vy", truth=None, **keys):
+    """Two logs of rows (time, number, y), of targets that fly east."""
+    for name, rows in (("a", a), ("b", b)):
+        write(f"{name}.csv", [header.split(","), *([t, k, 10 * t, y, 10, 0] for t, k, y in rows)])
+    log = {"model": "m", "sigma": [5, 5, 1, 1]}
+    document = {
+        "models": {"m": {"modes": [{"motion": "cv", "q": 0.1}]}},
+        "trackers": {name: log | {"file": f"{name}.csv"} for name in "ab"},
+        "centres": {"fc": {"trackers": ["a", "b"], "rules": ["ci"]}},
+    }
+    if truth:
+        write("truth.csv", [["time", "x", "y"], *([t, 10 * t, 0] for t in truth)])
+        document["targets"] = {"only": {"file": "truth.csv"}}
+    return run(document | keys)
+
+
+def two(times, north=0):
+    return [(t, k, north + 1000 * k) for t in times for k in (0, 1)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words", "warns"),
+    [
+        ({"b": two(range(30), 500), "header": "time,target,x,y,vx,vy"}, "over 10 sigmas", True),
+        ({"b": two(range(30), 500)}, "paired its trackers' tracks in only 0%", False),
+        ({"b": two(range(40, 70))}, "never overlap", False),
+        ({"truth": range(15)}, "truth covers only 0 to 14 s", False),
+        ({"duration": 60}, "files end at 29 s", False),
+        ({"header": "time,track,x,y,vx,vy,z"}, "ignored z, since the scenario is 2-D", False),
+        ({"header": "time,track,x,y,vx,vy,cov_xx"}, "ignored cov_xx", False),
+        ({"b": [(t, t, 0) for t in range(30)]}, "nearly every track has one row", False),
+    ],
+)
+def test_logs_that_do_not_go_together_get_a_note(arguments, words, warns):
+    summary = small(**{"a": two(range(30)), "b": two(range(30))} | arguments).summary
+    assert words in " ".join(summary["warnings" if warns else "notes"])
+
+
+def test_logs_that_go_together_get_none():
+    assert small(two(range(30)), two(range(30))).summary["notes"] == [
+        "There is no truth, so there are tracks but no error figures."
+    ]
+
+
+def test_a_track_is_not_coasted_through_a_long_silence():
+    times = [*range(0, 20, 2), *range(200, 220, 2)]
+    shown = small(two(times), two(times)).tracks("a")["time"]
+    assert not ((shown > 22) & (shown < 200)).any()

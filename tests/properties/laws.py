@@ -124,13 +124,12 @@ def unfair(result, alone, number):
     yield from differences(result, alone, "the other runs")
     if len(rules) > 1:
         changes = {"runs": 1, "centres.fc.rules": [rules[number % len(rules)]]}
-        yield from differences(
-            alone, run(result.scenario.changed(changes), workers=1), "the other rules"
-        )
+        single = run(result.scenario.changed(changes), workers=1)
+        yield from differences(alone, single, "the other rules", "fc.")
 
 
-def differences(together, alone, company):
-    for name in alone.summary["estimators"]:
+def differences(together, alone, company, prefix=""):
+    for name in (name for name in alone.summary["estimators"] if name.startswith(prefix)):
         a, b = together.tracks(name), alone.tracks(name)
         if not all(np.array_equal(a[key], b[key]) for key in ("time", "track")):
             yield f"which tracks {name} has depends on {company}"

@@ -8,6 +8,7 @@ from typing import Any
 from ...results.report.choice import described
 from ...results.report.sweep import cutoffs_of
 from ...results.terminal import label
+from ...scoring.loads import fits
 from ...scoring.notes.links import OVERLOADED
 
 Cells = list[dict[str, Any]]
@@ -44,7 +45,7 @@ def notes_of(cells: Cells, keys: list[str]) -> list[str]:
 def _overloads(cells: Cells) -> list[str]:
     """One sentence for all, since the table has each rule's load."""
     passes = [[each["links"].values() for each in cell["summary"]["passes"]] for cell in cells]
-    count = sum(any((link["load"] or 0) > 1 for links in own for link in links) for own in passes)
+    count = sum(any(not fits(link["load"]) for links in own for link in links) for own in passes)
     text = (
         f"In {count} of {len(cells)} cells some {OVERLOADED} its link. Above a link load of 100%, "
         "messages wait or are dropped."

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ...scoring.loads import fits
 from ..terminal import figure, label
 from .findings import accuracy_key, verdict
 
@@ -33,7 +34,7 @@ class Point(NamedTuple):
 
     @property
     def fits(self) -> bool:
-        return (self.figures.get("link_load") or 0) <= 1
+        return fits(self.figures.get("link_load"))
 
     @property
     def bits(self) -> float:
@@ -116,7 +117,7 @@ def answers(cells: Sequence[dict[str, Any]]) -> list[str]:
         if conditions
         else _answer(group, key, words)
         for conditions, group in rivals(points).items()
-        if len(group) > 1 and not all(point.doubted for point in group)
+        if len(group) > 1
     ]
     if (more := len(found) - _MOST_ANSWERS) > 0:
         found[_MOST_ANSWERS:] = [f"The chart marks the best choice under {more} more conditions."]
@@ -127,7 +128,7 @@ def _answer(points: list[Point], key: str, words: str) -> str:
     limited = any(point.figures.get("link_load") is not None for point in points)
     if (best := best_of(points, key)) is None:
         if not (honest := eligible(points)):
-            return "No choice is honest: each is over-confident, or has a warning."
+            return "No choice can be named: each is over-confident, or ruled out by a warning."
         nearest = min(honest, key=lambda point: point.figures["link_load"])
         load = figure("link_load", nearest.figures["link_load"])
         return f"No honest choice fits the link. The nearest, at {load}, is {_named(nearest)}."
@@ -146,6 +147,12 @@ def _answer(points: list[Point], key: str, words: str) -> str:
         text += (
             f". Within {_ALIKE:.0%} of that, and leaner, is {_named(lean)}: "
             f"{figure(key, lean.figures[key])} m at {lean.bits:,.0f} bit/s"
+        )
+    finest = min(eligible(points), key=lambda point: point.figures[key])
+    if (1 + _ALIKE) * finest.figures[key] < figures[key]:
+        text += (
+            f". More accurate, at {figure(key, finest.figures[key])} m, is {_named(finest)}, but "
+            f"it loads the link to {figure('link_load', finest.figures['link_load'])}"
         )
     if doubted := sum(point.doubted for point in points):
         text += f". Warnings rule out {doubted} of the {len(points)} choices"

@@ -79,6 +79,8 @@ def of_no_coverage(facts: Facts, estimator: str) -> Iterator[str]:
             yield "the centre has few reports, or the rule gives no answer to them"
         elif logged := _logged(facts, node):
             yield f"the file of {named(logged)} has few tracks in the scored time"
+        elif own := [n for n in facts.trackers_of(node) if facts.plan.spec.trackers[n].tracker]:
+            yield f"the class behind {named(own)} returns few tracks"
         elif labelled:
             yield "its sensors report the targets too seldom, or too late in the run"
         else:

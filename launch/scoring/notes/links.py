@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ....nodes.tracker.choosing import HELD_BACK, LEFT_OUT, OFFERED
-from ..loads import channel_loads
+from ..loads import MOST_LOAD, channel_loads, fits
 from ..passes import Pass
 from .facts import Note, listed, named, percent
 from .sharing import own_rules
@@ -22,7 +22,12 @@ def of_narrow_links(passes: Sequence[Pass]) -> Iterator[Note]:
 
 def _overloads(each: Pass) -> Iterator[str]:
     loads = channel_loads(each.totals.links(), each.batches)
-    if over := [f"{name} to {load:.0%}" for name, load in loads.items() if load > 1]:
+    over = [
+        f"{name} to {load:.0%}" if load < MOST_LOAD else f"{name}, which carries next to nothing"
+        for name, load in loads.items()
+        if not fits(load)
+    ]
+    if over:
         yield f"the {OVERLOADED}: it loads {listed(over)}, so messages wait or are dropped."
 
 

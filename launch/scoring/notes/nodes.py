@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ....bus.node import OBSERVER
+from ....nodes.centre.agreement import ALONE, APART, PAIRED
 from .facts import Facts, Note, named, percent
 
 # A counter is `KIND` or `KIND/SUBJECT`. Each kind's sentence, and whether it is a warning.
@@ -33,8 +34,9 @@ _SENTENCES = {
         "{count:,} messages of tracks were not scored, since they name no estimator of their node."
     ),
 }
-OF_RULES = ("fused/", "fallback/", "left_out/")  # counters that only the notes show
+OF_RULES = ("fused/", "fallback/", "left_out/", "tracks/")  # counters that only the notes show
 
+_FEW = 0.1  # of a centre's fused tracks
 _NUMERICAL = ("non-finite", "not-positive-definite", "probabilities")  # reasons for a rejection
 _MANY_REJECTED = 0.1  # of a link's messages: as much loss as a scenario would state as a fault
 
@@ -47,6 +49,7 @@ def of_nodes(facts: Facts) -> Iterator[Note]:
             yield Note(f"The biases of '{name}' cannot be observed: {tally.doubt}.", warns=True)
     for name in (*spec.nodes, OBSERVER):
         yield from _counted(facts, name)
+        yield from _agreement(facts, name)
         if is_deaf(facts, name):
             kind = "centre" if name in spec.centres else "node"
             yield Note(f"The {kind} '{name}' heard nothing, so it has no estimates.", warns=True)
@@ -75,6 +78,23 @@ def _counted(facts: Facts, node: str) -> Iterator[Note]:
                 f"'{estimator}' fell back to the rule '{other}' in {percent(count / fused)} of its "
                 f"track fusions ({count:,} of {fused:,})."
             )
+
+
+def _agreement(facts: Facts, centre: str) -> Iterator[Note]:
+    alone, paired, apart = (facts.counters(centre)[key] for key in (ALONE, PAIRED, APART))
+    if apart:
+        yield Note(
+            f"In {percent(apart / paired)} of its fusions, '{centre}' joined tracks that share a "
+            "label but lie over 10 sigmas apart. If a `target` column holds a system's own "
+            "numbers, state labelled = false; else look for an offset in position or in time.",
+            warns=apart > _FEW * paired,
+        )
+    if paired < _FEW * (alone + paired):
+        yield Note(
+            f"'{centre}' paired its trackers' tracks in only {percent(paired / (alone + paired))} "
+            "of its fusions, and passed the rest on as they were. If they see the same targets, "
+            "look for an offset in position or in time, or raise association_sigma."
+        )
 
 
 def _rejected(facts: Facts, source: str, to: str) -> Iterator[Note]:

@@ -25,6 +25,8 @@ def of_sharing(passes: Sequence[Pass]) -> Iterator[Note]:
             f"The rules would disturb each other, so they ran in {len(passes)} passes on the same "
             f"random numbers. Trackers and links are shown as in the first, with "
             f"{named(own_rules(0, passes)) or 'no rule'}."
+            + " Each rule met the traffic of the other centres' first rules."
+            * (len(passes[0].plan.spec.centres) > 1)
         )
 
 

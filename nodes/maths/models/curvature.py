@@ -32,7 +32,9 @@ def second_order(
     """
     root = root_of(cov)
     ahead, behind = (jacobian(mean[:, None] + sign * root.mT) for sign in (1, -1))
-    hessians = (ahead - behind) @ root[:, None] / 2  # (rows, n, m, n)
+    hessians = (
+        np.broadcast_to(ahead - behind, (*root.shape[:2], *ahead.shape[-2:])) @ root[:, None] / 2
+    )  # (rows, n, m, n)
     rows, n, m, _ = hessians.shape
     return np.einsum("raia->ri", hessians) / 2, hessians.swapaxes(1, 2).reshape(
         rows, m, n * n
