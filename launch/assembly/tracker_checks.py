@@ -100,7 +100,9 @@ def _check_geometry(plan: Plan, name: str) -> None:
     for sensor in sensors:
         value = sensor.measure.observe(states, sensor.position)
         observation = sensor.observation(value, sensor.noise * 1e-6)
-        sightings.append(Sighting(0.0, observation, np.ones(len(points), bool), 0.0))
+        sightings.append(
+            Sighting(0.0, observation, np.ones(len(points), bool), np.zeros(len(points)))
+        )
     if not fix(sightings, 1.0, 0.0)[1].any():
         raise Mistake(
             "",

@@ -5,7 +5,7 @@ Smoothing needs nothing else, so it works alike for live runs, replays and exter
 
 import bisect
 import dataclasses
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from ...bus.clock import to_seconds
@@ -25,7 +25,7 @@ class Past:
     def add(self, incarnation: int, tracks: Tracks) -> None:
         self._lives[incarnation, tracks.ids.tobytes()][tracks.time] = tracks
 
-    def smoothed(self, model: Model, grid: range) -> Iterator[Tracks]:
+    def smoothed(self, model: Model, grid: range, counters: Counter[str]) -> Iterator[Tracks]:
         """A scored instant between two updates is smoothed as an update with no measurement."""
         for (_, ids), life in self._lives.items():
             if not ids:  # its targets have left
@@ -40,6 +40,6 @@ class Past:
                     filtered.append(
                         imm.predict(model, filtered[-1], to_seconds(time - times[k - 1]))
                     )
-            smoothed = smooth(model, [to_seconds(time) for time in times], filtered)
+            smoothed = smooth(model, [to_seconds(time) for time in times], filtered, counters)
             for time, mixture in zip(times, smoothed, strict=True):
                 yield dataclasses.replace(life[times[0]], time=time, **mixture._asdict())

@@ -93,7 +93,9 @@ class Observer:
     def close(self, end: int = NEVER) -> None:
         """Score what is left, up to and including `end`."""
         for name, past in self._pasts.items():
-            for tracks in past.smoothed(self._models[name], self._grid):
+            for tracks in past.smoothed(
+                self._models[name], self._grid, self.scores.tallies[name + SMOOTHED].counters
+            ):
                 self._followers[name, name + SMOOTHED].hear(tracks.time, tracks)
         self._score_together(list(self._followers.values()), end + 1)
         for follower in self._followers.values():

@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ OF_MANY_TARGETS = (
 )
 _SUMS = (
     *("axes", "asked", "available", "age", "modes", "messages"),
-    *("tracks", "targets", "matched", "non_finite", "trimmed", "trimmed_square"),
+    *("tracks", "targets", "matched", "non_finite", "trimmed", "trimmed_square", "counters"),
 )
 
 
@@ -72,6 +72,7 @@ class Tally:
         self.non_finite = 0  # left out of every figure
         self.trimmed = 0  # targets left unassigned, with a spare track just beyond the cut-off
         self.trimmed_square = 0.0  # their summed squared distances
+        self.counters = Counter[str]()  # of what is worked out in scoring, as smoothing is
         self.digest = b""
 
     def enter(self, figure: str, block: Block, sums: Floats, counts: Floats) -> None:

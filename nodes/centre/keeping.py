@@ -7,8 +7,7 @@ from ..maths.arrays import Ints, locate, stack, take
 from ..maths.filters.filter import Filter
 from ..maths.filters.mixture import Mixture, merged
 from ..maths.fusion.evidence import Local
-
-_HISTORY_BITS = 62
+from ..maths.fusion.histories import REMEMBERED_INSTANTS
 
 
 def completed(local: Local, kept: Ints, before: Local | None, filter: Filter) -> Local:
@@ -19,16 +18,25 @@ def completed(local: Local, kept: Ints, before: Local | None, filter: Filter) ->
     if before is None or before.starting:
         return local
     old = locate(before.ids, kept)[1] & ~locate(before.ids, local.ids)[1]
+    unsent = _unsent(before) + max((local.scans or 0) - (before.scans or 0), 0)
+    if local.history is not None:  # a rule must be able to tell which scans went into the track
+        old &= unsent < min(sum(count for *_, count in local.history), REMEMBERED_INSTANTS)
     if not old.any() or not _alike(before.mixture, local.mixture):
         return local
     coasted = _coasted(take(before.mixture, old), to_seconds(local.time - before.time), filter)
-    ids = np.append(local.ids, before.ids[old])
-    order, hits = np.argsort(ids), None
-    if local.history is not None:
-        since = min(max((local.scans or 0) - (before.scans or 0), 0), _HISTORY_BITS)
-        hits = np.append(_hits(local), _hits(before)[old] << since)[order]
-    mixture = take(stack([local.mixture, coasted]), order)
-    return local._replace(ids=ids[order], mixture=mixture, hits=hits, basis=None, looks=())
+    rows = local._replace(
+        ids=np.append(local.ids, before.ids[old]),
+        mixture=stack([local.mixture, coasted]),
+        hits=None if local.history is None else np.append(_hits(local), _hits(before)[old]),
+        unsent=np.append(_unsent(local), unsent[old]),
+        basis=None,
+        looks=(),
+    )
+    return take(rows, np.argsort(rows.ids))
+
+
+def _unsent(local: Local) -> Ints:
+    return np.zeros(len(local.ids), np.int64) if local.unsent is None else local.unsent
 
 
 def _alike(a: Mixture, b: Mixture) -> bool:

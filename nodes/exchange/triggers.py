@@ -1,6 +1,5 @@
 """When a tracker reports."""
 
-
 import numpy as np
 
 from ...bus.clock import to_seconds

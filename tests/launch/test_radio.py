@@ -213,9 +213,9 @@ def test_a_sweep_names_the_best_honest_choice_that_fits():
     ids=["a fast start", "a receiver's crash", "a sender's crash"],
 )
 def test_an_easy_stretch_does_not_hide_an_overload(faults):
-    """A report of 248 bytes each second, at 1,800 bit/s."""
+    """A report of up to 248 bytes each second, at 1,800 bit/s."""
     Path("t.csv").write_text("time,bit_rate\n0,64000\n10,1800\n40,1800\n")
     changes = SHORT | {"duration": 40, "centres.fc.rules": ["inside"], "faults": faults}
     summary = summary_of("imm-inside", changes)
-    assert summary["estimators"]["fc.inside"]["link_load"] == pytest.approx(1984 / 1800, rel=0.02)
+    assert 1 < summary["estimators"]["fc.inside"]["link_load"] <= 1984 / 1800 + 1e-9
     assert any("does not fit" in note for note in summary["notes"])

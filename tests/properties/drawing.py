@@ -165,7 +165,7 @@ class Drawing:
 
     def tracker(self, name):
         if self.labelled and not self.one_kind and self.chance(0.06):
-            return {"model": "m", "sensors": [self.sensor("range") for _ in range(self.dims + 2)]}
+            return {"model": "m", "sensors": self.ranges(name)}
         if self.labelled and self.family == "cv" and self.chance(0.1):
             options = {"q": self.drawn.document["models"]["m"]["modes"][0]["q"]}
             tracker = {"model": "m", "sensors": [self.sensor("position")], "association": "labels"}
@@ -185,6 +185,18 @@ class Drawing:
         if not self.misses and tracker.get("filter") != "correlated" and self.chance(0.2):
             tracker["smooth"] = True
         return tracker
+
+    def ranges(self, name):
+        """All round the targets, or else anywhere."""
+        names = [self.sensor("range") for _ in range(2 * self.dims)]
+        if self.chance(0.3):
+            self.drawn.excuses[name] = "ranges from near one line or plane fit two places"
+            return names
+        for k, sensor in enumerate(names):
+            position = self.vector(self.distance / 5)
+            position[k // 2] += (-1) ** k * self.distance
+            self.drawn.document["sensors"][sensor]["position"] = position
+        return names
 
     def filter(self, name, tracker):
         options = ["static", "gpb1", "gpb2", "semi-markov", "square-root", "correlated"]

@@ -47,6 +47,9 @@ def of_nodes(facts: Facts) -> Iterator[Note]:
     for name, tally in facts.scores.biases.items():
         if tally.doubt:
             yield Note(f"The biases of '{name}' cannot be observed: {tally.doubt}.", warns=True)
+    for name, tally in facts.scores.tallies.items():
+        if count := tally.counters["unsmoothed"]:
+            yield Note(f"'{name}' kept {count:,} estimates as filtered, where smoothing ran away.")
     for name in (*spec.nodes, OBSERVER):
         yield from _counted(facts, name)
         yield from _agreement(facts, name)
@@ -82,7 +85,7 @@ def _counted(facts: Facts, node: str) -> Iterator[Note]:
 
 def _agreement(facts: Facts, centre: str) -> Iterator[Note]:
     alone, paired, apart = (facts.counters(centre)[key] for key in (ALONE, PAIRED, APART))
-    if apart:
+    if apart > _FEW**2 * paired:
         yield Note(
             f"In {percent(apart / paired)} of its fusions, '{centre}' joined tracks that share a "
             "label but lie over 10 sigmas apart. If a `target` column holds a system's own "

@@ -6,21 +6,33 @@ weighs the pair, and carries it back by a Rauch–Tung–Striebel step. The pair
 Gaussian per mode. With one mode this is the Rauch–Tung–Striebel smoother.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, log_of, matvec, normalised, symmetric
+from ..arrays import Floats, log_of, matvec, normalised, put, squared_distance, symmetric, take
 from ..models.model import Model
 from . import imm, increments
-from .mixture import Gaussian, Mixture, alike, merge
+from .mixture import Gaussian, Mixture, alike, combine, merge
+
+# Hindsight moves an estimate by less than its own spread. One that moves by this many sigmas is of
+# a filter that the model does not describe, and would grow with every step back.
+_RUNAWAY = 30.0
 
 
-def smooth(model: Model, seconds: Sequence[float], filtered: Sequence[Mixture]) -> list[Mixture]:
+def smooth(
+    model: Model, seconds: Sequence[float], filtered: Sequence[Mixture], counters: Counter[str]
+) -> list[Mixture]:
     """The estimates at `seconds` given all scans, by a pass from the last to the first."""
     smoothed = list(filtered)
     for k in reversed(range(len(filtered) - 1)):
-        smoothed[k] = _step_back(model, filtered[k], smoothed[k + 1], seconds[k + 1] - seconds[k])
+        back = _step_back(model, filtered[k], smoothed[k + 1], seconds[k + 1] - seconds[k])
+        mean, cov = combine(filtered[k])
+        moved = squared_distance(back.mean - mean[:, None], cov[:, None] + filtered[k].cov)
+        sound = (moved < _RUNAWAY**2).all(axis=1)
+        smoothed[k] = back if sound.all() else put(filtered[k], sound, take(back, sound))
+        counters["unsmoothed"] += int((~sound).sum())
     return smoothed
 
 

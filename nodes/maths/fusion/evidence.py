@@ -39,6 +39,7 @@ class Local(NamedTuple):
     hits: Ints | None = None
     looks: tuple[Look, ...] = ()
     starting: bool = False
+    unsent: Ints | None = None  # for each row: the scans since its `hits`, in which it was left out
 
     def past_scans(self) -> Iterator[tuple[int, int]]:
         """(time, sensor) of the scans that the tracker took in, newest first."""

@@ -100,7 +100,7 @@ class RowHistories:
 
     def errors(self, held: Sequence[Local], time: int) -> Errors:
         model, rows = self._setup.model, len(held[0].ids)
-        windows = [list(itertools.islice(local.past_scans(), WINDOW)) for local in held]
+        windows = [list(itertools.islice(local.past_scans(), _reach(local))) for local in held]
         times = sorted({time, *(when for window in windows for when, _ in window)})
         places, d = {when: place for place, when in enumerate(times)}, model.layout.dims
         measured = np.zeros((len(times), rows, len(held), d, d))
@@ -122,12 +122,21 @@ class RowHistories:
         return Errors(Joint(*after), trackers)
 
 
+def _reach(local: Local) -> int:
+    return WINDOW + (0 if local.unsent is None else int(local.unsent.max(initial=0)))
+
+
 def _hit(local: Local, scans: int) -> Bools:
-    """(scans, rows), newest first: which updated each row. An older track starts at the last."""
+    """(scans, rows), newest first: which updated each row.
+
+    A row's window begins when it was last sent, and an older track starts at its end.
+    """
     hits = np.full(len(local.ids), -1) if local.hits is None else local.hits
-    hit = hits >> np.arange(scans)[:, None] & 1 == 1
-    hit[-1:] |= (hits >> scans != 0) | (hits == 0)
-    return hit
+    unsent = 0 if local.unsent is None else local.unsent
+    bit, length = np.arange(scans)[:, None] - unsent, np.minimum(scans - unsent, WINDOW)
+    older = (hits >> length != 0) | (hits == 0)
+    hit = (hits >> bit.clip(0, WINDOW) & 1 == 1) | (older & (bit == length - 1))
+    return hit & (bit >= 0) & (bit < length)
 
 
 def _priors(setup: Setup, trackers: Sequence[int]) -> Priors:

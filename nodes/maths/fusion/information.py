@@ -11,11 +11,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import SECOND, Bools, Ints, put, stack, take
+from ..arrays import SECOND, Bools, Ints, put, squared_distance, stack, take
 from ..filters import imm, increments
 from ..filters.increments import Increment
 from ..filters.linearisation import too_close
 from ..filters.mixture import Gaussian, Mixture, alike, combine, per_mode
+from ..gates import GATE
 from . import rule
 from .evidence import FALLBACK, LEFT_OUT, Evidence, Local, News
 from .inside import Inside
@@ -51,6 +52,7 @@ class Information(Rule):
         rule.HARD_DECISIONS,
     )
     needs = ("covariance", "modes", "history")
+    _gates = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -144,9 +146,10 @@ class Information(Rule):
         )
         offset = sightline.difference(np.stack(images, axis=1), increment.about[:, None])
         far = ~too_close(combine(state.mixture), sightline.origin)
-        evidence.counts[LEFT_OUT,] += int((~far).sum())
         after = increments.absorb(state.mixture, increment, offset, np.stack(jacobians, axis=1))
-        return after if far.all() else put(state.mixture, far, take(after, far))
+        used = far if item.follows or not self._gates else far & _within_gate(state.mixture, after)
+        evidence.counts[LEFT_OUT,] += int((~used).sum())
+        return after if used.all() else put(state.mixture, used, take(after, used))
 
     def _increment(self, item: News, time: int) -> Increment:
         before, local = item
@@ -176,6 +179,15 @@ class Information(Rule):
         return mixture
 
 
+def _within_gate(before: Mixture, after: Mixture) -> Bools:
+    """Across a gap, news of angles rests on the tracker's own model, which a fast pass belies.
+
+    True news moves an estimate by less than its own spread, so this gate loses under a thousandth.
+    """
+    (old, spread), new = combine(before), combine(after).mean
+    return squared_distance(new - old, spread) < GATE[old.shape[1]]
+
+
 def _of_mode(mixture: Mixture, mode: Ints) -> Gaussian:
     rows = np.arange(len(mode))
     return Gaussian(mixture.mean[rows, mode], mixture.cov[rows, mode])
@@ -185,6 +197,7 @@ class InformationAsPublished(Information):
     """Equations 19, 20 and 33-36 as printed, which add the whole passive track at every fusion."""
 
     assumes = (rule.OPEN_TRACKERS, rule.SINGLE_MODE, *Information.assumes)
+    _gates = False
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

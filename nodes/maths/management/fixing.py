@@ -21,6 +21,7 @@ _ELEVATIONS = (-0.5, 0.5)  # rad; off the level, where sensors on the ground tel
 _RADII = 10 ** np.arange(-1, 3.1, 0.5)  # in baselines
 _RADII_ALONE = 10 ** np.arange(-1, 6.1, 0.5)  # in metres, about sensors that stand together
 _STEPS = 20  # enough to double a seed's distance up to the largest radius, and then to converge
+_LEVEL = 0.02  # of their spread: sensors whose heights differ by less stand on level ground
 _SETTLED = 0.01  # the squared length in sigmas of a step at which a fit has converged
 
 
@@ -30,7 +31,7 @@ class Sighting(NamedTuple):
     age: float
     observation: Observation
     detected: Bools
-    stray: float  # the variance on each axis by which a target has left a straight line since
+    stray: Floats  # (rows,): the variance on each axis by which it has left a straight line since
 
 
 class _Fit(NamedTuple):
@@ -45,13 +46,10 @@ def fix(
     """Positions and velocities now, and the rows that can be believed for `horizon` seconds."""
     origins = np.array([sighting.observation.origin for sighting in sightings])
     d, rows = origins.shape[1], np.arange(len(sightings[0].detected))
-    x = _seeds(sightings, origins)
-    for _ in range(_STEPS):
-        fit = _fit(sightings, x, velocity_sigma)
-        step = np.linalg.solve(fit.information, fit.slope[..., None])[..., 0]
-        reach = _nearest(x, origins) + np.ptp(origins, axis=0).max() / 10
-        length = np.maximum(np.linalg.norm(step[..., :d], axis=-1), 1e-300)
-        x = x + step * np.minimum(reach / length / 1.5, 1)[..., None]
+    x = _descended(sightings, _seeds(sightings, origins), origins, velocity_sigma)
+    likeliest = x[rows, _fit(sightings, x, velocity_sigma).cost.argmin(axis=1), None]
+    mirrored = _descended(sightings, _mirrored(likeliest, origins), origins, velocity_sigma)
+    x = np.concatenate([x, mirrored], axis=1)
     fit = _fit(sightings, x, velocity_sigma)
     cov = symmetric(np.linalg.inv(fit.information))
     cost = fit.cost + GATE[2 * d] * 2 * _underground(x, origins)
@@ -61,6 +59,30 @@ def fix(
     rivalled = (elsewhere & (cost < cost[rows, best, None] + GATE[2 * d])).any(axis=1)
     settled = np.vecdot(fit.slope, matvec(cov, fit.slope))[rows, best] < _SETTLED
     return track, settled & ~rivalled & is_tight(track, origins, horizon)
+
+
+def _descended(
+    sightings: Sequence[Sighting], x: Floats, origins: Floats, velocity_sigma: float
+) -> Floats:
+    """By Gauss–Newton steps, none so long as to jump over a sensor."""
+    for _ in range(_STEPS):
+        fit = _fit(sightings, x, velocity_sigma)
+        step = np.linalg.solve(fit.information, fit.slope[..., None])[..., 0]
+        reach = _nearest(x, origins) + np.ptp(origins, axis=0).max() / 10
+        length = np.maximum(np.linalg.norm(step[..., : origins.shape[1]], axis=-1), 1e-300)
+        x = x + step * np.minimum(reach / length / 1.5, 1)[..., None]
+    return x
+
+
+def _mirrored(x: Floats, origins: Floats) -> Floats:
+    """In the line or plane nearest to the sensors, which is where the best rival of a fit lies."""
+    d, centre = origins.shape[1], origins.mean(axis=0)
+    normal = np.linalg.eigh((origins - centre).T @ (origins - centre))[1][:, 0]
+    mirror, about = (
+        np.kron(np.eye(2), np.eye(d) - 2 * np.outer(normal, normal)),
+        np.pad(centre, (0, d)),
+    )
+    return (x - about) @ mirror + about
 
 
 def is_tight(track: Gaussian, origins: Floats, horizon: float) -> Bools:
@@ -73,7 +95,7 @@ def is_tight(track: Gaussian, origins: Floats, horizon: float) -> Bools:
 
 def _underground(x: Floats, origins: Floats) -> Bools:
     """Level sensors cannot tell a height from its mirror image, so the upper one is preferred."""
-    if origins.shape[1] == 2:
+    if origins.shape[1] == 2 or np.ptp(origins[:, 2]) > _LEVEL * np.ptp(origins, axis=0).max():
         return np.zeros(x.shape[:-1], bool)
     return x[..., 2] < origins[:, 2].min()
 
@@ -107,8 +129,8 @@ def _weighted(
     z, R, measure, origin, _ = sighting.observation
     residual = measure.difference(z[:, None], measure.observe(x, origin))
     R = R if R.ndim == 2 else R[:, None]
-    if H is not None and sighting.stray:
-        R = R + sighting.stray * H @ H.mT
+    if H is not None:
+        R = R + sighting.stray[:, None, None, None] * H @ H.mT
     weight = np.linalg.inv(R) * sighting.detected[:, None, None, None]
     return np.vecdot(residual, matvec(weight, residual)), residual, weight
 

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import SECOND, Ints, locate, take
+from ..arrays import SECOND, Floats, Ints, locate, take
 from ..filters.mixture import Gaussian, alike, combine
 from . import bank as banks
 from .bank import Bank, Detections
 from .fixing import Sighting, fix, is_tight
 from .labelled import Labelled
 
-_ROUNDS = 3  # of each sensor's scans: two for a velocity, and one to spare for a miss
+_ROUNDS = 4  # of each sensor's scans: two for a velocity, one to confirm it, one to spare
+# Measured numbers for each dimension. Two would give a position and a velocity, but some wild pair
+# of them then fits as well.
+_REDUNDANT = 3
 
 
 @dataclass(frozen=True)
@@ -44,22 +47,38 @@ class Multilateration(Labelled):
         return [entry for (_, turn), entry in kept.items() if turn > now // self._round - _ROUNDS]
 
     def _started(self, time: int, ids: Ints, recent: list[tuple[int, Detections]]) -> Bank:
-        sightings = []
-        for then, scan in (entry for entry in recent if len(entry[1].ids)):
-            rows, detected = locate(ids, scan.ids)
-            age = (time - then) / SECOND
-            # All of a target's sightings stray together, so each counts for its share only.
-            stray = self._stray(age) * _ROUNDS * len(self.sensors)
-            sightings.append(Sighting(age, scan.observation.rows(rows), detected, stray))
-        track, believed = fix(sightings, self.velocity_sigma, self._round / SECOND)
+        """How far a target strays from a straight line may depend on its speed, as in a turn."""
+        d, scans = self.filter.model.layout.dims, [entry for entry in recent if len(entry[1].ids)]
+        horizon, velocity = self._round / SECOND, np.zeros((len(ids), d))
+        sightings = self._sightings(time, ids, scans, velocity)
+        believed = sum(s.detected * s.observation.z.shape[1] for s in sightings) >= _REDUNDANT * d
+        track, fixed = fix(sightings, self.velocity_sigma, horizon)
+        believed &= fixed
+        if believed.any() and not self.filter.model.only_noise_switches:
+            velocity = track.mean[:, d:] * believed[:, None]
+            sightings = self._sightings(time, ids, scans, velocity)
+            track, again = fix(sightings, self.velocity_sigma, horizon)
+            believed &= again
         first = Gaussian(*self.filter.model.augment(*take(track, believed)))
         newest = sightings[-1].observation.rows(believed)
         return banks.of(time, ids[believed], self.filter.start(first, newest))
 
-    def _stray(self, age: float) -> float:
-        """The variance of a position that the liveliest mode adds in `age` seconds."""
-        model, n = self.filter.model, 2 * self.filter.model.layout.dims
-        known = alike(
-            Gaussian(*model.augment(np.zeros((1, n)), np.zeros((1, n, n)))), model.log_prior
-        )
-        return float(model.propagate(known.mean, known.cov, age)[1][..., 0, 0].max())
+    def _sightings(
+        self, time: int, ids: Ints, scans: list[tuple[int, Detections]], velocity: Floats
+    ) -> list[Sighting]:
+        sightings = []
+        for then, scan in scans:
+            rows, detected = locate(ids, scan.ids)
+            age = (time - then) / SECOND
+            # All of a target's sightings stray together, so each counts for its share only.
+            stray = self._stray(age, velocity) * _ROUNDS * len(self.sensors)
+            sightings.append(Sighting(age, scan.observation.rows(rows), detected, stray))
+        return sightings
+
+    def _stray(self, age: float, velocity: Floats) -> Floats:
+        """The mean square by which the liveliest mode leaves a straight line in `age` seconds."""
+        model, (rows, d) = self.filter.model, velocity.shape
+        known = model.augment(np.pad(velocity, ((0, 0), (d, 0))), np.zeros((rows, 2 * d, 2 * d)))
+        mean, cov = model.propagate(*alike(Gaussian(*known), model.log_prior)[:2], age)
+        bend = np.square(mean[..., :d] - age * velocity[:, None]).sum(axis=-1)
+        return (bend + cov[..., 0, 0]).max(axis=1)

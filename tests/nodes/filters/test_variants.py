@@ -2,6 +2,7 @@
 
 import itertools
 import runpy
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -251,7 +252,7 @@ def test_with_one_mode_the_smoother_is_rauch_tung_striebels(flight):
         np.array([part[0, 0] for part in parts]) for parts in list(zip(*filtered, strict=True))[:2]
     )
     expected = rts_smoother(means, covs, [F[0]] * 40, [Q[0]] * 40)
-    smoothed = smooth(m, range(40), filtered)
+    smoothed = smooth(m, range(40), filtered, Counter())
     assert_allclose([s.mean[0, 0] for s in smoothed], expected[0], atol=1e-8)
     assert_allclose([s.cov[0, 0] for s in smoothed], expected[1], atol=1e-8)
 
