@@ -61,7 +61,10 @@ def update(
 ) -> Mixture:
     """Update every component, and weigh it by its likelihood."""
     z, R, measure, origin, _ = observation
-    if type(measure) is Position:
+    if isinstance(measure, Position):
+        if measure.angles:  # unwrapped, to lie by the track
+            near = mixture.mean[:, 0, : measure.size]
+            z = near + measure.difference(z, near)
         return update_by_position(mixture, z, R, noise_scale)
     innovation = measure.difference(z[:, None], measure.observe(mixture.mean, origin))
     H = measure.jacobian(mixture.mean, origin)
