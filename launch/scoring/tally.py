@@ -3,7 +3,7 @@
 import functools
 import hashlib
 from collections import Counter, defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,8 @@ class Block(NamedTuple):
 
     def sums(self, cells: Ints, values: Floats | None = None) -> Floats:
         """(instants, runs), of the values of rows in these cells. By default each counts once."""
-        return np.bincount(cells, values, len(self.cells)).reshape(len(self.instants), self.runs)
+        sums: Any = np.bincount(cells, values, len(self.cells))  # whose stub knows no weights
+        return sums.reshape(len(self.instants), self.runs)
 
 
 class Tally:

@@ -103,11 +103,11 @@ def test_a_scheduler_without_workers_is_reported_also_when_they_leave():
         dask = ("--scheduler", cluster.scheduler_address)
         done = command(*SMALL, "--vary", "seed=1", *dask, "--wait", 0)
         assert (done.returncode, "dask worker" in done.stderr) == (1, True)
-        sweep = started(*SMALL, "--vary", "centres.fc.rules=slow:Fatal", *dask, "--wait", "inf")
+        sweep = started(*SMALL, "--vary", "centres.fc.rules=slow:Fatal", *dask, "--wait", 60)
         try:
             assert "has no workers" in sweep.stderr.readline()
             cluster.scale(1)
-            cluster.wait_for_workers(1)
+            assert "has workers again" in sweep.stderr.readline()
             cluster.scale(0)
             assert "has no workers" in sweep.stderr.readline()
         finally:

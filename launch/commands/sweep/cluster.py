@@ -66,6 +66,8 @@ def _next(finished: queue.SimpleQueue[Any], client: Any, address: str, wait: flo
         with contextlib.suppress(queue.Empty):
             return finished.get(timeout=_POLL)
         if _has_workers(client, address):
+            if deserted_since is not None:
+                print(f"The scheduler at {address} has workers again", file=sys.stderr, flush=True)
             deserted_since = None
         elif deserted_since is None:
             deserted_since = time.monotonic()
