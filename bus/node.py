@@ -95,8 +95,8 @@ class Crash(NamedTuple):
 class Wiring:
     """Who talks to whom, through which faults, until when.
 
-    Within an instant, nodes of lower rank act first. Nodes of one rank never share a link, so
-    they can act at the same time.
+    Within an instant, nodes of lower rank act first. Nodes of one rank act at the same time, and
+    hear each other in the next round.
     """
 
     ranks: Mapping[str, int]

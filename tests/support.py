@@ -85,6 +85,21 @@ def scene(modes, sensors, trackers, target=None, **keys):
     return Scenario(document | keys, "scene", Path.cwd())
 
 
+def ring(count, rules=("consensus",), **keys):
+    """Peers p0, p1, ..., each with a sensor and a tracker of its own."""
+    peers, sensor = range(count), {"measures": "position", "sigma": [15, 18], "period": 1}
+    centres = {
+        f"p{k}": {"trackers": [f"t{k}"], "centres": [f"p{(k + side) % count}" for side in (-1, 1)]}
+        | {"rules": list(rules)}
+        for k in peers
+    }
+    sensors, trackers = (
+        {f"s{k}": sensor for k in peers},
+        {f"t{k}": {"sensors": [f"s{k}"]} for k in peers},
+    )
+    return scene(TWO_MODES, sensors, trackers, centres=centres, **keys)
+
+
 def plan_for(changes=None, labelled=True):
     """Two plain Kalman trackers under a centre, to take single nodes from."""
     sensor = {"measures": "position", "sigma": [2, 2], "period": 1, "labelled": labelled}

@@ -26,8 +26,8 @@ SHORTENED = {
     "run": [*SHORT, "--transport", "inproc"],
     "sweep": [*SHORT, "--workers", "1"],
 }
-# These take minutes. Their cases are run by test_faults.py and test_variants.py.
-STUDIES = ("consistency.py", "filters.py")
+# These are slow. Their cases are run by test_faults.py, test_variants.py and test_networks.py.
+STUDIES = ("consistency.py", "filters.py", "topologies.py")
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 

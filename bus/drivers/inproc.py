@@ -28,8 +28,8 @@ class LocalStage:
             self._hosts[node] = open_host(node, self._make, self._wiring, session)
         self._mail[node] = []
 
-    def grant(self, now: int, frames_due: dict[str, int]) -> dict[str, Reply]:
-        return {node: self._turn(node, now) for node in frames_due}
+    def grant(self, now: int, frames_due: dict[str, list[bytes]]) -> dict[str, Reply]:
+        return {node: self._turn(node, now, len(due)) for node, due in frames_due.items()}
 
     def finish(self, node: str, now: int, crashed: bool) -> NodeStatistics:
         host = self._hosts.pop(node)
@@ -38,13 +38,13 @@ class LocalStage:
         self._listener(host.take_journal())
         return snapshot
 
-    def _turn(self, node: str, now: int) -> Reply:
+    def _turn(self, node: str, now: int, due: int) -> Reply:
         host, mail = self._hosts[node], self._mail[node]
         with blamed_on(node):
-            for frame in mail:
+            for frame in mail[:due]:
                 host.receive(now, frame)
             frames = host.advance(now)
-        mail.clear()
+        del mail[:due]
         self._listener(host.take_journal())
         for frame in frames:
             for subscriber in self._audience[frame.topic]:

@@ -1,8 +1,8 @@
 """Virtual time: the launcher grants instants, and the nodes go as fast as they can.
 
 Within an instant the conductor works in rounds. A round grants every node of the lowest rank that
-has work, and tells each how many frames are on their way to it, so a node acts only once all that
-is due to it has arrived. A poll or feedback gives a lower rank new work, and the rounds go on
+has work, and tells each which frames are on their way to it, so a node acts on just what was sent
+in earlier rounds. A poll, feedback or a neighbour in a loop gives new work, and the rounds go on
 until nobody has any. The transports differ only in how a grant and a frame travel, which is why
 they give the same numbers.
 """
@@ -32,7 +32,9 @@ class Stage(Protocol):
         """Give `node` a fresh memory, bringing it back to life if it has crashed."""
         ...
 
-    def grant(self, now: int, frames_due: dict[str, int]) -> dict[str, Reply]: ...
+    def grant(self, now: int, frames_due: dict[str, list[bytes]]) -> dict[str, Reply]:
+        """Step these nodes, each on the frames whose topics are listed for it."""
+        ...
 
     def finish(self, node: str, now: int, crashed: bool) -> NodeStatistics: ...
 
@@ -49,7 +51,7 @@ def conduct(
     crash_events = deque(wiring.crash_events())
     sessions = dict.fromkeys(wiring.ranks, session)
     wake = dict.fromkeys(wiring.ranks, 0)  # of the nodes that are alive
-    due = dict.fromkeys(wiring.ranks, 0)
+    due = {node: list[bytes]() for node in wiring.ranks}
     for node in sorted(wiring.ranks, key=lambda name: name != OBSERVER):
         stage.begin(node, session)
 
@@ -58,7 +60,7 @@ def conduct(
             _, comes_up, node = crash_events.popleft()
             if comes_up:
                 stage.begin(node, sessions[node]._replace(start=now))
-                wake[node], due[node] = now, 0
+                wake[node], due[node] = now, []
             else:
                 snapshot = stage.finish(node, now, crashed=True)
                 snapshots.append((node, snapshot))
@@ -70,11 +72,13 @@ def conduct(
         while busy := [node for node in wake if wake[node] <= now or due[node]]:
             rank = min(wiring.ranks[node] for node in busy)
             grants = {node: due[node] for node in busy if wiring.ranks[node] == rank}
-            for node, reply in stage.grant(now, grants).items():
-                wake[node], due[node] = reply.next_event, 0
-                for topic in reply.topics:
+            due |= {node: [] for node in grants}
+            replies = stage.grant(now, grants)
+            for node in grants:
+                wake[node] = replies[node].next_event
+                for topic in replies[node].topics:
                     for subscriber in audience[topic]:
-                        due[subscriber] += 1
+                        due[subscriber].append(topic)
         progress(now)
 
     return snapshots + [(node, stage.finish(node, wiring.end, crashed=False)) for node in wake]

@@ -19,6 +19,7 @@ _NUMBER_MASK = 2**RUN_SHIFT - 1
 _ANY = Integer(-(2**63))
 _BYTES = Plain(bytes)
 _WORD = 8  # bytes of a float64 or an int64
+_AGE = 2  # bytes of an age in `support`: the upper half of a float32, rounded up
 
 
 class Compact(NamedTuple):
@@ -50,6 +51,10 @@ class Form(enum.IntFlag):
     INNOVATIONS = enum.auto()
     SERIAL = enum.auto()
     KEPT = enum.auto()
+    SUPPORT = enum.auto()
+    PRIOR = enum.auto()
+    RECEIPT = enum.auto()
+    LIFE = enum.auto()
 
 
 def is_compact(topic: bytes) -> bool:
@@ -103,16 +108,22 @@ def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], li
             for i in report.innovations
         ]
         words += [item.value.astype("<f8").tobytes() for item in report.innovations]
+    if report.support is not None:
+        bits = report.support.astype("<f4").view("<u4")
+        words.append((bits + 0xFFFF >> 16).astype("<u2").tobytes())
     optional = {
         Form.SCANS: report.scans,
         Form.BASIS: report.basis,
         Form.HISTORY: history,
         Form.REQUEST: None if report.request is None else _short(report.request - report.time),
         Form.INNOVATIONS: innovations,
+        Form.RECEIPT: report.receipt and [_short(report.receipt[0]), report.receipt[1]],
+        Form.LIFE: report.life,
         Form.KEPT: None if report.kept is None else (report.kept & _NUMBER_MASK).tolist(),
     }
     present = {flag: item for flag, item in optional.items() if item is not None}
     form = sum(present) | Form.STARTING * report.starting | Form.HITS * (report.hits is not None)
+    form |= Form.SUPPORT * (report.support is not None) | Form.PRIOR * report.with_prior
     fine = compact.thin or _is_differenced(report)
     return Form(form | Form.FINE * fine), list(present.values()), words
 
@@ -120,14 +131,17 @@ def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], li
 def _is_differenced(report: Report) -> bool:
     """Whether rules may take small differences of such reports, which magnifies their rounding.
 
-    With history and covariances they subtract one report's information from the next. With history
-    and one mode they invert a joint covariance that may be nearly singular, and add no ridge.
+    They subtract a prior's information from its track's, or with history and covariances one
+    report's from the next. With history and one mode they invert a joint covariance that may be
+    nearly singular, and add no ridge.
     """
+    if report.with_prior or (report.basis is not None and report.cov is not None):
+        return True
     return report.history is not None and (report.cov is not None or report.log_prob.shape[1] == 1)
 
 
 def _layout(form: Form, compact: Compact, n: int, modes: int) -> Layout:
-    components = modes if Form.MODES in form else 1
+    components = (modes if Form.MODES in form else 1) + (Form.PRIOR in form)
     return Layout(n, compact.dims, modes, components, Form.COV in form, Form.FINE in form)
 
 
@@ -204,7 +218,7 @@ def _expand_rows(layout: Layout, fits: Bools, data: _Data) -> dict[str, Any]:
 def _expand_optional(
     form: Form, rest: Iterator[Any], time: int, rows: int, data: _Data, sizes: Mapping[str, int]
 ) -> dict[str, Any]:
-    raw: dict[str, Any] = {"starting": Form.STARTING in form}
+    raw: dict[str, Any] = {"starting": Form.STARTING in form, "with_prior": Form.PRIOR in form}
     if Form.SCANS in form:
         raw["scans"] = _next(rest)
     if Form.BASIS in form:
@@ -224,6 +238,16 @@ def _expand_optional(
         raw["innovations"] = tuple(_expand_innovation(scan, rows, data, sizes) for scan in scans)
     if Form.SERIAL in form:
         raw["serial"] = _next(rest)
+    if Form.SUPPORT in form:
+        shape = rows, sizes.get("origins", 0)
+        halves = np.frombuffer(data.take(shape[0] * shape[1] * _AGE), "<u2")
+        ages = np.nan_to_num((halves.astype("<u4") << 16).view("<f4"), nan=-1)
+        raw["support"] = fields.Bits().pack(ages.clip(-1, fields.MAX_INTEGER).reshape(shape))
+    if Form.RECEIPT in form:
+        stamp, count = fields.Row(_ANY, _ANY).unpack(_next(rest), {})
+        raw["receipt"] = _long(stamp), count
+    if Form.LIFE in form:
+        raw["life"] = _next(rest)
     return raw
 
 
@@ -290,10 +314,11 @@ def bytes_beyond_one_run(items: tuple[Any, ...], body: Report | Tracks, runs: in
     numbers, data = np.array(items[5], np.int64), items[6]
     if not len(numbers):
         return 0
-    exact, words = numbers < 0, 0
+    exact, words, ages = numbers < 0, 0, 0
     if isinstance(body, Report):
         words = (body.hits is not None) + sum(i.value.shape[1] for i in body.innovations or ())
-    row_bytes = np.full(len(numbers), _WORD * words)
+        ages = 0 if body.support is None else body.support.shape[1]
+    row_bytes = np.full(len(numbers), _WORD * words + _AGE * ages)
     row_bytes[exact] += _WORD * _exact_rows(body, exact).shape[1]
     row_bytes[~exact] += (len(data) - row_bytes.sum()) // max(1, (~exact).sum())
     kept = _kept(body)

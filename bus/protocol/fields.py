@@ -69,8 +69,8 @@ class Integer:
         return raw
 
 
-class Table:
-    """A list of equally long lists, with one kind of field per column."""
+class Row:
+    """A list with one kind of field in each place."""
 
     def __init__(self, *columns: Field) -> None:
         self._columns = columns
@@ -78,13 +78,17 @@ class Table:
     def pack(self, value: Any) -> Any:
         return value
 
+    def unpack(self, raw: Any, sizes: Sizes) -> tuple[Any, ...]:
+        if len(items(raw)) != len(self._columns):
+            raise Rejected("malformed", f"expected a list of {len(self._columns)}")
+        return tuple([c.unpack(v, sizes) for c, v in zip(self._columns, raw, strict=True)])
+
+
+class Table(Row):
+    """A list of such rows."""
+
     def unpack(self, raw: Any, sizes: Sizes) -> tuple[tuple[Any, ...], ...]:
-        rows = []
-        for row in items(raw):
-            if len(items(row)) != len(self._columns):
-                raise Rejected("malformed", f"expected lists of {len(self._columns)}")
-            rows.append(tuple(c.unpack(v, sizes) for c, v in zip(self._columns, row, strict=True)))
-        return tuple(rows)
+        return tuple([Row.unpack(self, row, sizes) for row in items(raw)])
 
 
 class Array:

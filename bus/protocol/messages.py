@@ -38,7 +38,7 @@ class Innovation:
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    """A tracker's tracks, with as much of their inside as the centre's rules need."""
+    """A tracker's or a centre's tracks, with as much of their inside as the receiver needs."""
 
     time: int
     ids: Ints
@@ -54,6 +54,12 @@ class Report:
     starting: bool = False  # velocities are still unknown
     kept: Ints | None = None  # the ids of tracks that live on, and were left out to save bits
     unsent_cov: Floats | None = None  # in place of `cov`: how finely the compact form must round
+    # The rest is for what centres tell each other.
+    origin: str | None = None  # the tracker whose report this is, if the sender only relays it
+    life: int | None = None  # that tracker's incarnation
+    support: Ints | None = None  # (rows, origins): how long ago each last held the track, or -1
+    with_prior: bool = False  # the first component is the track; the others, its prior's modes
+    receipt: tuple[int, int] | None = None  # `time` and `scans` of the receiver's last report heard
 
 
 @dataclass(frozen=True, slots=True)

@@ -34,6 +34,7 @@ class Contract(NamedTuple):
     sizes: Mapping[str, int] = {}
     required: tuple[str, ...] = ()
     compact: Compact | None = None
+    origin: str | None = None  # of the reports, if they are relayed
 
 
 class _Map:
@@ -118,6 +119,11 @@ _MAPS: dict[type, _Map] = {
         request=_TIME,
         starting=Plain(bool),
         kept=fields.Ids("kept"),
+        origin=Plain(str),
+        life=_COUNT,
+        support=fields.Bits("rows", "origins"),
+        with_prior=Plain(bool),
+        receipt=fields.Row(_TIME, _COUNT),
     ),
     Request: _Map(Request, time=_TIME, look_after=_COUNT),
     Tracks: _Map(Tracks, time=_TIME, estimator=Plain(str), ids=_IDS, **_MIXTURE, serial=_COUNT),
@@ -177,7 +183,9 @@ def decode(frame: Frame, contract: Contract) -> Message:
     raw = _fields(frame.payload, contract)
     sizes = dict(contract.sizes)
     body = _MAPS[contract.kind].unpack(raw, sizes)
-    if sizes.get("components", 1) not in (1, sizes.get("modes")):
+    if contract.kind is Report:
+        _check_report(body, contract)
+    elif sizes.get("components", 1) not in (1, sizes.get("modes")):
         raise Rejected("shape", "expected one component, or one per mode")
     for name in contract.required:
         if raw.get(name) is None or (name in ("history", "scans") and not raw[name]):
@@ -191,10 +199,22 @@ def decode(frame: Frame, contract: Contract) -> Message:
     )
 
 
+def _check_report(report: Report, contract: Contract) -> None:
+    components, modes = report.mean.shape[1], report.log_prob.shape[1]
+    if report.with_prior != ("with_prior" in contract.required):
+        raise Rejected("malformed", "a prior goes to those centres that need one, and no others")
+    if components not in ((modes + 1,) if report.with_prior else (1, modes)):
+        raise Rejected("shape", "expected one component, or one per mode")
+    if report.origin != contract.origin:
+        raise Rejected("source", f"a report of {report.origin!r} on another's topic")
+
+
 def _fields(payload: bytes, contract: Contract) -> dict[str, Any]:
     """The map of a message in either form."""
     if contract.compact:
-        return expand(unpack_list(payload), contract.compact, contract.kind, contract.sizes)
+        raw = expand(unpack_list(payload), contract.compact, contract.kind, contract.sizes)
+        raw["origin"] = contract.origin
+        return raw
     raw = unpack(payload)
     if type(raw.get("v")) is not int or raw["v"] != VERSION:
         raise Rejected("version", f"{raw.get('v')!r}; this trackbus speaks {VERSION}")

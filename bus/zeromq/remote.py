@@ -104,7 +104,7 @@ class RemoteStage:
     def order_to_begin(self, node: str, session: Session) -> None:
         self.board.send(node, "begin", **session._asdict() | {"batch": session.batch._asdict()})
 
-    def grant(self, now: int, frames_due: dict[str, int]) -> dict[str, Reply]:
+    def grant(self, now: int, frames_due: dict[str, list[bytes]]) -> dict[str, Reply]:
         if OBSERVER in frames_due:
             reply = self.observer.grant(now, frames_due[OBSERVER])
             self.listener(self.observer.host.take_journal())

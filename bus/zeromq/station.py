@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections import defaultdict, deque
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import zmq
@@ -13,6 +14,7 @@ from ..drivers.relay import open_host
 from ..drivers.virtual import Reply
 from ..links.statistics import NodeStatistics
 from ..node import NodeFactory, Wiring
+from ..protocol.wire import Frame
 from .sockets import PATIENCE_MS, DataSockets
 
 _MOST_AT_ONCE = 64  # frames per step, so that a flood cannot starve the node's own wake-ups
@@ -36,6 +38,7 @@ class Station:
         self._name, self._wiring, self._make = name, wiring, make
         self._sockets, self._control, self._idle = sockets, control, idle
         self._watched = [(sockets.inbound, int(zmq.POLLIN)), (control, int(zmq.POLLIN))]
+        self._early: dict[bytes, deque[Frame]] = defaultdict(deque)
         self.clock: WallClock | None = None
 
     def join(self, order: dict[str, Any]) -> None:
@@ -53,11 +56,15 @@ class Station:
     def begin(self, session: Session) -> None:
         self.host = open_host(self._name, self._make, self._wiring, session)
 
-    def grant(self, now: int, frames_due: int) -> Reply:
-        for _ in range(frames_due):
-            while not (self._sockets.pending() or self._sockets.inbound.poll(PATIENCE_MS)):
-                self._idle()
-            self.host.receive(now, self._sockets.receive())
+    def grant(self, now: int, topics_due: Sequence[bytes]) -> Reply:
+        """A neighbour that acts in this same round may be heard early. Its frames wait."""
+        for topic in topics_due:
+            while not self._early[topic]:
+                while not (self._sockets.pending() or self._sockets.inbound.poll(PATIENCE_MS)):
+                    self._idle()
+                frame = self._sockets.receive()
+                self._early[frame.topic].append(frame)
+            self.host.receive(now, self._early[topic].popleft())
         frames = self.host.advance(now)
         for frame in frames:
             self._sockets.send(frame)

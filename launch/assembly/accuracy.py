@@ -34,17 +34,21 @@ def expected_error(plan: Plan, node: str, ranges: Mapping[str, float], delay: fl
     """
     if node in plan.trackers:
         return _of_tracker(plan, node, ranges, 0.0, delay)
-    centre = plan.spec.centres[node]
+    graph, timing = plan.graph, plan.timing
+    centres = graph.centres_behind(node)
+    delay += to_seconds(timing.longest_silence(node)) * graph.hops(node)
     errors = [
-        _of_tracker(plan, name, ranges, _between_reports(plan, node, name), delay)
-        for name in centre.trackers
+        _of_tracker(plan, name, ranges, _between_reports(plan, centres, name), delay)
+        for name in graph.trackers_behind(node)
     ]
-    return math.hypot(max(errors), plan.patterns[node].threshold or 0.0)
+    return math.hypot(max(errors), *(plan.patterns[name].threshold or 0.0 for name in centres))
 
 
-def _between_reports(plan: Plan, centre: str, tracker: str) -> float:
-    own = plan.trackers[tracker].interval, plan.spec.trackers[tracker].report_every
-    return to_seconds(plan.patterns[centre].between_reports(*own))
+def _between_reports(plan: Plan, centres: list[str], tracker: str) -> float:
+    """The longest on any link that its news may take."""
+    behind = [(source, c) for c in centres for source in plan.graph.direct(c)]
+    links = [link for link in behind if link[0] == tracker or link[0] in centres]
+    return to_seconds(max(plan.timing.between_reports(*link) for link in links))
 
 
 def _of_tracker(

@@ -58,7 +58,7 @@ def _link_fault(plan: Plan, name: str) -> LinkFault:
         end=_until(fault.end),
         loss=steady.loss,
         burst=fault.burst,
-        outage=bool(fault.outage),
+        outage=bool(fault.outage or fault.partition),
         delay=steady.delay,
         jitter=to_ns(fault.jitter or 0),
         duplicate=fault.duplicate or 0.0,

@@ -3,11 +3,11 @@
 import functools
 
 from ...bus.clock import to_ns
-from ...nodes.exchange.patterns import PATTERNS, Pattern, Settings
 from ...nodes.maths.filters.cautious import Cautious
 from ...nodes.maths.filters.filter import IMM, Filter
+from ...nodes.maths.fusion.recursive import Recursive
 from ...nodes.maths.fusion.rule import Rule
-from ...nodes.maths.fusion.setup import Setup, Source
+from ...nodes.maths.fusion.setup import OUTSIDE, Fusing, Setup, Source
 from ...nodes.maths.models.model import Model
 from ..errors import choices
 from ..scenario.base import Mistake, under
@@ -15,8 +15,10 @@ from ..scenario.plugins import RULE
 from ..scenario.spec import Spec
 from .classes import UserClasses
 from .data import DataFiles
+from .graph import Graph
 from .models import build_model, build_registered, build_sensor
 from .sources import file_source, own_source, user_source
+from .timing import Timing
 
 USUAL_CUTOFF = 100.0  # metres; `cutoff.py` says where it serves
 SMOOTHED = ".smoothed"
@@ -37,10 +39,15 @@ class Plan:
         for name, table in spec.registrations.items():
             self.sensors[name] = build_registered(name, table, self.sensors[table.sensors[0]])
         self.trackers = {name: self._tracker(name) for name in spec.trackers}
-        self.setups = {name: self._setup(name) for name in spec.centres}
-        self.patterns = {name: self._pattern(name) for name in spec.centres}
         self.rules = functools.cache(self._rules)
         self.needs = functools.cache(self._needs)
+        self.sees_all = functools.cache(self._sees_all)
+        self.estimators = functools.cache(self._estimators)
+        self.graph = Graph(spec)
+        self.timing = Timing(spec, self.graph, self.trackers)
+        self.patterns = self.timing.patterns
+        self._as_source = functools.cache(self._fused_source)
+        self.setups = {name: self._setup(name) for name in spec.centres}
 
     @functools.cached_property
     def grid(self) -> range:
@@ -48,7 +55,7 @@ class Plan:
         every = to_ns(self.spec.score_every)
         return range(-(-to_ns(self.spec.settle) // every) * every, self.end + 1, every)
 
-    def estimators(self) -> dict[str, tuple[str, Model]]:
+    def _estimators(self) -> dict[str, tuple[str, Model]]:
         """Each estimator's node and model."""
         found = {name: (name, tracker.model) for name, tracker in self.trackers.items()}
         found |= {
@@ -60,10 +67,9 @@ class Plan:
 
     def labelled(self, node: str) -> bool:
         """Whether a tracker's or a centre's track numbers are those of the targets."""
-        names = self.spec.centres[node].trackers if node in self.spec.centres else [node]
-        return all(self.trackers[name].labelled for name in names)
+        return all(self.trackers[name].labelled for name in self.graph.trackers_behind(node))
 
-    def sees_all(self, tracker: str) -> bool:
+    def _sees_all(self, tracker: str) -> bool:
         """Whether every scan that is not empty updates every one of the tracker's tracks."""
         spec, table, source = self.spec, self.spec.trackers[tracker], self.trackers[tracker]
         lives = {(t.start, t.end, t.file) for t in spec.targets.values()}
@@ -100,19 +106,19 @@ class Plan:
         parts = ["yaw", "pitch", "roll"] if table.method == "rotational" else own
         return [f"{sensor}.{part}" for sensor in table.sensors for part in parts if table.correct]
 
-    def interval(self, centre: str) -> int:
-        """The slowest tracker's interval."""
-        return max(tracker.interval for tracker in self.setups[centre].trackers)
-
     def filter_of(self, node: str) -> Filter:
         """What predicts a node's tracks. A centre with no `model` takes its first tracker's."""
         if node in self.trackers:
             return self.trackers[node].filter
-        setup = self.setups[node]
+        behind = [self.trackers[name] for name in self.graph.trackers_behind(node)]
         own = self.spec.centres[node].model
-        predictor = IMM(setup.model) if own else _first_cartesian(setup.trackers).filter
-        unsure = any(isinstance(source.filter, Cautious) for source in setup.trackers)
+        predictor = IMM(self.models[own]) if own else min(behind, key=_is_angular).filter
+        unsure = any(isinstance(source.filter, Cautious) for source in behind)
         return Cautious(predictor) if unsure and not isinstance(predictor, Cautious) else predictor
+
+    def source(self, centre: str, name: str) -> Source:
+        """One of a centre's sources."""
+        return next(source for source in self.setups[centre].trackers if source.name == name)
 
     def make_rules(self, centre: str) -> dict[str, Rule]:
         """A new instance of each of a centre's rules, by name."""
@@ -135,10 +141,14 @@ class Plan:
         key, names = f"centres.{centre}.rules", self.spec.centres[centre].rules
         return {name: RULE.find(key, name, self.classes) for name in names}
 
-    def _needs(self, centre: str) -> dict[str, frozenset[str]]:
+    def _needs(self, centre: str, source: str | None = None) -> dict[str, frozenset[str]]:
+        """By rule: of the reports of one source, or by default of its trackers'."""
         to_associate = () if self.labelled(centre) else ("covariance",)
-        rules = self.make_rules(centre).items()
-        return {name: frozenset((*rule.needs, *to_associate)) for name, rule in rules}
+        sender = self.source(centre, source) if source else None
+        return {
+            name: frozenset((*(rule.needs_of(sender) if sender else rule.needs), *to_associate))
+            for name, rule in self.make_rules(centre).items()
+        }
 
     def _model(self, name: str) -> Model:
         with under(f"models.{name}"):
@@ -156,28 +166,49 @@ class Plan:
             return own_source(name, table, model, assumed_range, sensors, self.classes)
 
     def _setup(self, name: str) -> Setup:
-        table = self.spec.centres[name]
-        trackers = tuple(self.trackers[tracker] for tracker in table.trackers)
-        model = self.models[table.model] if table.model else _first_cartesian(trackers).model
-        return Setup(model, trackers, all(map(self.sees_all, table.trackers)))
-
-    def _pattern(self, name: str) -> Pattern:
-        table = self.spec.centres[name]
-        period, deadline, silence = (
-            None if seconds is None else to_ns(seconds)
-            for seconds in (table.period, table.deadline, table.max_silence)
+        graph = self.graph
+        sources = tuple(
+            self.trackers.get(source) or self._as_source(source, source in graph.loop(name))
+            for source in graph.sources(name)
         )
-        settings = Settings(
-            len(table.trackers),
-            self.interval(name),
-            table.every,
-            period,
-            deadline,
-            table.threshold,
-            silence,
+        shared_history = all(map(self.sees_all, graph.trackers_behind(name)))
+        tree = graph.twice(name, echoes=False) is None
+        start = self._start_of(name) if graph.is_linked(name) else None
+        return Setup(self._model_of(name), sources, shared_history, tree, start)
+
+    def _start_of(self, centre: str) -> float:
+        """A linked centre's tracks start as those of its first tracker in the scenario do."""
+        behind = self.graph.trackers_behind(centre)
+        heard = (source for name, source in self.trackers.items() if name in behind)
+        return min(heard, key=_is_angular).velocity_sigma
+
+    def _model_of(self, centre: str) -> Model:
+        if own := self.spec.centres[centre].model:
+            return self.models[own]
+        behind = (self.trackers[name] for name in self.graph.trackers_behind(centre))
+        return min(behind, key=_is_angular).model
+
+    def _fused_source(self, centre: str, peer: bool) -> Source:
+        """A centre as those that hear it know it. In a pass it has one rule."""
+        behind, first_hand = (
+            tuple(dict.fromkeys(s for name in names for s in self.trackers[name].behind))
+            for names in (self.graph.trackers_behind(centre), self.graph.first_hand(centre))
         )
-        return PATTERNS[table.pattern](settings)
+        rule = next(iter(self.rules(centre).values()), Rule)
+        recursive = issubclass(rule, Recursive)
+        return Source(
+            centre,
+            self._model_of(centre),
+            self.filter_of(centre),
+            self.timing.between_updates(centre),
+            OUTSIDE | rule.offers if recursive else OUTSIDE,
+            self.labelled(centre),
+            velocity_sigma=self._start_of(centre),
+            standard=recursive,
+            hard_decisions=recursive,
+            fusing=Fusing(behind, first_hand, peer),
+        )
 
 
-def _first_cartesian(sources: tuple[Source, ...]) -> Source:
-    return min(sources, key=lambda source: source.model.angular)
+def _is_angular(source: Source) -> bool:
+    return source.model.angular

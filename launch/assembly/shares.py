@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from ...bus.links.faults import LinkFault
 from ...bus.node import Wiring
 from ...bus.protocol import wire
-from ...bus.protocol.messages import Message, Request
+from ...bus.protocol.messages import Message, Report, Request
 from ...nodes.exchange import streams
-from ...nodes.tracker.choosing import Chooser, Share
+from ...nodes.exchange.choosing import Chooser, Share
+from ...nodes.maths.fusion.setup import PRIOR
 from .plan import Plan
 
 
@@ -16,7 +17,10 @@ def takes_parts(plan: Plan, centre: str, rule: str) -> bool:
     """Whether reports to this rule may leave tracks out, and have cause to."""
     table, kind = plan.spec.centres[centre], plan.rules(centre)[rule]
     narrow = [fault for fault in plan.spec.faults.values() if fault.may_take_air_time]
-    if table.whole_reports or not any(f.matches(t, centre) for f in narrow for t in table.trackers):
+    sources = plan.graph.direct(centre)
+    if table.whole_reports or not any(f.matches(s, centre) for f in narrow for s in sources):
+        return False
+    if plan.graph.relays(centre):
         return False
     uneven = dataclasses.replace(plan.setups[centre], shared_history=False)
     return not (kind.feedback or "innovations" in plan.needs(centre)[rule] or kind.unmet(uneven))
@@ -25,12 +29,16 @@ def takes_parts(plan: Plan, centre: str, rule: str) -> bool:
 def build_chooser(plan: Plan, wiring: Wiring, tracker: str, centre: str) -> Chooser | None:
     """For a tracker's reports to one centre, if they go over a link with a bit rate."""
     faults = [fault for fault in wiring.faults[tracker, centre] if fault.takes_air_time]
-    source = plan.trackers[tracker]
+    source = plan.source(centre, tracker)
     if not faults or source.model.angular:
         return None
+    if source.fusing and any(
+        own & {"history", PRIOR} for own in plan.needs(centre, tracker).values()
+    ):
+        return None  # a centre's track that is left out cannot be carried on as a tracker's can
     if not all(takes_parts(plan, centre, rule) for rule in plan.rules(centre)):
         return None
-    report_every = plan.spec.trackers[tracker].report_every
+    report_every = plan.timing.report_every(tracker)
     silence = plan.patterns[centre].longest_silence(source.interval, report_every)
     shares = [_share(plan, wiring, fault, tracker, centre) for fault in faults]
     return Chooser(centre, source.filter, shares, _interval(plan, tracker, centre), silence)
@@ -40,11 +48,12 @@ def _interval(plan: Plan, source: str, to: str) -> int:
     """Between the messages on a link, as a rule."""
     if source in plan.sensors:
         return plan.sensors[source].period
-    tracker, centre = (source, to) if source in plan.trackers else (to, source)
-    interval = plan.trackers[tracker].interval
-    if centre not in plan.patterns:
-        return interval
-    return plan.patterns[centre].between_reports(interval, plan.spec.trackers[tracker].report_every)
+    if to in plan.spec.centres and source in plan.graph.direct(to):
+        return plan.timing.between_reports(source, to)
+    if source in plan.spec.centres and to in plan.graph.direct(source):  # requests or feedback
+        return plan.timing.between_reports(to, source)
+    relayed = len(plan.graph.relayed(source)) if source in plan.spec.centres else 1
+    return max(1, plan.timing.between_updates(source) // max(1, relayed))
 
 
 def _share(plan: Plan, wiring: Wiring, fault: LinkFault, tracker: str, centre: str) -> Share:
@@ -71,4 +80,9 @@ def _share(plan: Plan, wiring: Wiring, fault: LinkFault, tracker: str, centre: s
         extra += fault.overhead + sum(
             map(len, wire.encode(topic.name, message, topic.contract.compact))
         )
-    return Share(fault, among(link for link in links if link not in requests), extra)
+    reporting = {
+        (t.source, to) for t in wiring.topics if t.contract.kind is Report for to in t.subscribers
+    }
+    return Share(
+        fault, among(link for link in links if link in reporting or link not in requests), extra
+    )

@@ -1,11 +1,10 @@
 """Fresh tracker nodes, of each kind."""
 
 import copy
-import functools
 
 from ...bus.clock import to_ns
 from ...bus.node import Batch, Node
-from ...nodes.exchange import streams
+from ...nodes.exchange.reports import Outlet
 from ...nodes.maths.association.weights import METHODS
 from ...nodes.maths.management.bank import Management, TrackManager
 from ...nodes.maths.management.labelled import Labelled
@@ -13,51 +12,27 @@ from ...nodes.maths.management.multilateration import Multilateration
 from ...nodes.maths.management.unlabelled import Unlabelled
 from ...nodes.tracker.log_node import LogNode
 from ...nodes.tracker.node import Tracker
-from ...nodes.tracker.reports import Outlet
 from ...nodes.tracker.revisit import Revisit
 from ...nodes.tracker.user import UserTracker
 from ...nodes.tracker.user_node import UserNode
 from ..scenario.plugins import TRACKER
 from .logs import build_log
+from .outlets import build_outlets
 from .plan import Plan
-from .shares import build_chooser
 from .truth import row_ids
-from .wiring import build_wiring, sent_needs
-
-_wiring_of = functools.lru_cache(maxsize=1)(build_wiring)  # for all trackers and batches of a pass
 
 
 def build_tracker(plan: Plan, name: str, batch: Batch) -> Node:
     """The node behind a table of `trackers`."""
     table = plan.spec.trackers[name]
     build = _file_tracker if table.file else _user_tracker if table.tracker else _own_tracker
-    return build(plan, name, batch, _outlets(plan, name, batch))
+    centres = [centre for centre, own in plan.spec.centres.items() if name in own.trackers]
+    return build(plan, name, batch, build_outlets(plan, name, centres, batch))
 
 
 def user_class(plan: Plan, name: str) -> type[UserTracker]:
     """The class that a table's `tracker` names."""
     return TRACKER.find("tracker", plan.spec.trackers[name].tracker or "", plan.classes)
-
-
-def _outlets(plan: Plan, name: str, batch: Batch) -> list[Outlet]:
-    wiring = _wiring_of(plan)
-    topics = {topic.stream: topic for topic in wiring.published_by(name)}
-    return [
-        Outlet(
-            centre,
-            topics[streams.reports(centre)],
-            plan.patterns[centre].trigger(
-                plan.trackers[name], plan.spec.trackers[name].report_every
-            ),
-            sent_needs(plan, centre),
-            plan.needs(centre),
-            batch.runs,
-            per_row_history=not plan.setups[centre].shared_history,
-            chooser=build_chooser(plan, wiring, name, centre),
-        )
-        for centre, listing in plan.spec.centres.items()
-        if name in listing.trackers
-    ]
 
 
 def _file_tracker(plan: Plan, name: str, batch: Batch, outlets: list[Outlet]) -> LogNode:

@@ -1,6 +1,6 @@
 """The topics, links and faults of a run, and how its runs are batched."""
 
-import graphlib
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Biases, Measurements, Report, Request, Tracks
 from ...bus.protocol.wire import Contract
 from ...nodes.exchange import streams
-from ...nodes.maths.fusion.setup import NEEDS, Source
+from ...nodes.maths.fusion.setup import NEEDS, PRIOR, Source
 from ...nodes.maths.models.model import Model
 from .faults import clock_offsets, crashes, has_random_faults, link_faults
 from .plan import Plan
@@ -18,13 +18,13 @@ from .plan import Plan
 _MOST_RUNS = 500
 _MOST_ROWS = 5000
 _FAULT_PATTERNS = 20
-_FIELDS = {"covariance": "cov", "history": "history", "innovations": "innovations"}
+_FIELDS = {"covariance": "cov", "innovations": "innovations", PRIOR: "with_prior"}
 
 
 def build_wiring(plan: Plan, scored: bool = True, faulty: bool = True) -> Wiring:
     """Unless `scored`, no observer listens. Unless `faulty`, links are perfect, as in a replay."""
     spec = plan.spec
-    ranks = _ranks(plan)
+    ranks = dict(plan.graph.ranks)
     topics = list(_topics(plan, scored))
     links = [(topic.source, to) for topic in topics for to in topic.subscribers if to != OBSERVER]
     stated = link_faults(plan) if faulty else {}
@@ -38,40 +38,30 @@ def build_wiring(plan: Plan, scored: bool = True, faulty: bool = True) -> Wiring
     return Wiring(ranks, topics, plan.end, faults, crashes(plan), clock_offsets(plan))
 
 
-def _ranks(plan: Plan) -> dict[str, int]:
-    """Within an instant a node acts after all whose scans or reports it takes."""
-    inputs, ranks = {name: plan.spec.inputs(name) for name in plan.spec.nodes}, {}
-    for name in graphlib.TopologicalSorter(inputs).static_order():
-        ranks[name] = max((ranks[source] + 1 for source in inputs[name]), default=0)
-    return {name: ranks[name] for name in inputs}
+def sent_needs(plan: Plan, centre: str, source: str | None = None) -> frozenset[str]:
+    """What the reports to `centre` carry: those of one source, or by default of its trackers.
+
+    A tracker's also carry what the centres need that they are relayed to.
+    """
+    if source in plan.spec.centres:
+        return frozenset().union(*plan.needs(centre, source).values())
+    needs = frozenset[str]()
+    for name in plan.graph.relay_audience(centre):
+        needs = needs.union(*plan.needs(name).values())
+        if plan.spec.centres[name].full_reports:
+            offers = (each.offers for each in plan.setups[name].trackers if not each.fusing)
+            needs |= frozenset(NEEDS).intersection(*offers) - {"innovations"}
+    return needs
 
 
-def sent_needs(plan: Plan, centre: str) -> frozenset[str]:
-    """What the reports to `centre` carry."""
-    needs = frozenset().union(*plan.needs(centre).values())
-    offers = (tracker.offers for tracker in plan.setups[centre].trackers)
-    full = frozenset(NEEDS).intersection(*offers) - {"innovations"}
-    return needs | full if plan.spec.centres[centre].full_reports else needs
+def tells_hits(plan: Plan, centre: str) -> bool:
+    """Whether reports to `centre` say of each track which scans went into it."""
+    return not all(plan.setups[name].shared_history for name in plan.graph.relay_audience(centre))
 
 
-def _compact_form(plan: Plan, centre: str, source: str, stream: str) -> Compact | None:
-    """Of a stream to or from `centre`, if its encoding is compact."""
-    if plan.spec.centres[centre].encoding == "full":
-        return None
-    numbered = []
-    for name, table in plan.spec.centres.items():
-        if table.encoding != "full":
-            numbered += [(name, streams.REQUESTS), (name, streams.FEEDBACK)]
-            numbered += [(each.name, streams.reports(name)) for each in plan.setups[name].trackers]
-    form = Compact(numbered.index((source, stream)), source)
-    for tracker in plan.setups[centre].trackers:
-        if tracker.name == source:
-            return form._replace(dims=tracker.model.layout.dims, thin=_may_be_thin(tracker))
-    return form
-
-
-def _may_be_thin(tracker: Source) -> bool:
-    return not (tracker.sensors and all(sensor.linear for sensor in tracker.sensors))
+def _may_be_thin(plan: Plan, source: Source) -> bool:
+    behind = (plan.trackers[name] for name in plan.graph.trackers_behind(source.name))
+    return not all(each.sensors and all(s.linear for s in each.sensors) for each in behind)
 
 
 def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
@@ -93,28 +83,65 @@ def _topics(plan: Plan, scored: bool) -> Iterator[Topic]:
             )
         if scored:
             yield Topic(name, streams.TRACKS, observer, Contract(Tracks, _sizes(tracker.model)))
-    for name, centre in spec.centres.items():
-        needs = sent_needs(plan, name)
-        required = tuple(field for need, field in _FIELDS.items() if need in needs)
-        if "history" in needs:
-            required += ("scans",) if plan.setups[name].shared_history else ("scans", "hits")
-        for tracker in plan.setups[name].trackers:
-            sizes = _sizes(tracker.model) | {"sensors": len(tracker.sensors), "dims": plan.dims}
-            sizes |= {f"m{i}": sensor.measure.size for i, sensor in enumerate(tracker.sensors)}
-            if "modes" in needs:
-                sizes["components"] = tracker.model.modes
-            stream = streams.reports(name)
-            form = _compact_form(plan, name, tracker.name, stream)
-            yield Topic(tracker.name, stream, (name,), Contract(Report, sizes, required, form))
-        fused = Contract(Tracks, _sizes(plan.setups[name].model))
-        yield Topic(name, streams.TRACKS, observer, fused)
-        if any(rule.feedback for rule in plan.rules(name).values()):
-            form = _compact_form(plan, name, name, streams.FEEDBACK)
-            contract = fused._replace(required=("serial",), compact=form)
-            yield Topic(name, streams.FEEDBACK, tuple(centre.trackers), contract)
-        if plan.patterns[name].polls:
-            contract = Contract(Request, compact=_compact_form(plan, name, name, streams.REQUESTS))
-            yield Topic(name, streams.REQUESTS, tuple(centre.trackers), contract)
+    numbers = itertools.count()
+    for name in spec.centres:
+        yield from _centre_topics(plan, name, observer, numbers)
+
+
+def _centre_topics(
+    plan: Plan, centre: str, observer: tuple[str, ...], numbers: Iterator[int]
+) -> Iterator[Topic]:
+    """Those to the centre, and its own. Compact ones take the next `numbers`."""
+    table, direct = plan.spec.centres[centre], plan.graph.direct(centre)
+
+    def form(sender: str, source: Source | None = None) -> Compact | None:
+        if table.encoding == "full":
+            return None
+        if source is None:
+            return Compact(next(numbers), sender)
+        return Compact(next(numbers), sender, source.model.layout.dims, _may_be_thin(plan, source))
+
+    asks, feeds = form(centre), form(centre)
+    for source in (plan.source(centre, name) for name in direct):
+        contract = _report_contract(plan, centre, source)._replace(
+            compact=form(source.name, source)
+        )
+        yield Topic(source.name, streams.reports(centre), (centre,), contract)
+    for relay in filter(plan.graph.relays, table.centres):
+        for source in (plan.trackers[name] for name in plan.graph.relayed(relay)):
+            contract = _report_contract(plan, centre, source)
+            contract = contract._replace(compact=form(relay, source), origin=source.name)
+            yield Topic(relay, streams.relayed(centre, source.name), (centre,), contract)
+    fused = Contract(Tracks, _sizes(plan.setups[centre].model))
+    yield Topic(centre, streams.TRACKS, observer, fused)
+    if any(rule.feedback for rule in plan.rules(centre).values()):
+        contract = fused._replace(required=("serial",), compact=feeds)
+        yield Topic(centre, streams.FEEDBACK, tuple(table.trackers), contract)
+    if plan.patterns[centre].polls:
+        yield Topic(centre, streams.REQUESTS, tuple(direct), Contract(Request, compact=asks))
+
+
+def _report_contract(plan: Plan, centre: str, source: Source) -> Contract:
+    needs = sent_needs(plan, centre, source.name if source.fusing else None)
+    sizes = _sizes(source.model) | {"sensors": len(source.sensors), "dims": plan.dims}
+    sizes |= {f"m{i}": sensor.measure.size for i, sensor in enumerate(source.sensors)}
+    if "modes" in needs:
+        sizes["components"] = source.model.modes
+    required = [field for need, field in _FIELDS.items() if need in needs]
+    if "history" in needs:
+        required += ["history"] * (not source.fusing) + ["scans"]
+        required += ["hits"] * tells_hits(plan, centre)
+    if source.fusing and source.fusing.peer:
+        sizes["origins"] = support_width(plan, centre)
+        required.append("support")
+    return Contract(Report, sizes, tuple(required))
+
+
+def support_width(plan: Plan, centre: str) -> int:
+    """Of the ages that go with each track round the centre's loop. With labels, one is enough."""
+    return (
+        1 if all(map(plan.labelled, plan.graph.loop(centre))) else len(plan.graph.origins(centre))
+    )
 
 
 def _sizes(model: Model) -> dict[str, int]:
@@ -126,7 +153,7 @@ def batch_count(plan: Plan) -> int:
     spec = plan.spec
     capped = any(fault.limits_size for fault in spec.faults.values())
     uneven = not all(map(plan.sees_all, spec.trackers)) or any(
-        table.encoding != "full" and any(map(_may_be_thin, plan.setups[name].trackers))
+        table.encoding != "full" and any(_may_be_thin(plan, s) for s in plan.setups[name].trackers)
         for name, table in spec.centres.items()
     )  # runs may send reports of different sizes
     asking = any(tracker.revisit_sigma for tracker in spec.trackers.values())

@@ -41,6 +41,8 @@ def predict(plan: Plan, name: str) -> dict[str, Any]:
 
 
 def _objection(plan: Plan, setup: Setup, truths: set[Any], centre: str | None) -> str | None:
+    if centre and plan.spec.centres[centre].centres:
+        return "the centre hears only trackers"
     if unmet := Inside.unmet(setup):
         return unmet.text
     if truths != {setup.model} or setup.model.switching.ages > 1:

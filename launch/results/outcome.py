@@ -14,7 +14,7 @@ from ..errors import choices
 from ..scoring.history import History
 from ..scoring.observer import Scores
 from ..scoring.statistics import ratio
-from ..scoring.tally import ERRORS
+from ..scoring.tally import DISAGREEMENT, ERRORS, ROOTED
 
 T = TypeVar("T")
 MOST_PASSAGES = 20_000  # of the first batch, kept for the report's timeline
@@ -37,13 +37,11 @@ class Outcome:
     def metrics(self, estimator: str) -> dict[str, Floats]:
         """Figures over all runs, one value (or row) for each of `times`."""
         tally = _named(self._scores.tallies, estimator, "estimator")
-        keys = ERRORS + ("gospa", "coverage", "false_tracks") * bool(
-            plan_of(self.scenario).gospa_cutoff
-        )
+        plan = plan_of(self.scenario)
+        keys = ERRORS + ("gospa", "coverage", "false_tracks") * bool(plan.gospa_cutoff)
+        keys += (DISAGREEMENT,) * bool(plan.graph.networks)
         means = {key: ratio(*tally.by_instant[key]) for key in keys}
-        return {
-            key: np.sqrt(mean) if key.endswith("rmse") else mean for key, mean in means.items()
-        } | {
+        return {key: np.sqrt(mean) if key in ROOTED else mean for key, mean in means.items()} | {
             "availability": ratio(tally.available, tally.asked),
             "age": ratio(tally.age, tally.available),
             "mode_probabilities": ratio(tally.modes, tally.modes.sum(axis=1, keepdims=True)),

@@ -15,6 +15,7 @@ _COLUMNS = {
     "position_rmse": ("position\nRMSE (m)", "{0:.{1}f}"),
     "velocity_rmse": ("velocity\nRMSE (m/s)", "{0:.{1}f}"),
     "nees": ("NEES\n(1 is ideal)", "{:.2f}"),
+    "disagreement": ("apart from\nothers (m)", "{0:.{1}f}"),
     "availability": ("available", "{:.0%}"),
     "age": ("age (s)", "{:.2f}"),
     "bytes_per_second": ("bytes/s", "{:,.0f}"),

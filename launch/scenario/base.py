@@ -69,6 +69,7 @@ Period = Annotated[float, Field(ge=MIN_PERIOD, le=MAX_SECONDS)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Options = Annotated[dict[str, Any], AfterValidator(_storable)] | None  # keywords of an `__init__`
+AnyNames = Annotated[list[str], BeforeValidator(as_list), AfterValidator(_distinct)]
 Names = Annotated[
     list[str], Field(min_length=1), BeforeValidator(as_list), AfterValidator(_distinct)
 ]

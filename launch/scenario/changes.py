@@ -1,5 +1,6 @@
 """Changes to a scenario by dotted key, as `--set`, `--fault` and `--vary` give them."""
 
+import copy
 import re
 import tomllib
 from typing import Any
@@ -22,6 +23,8 @@ def parse_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
+        if nested := re.fullmatch(r"\s*\[\s*(\[.*\])\s*\]\s*", text):  # [[a,b],[c]], of names
+            return split_values(nested[1])
         return text.strip() or None
 
 
@@ -73,7 +76,16 @@ def misspelling(document: dict[str, Any], key: str) -> str:
 
 
 def assign(document: dict[str, Any], key: str, value: Any) -> None:
-    """Set a value in place, making tables as needed. None removes the key."""
+    """Set a value in place, making tables as needed. None removes the key.
+
+    `centres.*.rules` stands for the key in each of the centres, and so for other kinds of table.
+    """
+    if every := re.fullmatch(r"(\w+)\.\*(\..+)", key):
+        if not (isinstance(tables := document.get(every[1]), dict) and tables):
+            raise BadInput(f"{key}: the scenario has no {every[1]}")
+        for name in tables:
+            assign(document, f'{every[1]}."{name}"{every[2]}', copy.deepcopy(value))
+        return
     parts = [quoted or bare.strip() for quoted, bare in _KEY_PART.findall(key)]
     if not parts:
         raise BadInput(f"'{key}' is not a key")

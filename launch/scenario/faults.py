@@ -1,5 +1,6 @@
 """The table that describes a fault, of links or of a node."""
 
+from collections import Counter
 from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
@@ -9,7 +10,7 @@ from .base import MAX_SECONDS, DialectTable, Mistake, Names, Period, Probability
 
 Cap = Annotated[float, Field(ge=1e-3, le=1e12)]
 
-_EFFECTS = ("loss", "outage", "delay", "jitter", "duplicate", "corrupt")
+_EFFECTS = ("loss", "outage", "delay", "jitter", "duplicate", "corrupt", "partition")
 _OF_THE_AIR = ("bit_rate", "trace")
 _CAPS = ("messages_per_second", "bytes_per_second", *_OF_THE_AIR)
 _OF_NODES = ("crash", "restart", "clock_offset")
@@ -42,6 +43,7 @@ class Fault(DialectTable):
     retries: Annotated[int, Field(ge=0, le=1000)] | None = None
     timeout: Period | None = None
     trace: str | None = None
+    partition: list[Names] | None = None
 
     node: str | None = None
     crash: Seconds | None = None
@@ -75,6 +77,8 @@ class Fault(DialectTable):
 
     def matches(self, source: str, to: str) -> bool:
         """Whether it acts on this link."""
+        if self.partition:
+            return sum(source in group or to in group for group in self.partition) == 2
         return self.node is None and source in (self.from_ or [source]) and to in (self.to or [to])
 
     @model_validator(mode="after")
@@ -92,6 +96,8 @@ class Fault(DialectTable):
         self.only_with(loses, "with `loss` or `outage` in the same fault", "retries")
         self.only_with(self.retries is not None, "with `retries`", "timeout")
         self.check_columns(TRACE_COLUMNS)
+        if self.partition is not None:
+            self._check_partition(self.partition, of_links)
         effects = _OF_NODES if self.node else _EFFECTS + _CAPS
         if not self._has(*effects):
             raise Mistake("", f"does nothing; give one of {', '.join(effects)}")
@@ -103,6 +109,15 @@ class Fault(DialectTable):
             least = self.loss / (1 - self.loss)
             raise Mistake("burst", f"must be at least {least:.3g} to lose a share of {self.loss}")
         return self
+
+    def _check_partition(self, groups: list[list[str]], of_links: list[str]) -> None:
+        others = [key for key in of_links if key not in ("partition", "start", "end")]
+        self.only_with(False, "without `partition`; state it as a fault of its own", *others)
+        if len(groups) < 2:
+            raise Mistake("partition", 'needs two groups or more, as [["p1", "p2"], ["p3", "p4"]]')
+        for name, count in Counter(name for group in groups for name in group).items():
+            if count > 1:
+                raise Mistake("partition", f"'{name}' is in two groups")
 
     def _has(self, *keys: str) -> bool:
         return any(getattr(self, key) is not None for key in keys)

@@ -10,6 +10,7 @@ from ...nodes.maths.association.weights import BY_LABEL, METHODS
 from ...nodes.maths.models.measurement import Measurement
 from ..files.columns import TRACK_COLUMNS
 from .base import (
+    AnyNames,
     Count,
     FileTable,
     Mistake,
@@ -255,7 +256,9 @@ class Tracker(Node, FileTable):
 class Centre(Node):
     """A table of `centres`."""
 
-    trackers: Names
+    trackers: AnyNames = Field(default_factory=list)
+    centres: AnyNames = Field(default_factory=list)
+    share: Literal["tracks", "reports"] = "tracks"
     rules: Names
     options: Options = None
     pattern: Annotated[str, one_of(PATTERNS)] = "full-rate"
@@ -270,3 +273,9 @@ class Centre(Node):
     whole_reports: bool | None = None
     association_sigma: NonNegative = 0.0
     forget_after: Period | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> "Centre":
+        if not (self.trackers or self.centres):
+            raise Mistake("trackers", "missing; a centre needs `trackers`, `centres` or both")
+        return self

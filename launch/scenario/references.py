@@ -43,10 +43,15 @@ def check_names(spec: Spec) -> None:
         _exist(f"registrations.{name}.sensors", registration.sensors, spec.sensors, "sensor")
     for name, centre in spec.centres.items():
         _exist(f"centres.{name}.trackers", centre.trackers, spec.trackers, "tracker")
+        _exist(f"centres.{name}.centres", centre.centres, spec.centres, "centre")
+        if name in centre.centres:
+            raise Mistake(f"centres.{name}.centres", "a centre cannot hear itself")
         for clash in {f"{name}.{rule}" for rule in centre.rules} & spec.trackers.keys():
             raise Mistake(f"trackers.{clash}", f"the name is taken by a rule of centres.{name}")
     for name, fault in spec.faults.items():
-        for key, names in (("from", fault.from_), ("to", fault.to), ("node", [fault.node])):
+        parted = [node for group in fault.partition or () for node in group]
+        named = {"from": fault.from_, "to": fault.to, "node": [fault.node], "partition": parted}
+        for key, names in named.items():
             _exist(f"faults.{name}.{key}", names or [], kinds, "node")
         if fault.crash is not None and fault.node in spec.external:
             raise Mistake(f"faults.{name}.crash", "trackbus cannot kill an external node")

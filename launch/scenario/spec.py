@@ -65,8 +65,10 @@ class Spec(Table):
 
     def inputs(self, node: str) -> list[str]:
         """The nodes whose scans or reports it takes."""
-        table = self.nodes[node]
-        return getattr(table, "trackers", None) or getattr(table, "sensors", [])
+        table = next(own[node] for own in self.node_tables.values() if node in own)
+        if isinstance(table, Centre):
+            return [*table.trackers, *table.centres]
+        return getattr(table, "sensors", [])
 
     def behind(self, names: list[str]) -> dict[str, Sensor]:
         """The sensors of these names, with each registration node replaced by its own."""
@@ -79,6 +81,9 @@ class Spec(Table):
         for table in document["trackers"].values():
             for key in ("sensors",) if "file" in table else ("columns", "units"):
                 del table[key]
+        for table in document["centres"].values():
+            if not table["centres"]:
+                del table["centres"]
         for table in (table for table in document["faults"].values() if "trace" not in table):
             del table["columns"], table["units"]
         return document

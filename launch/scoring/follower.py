@@ -11,7 +11,7 @@ from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints, take
 from ...nodes.maths.filters.mixture import Gaussian, Mixture, combine
 from ...nodes.maths.models.world import Truth
 from ..assembly.plan import Plan
-from .scorer import ABSURD, Scorer
+from .scorer import ABSURD, Scorer, Witness
 from .tally import Block, Tally
 
 # Scoring costs by the call, so instants wait until they make a block: one that fits the cache.
@@ -31,12 +31,18 @@ class Follower:
     """`truth` gives that of a scored instant. A message counts up to `grace` after its instant."""
 
     def __init__(
-        self, plan: Plan, name: str, tally: Tally, truth: Callable[[int], Truth], grace: int
+        self,
+        plan: Plan,
+        name: str,
+        tally: Tally,
+        truth: Callable[[int], Truth],
+        grace: int,
+        witness: Witness | None = None,
     ) -> None:
         self._grid, self._tally, self._truth, self._grace = plan.grid, tally, truth, grace
         node, model = plan.estimators()[name]
         self._filter, self._labelled = plan.filter_of(node), plan.labelled(node)
-        self._scorer = Scorer(plan, node, tally) if plan.spec.targets else None
+        self._scorer = Scorer(plan, node, tally, witness) if plan.spec.targets else None
         self._shown, n = 2 * model.layout.dims, model.layout.size
         self._nothing = np.empty((0, n)), np.empty((0, n, n)), np.empty((0, model.modes))
         self._held: Tracks | None = None

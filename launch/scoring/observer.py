@@ -4,6 +4,7 @@ An instant is scored by the newest estimate that had been sent by its end, predi
 is known once a later estimate arrives, or the batch ends.
 """
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
@@ -14,10 +15,12 @@ from ...nodes.maths.arrays import RUN_SHIFT, take
 from ...nodes.maths.models.world import Truth
 from ..assembly.plan import SMOOTHED, Plan
 from .biases import BiasFollower, BiasTally
+from .disagreement import Disagreement
 from .follower import Follower
 from .hindsight import Past
 from .history import History, Spool
 from .scene import Scene
+from .scorer import Witness
 from .tally import Tally
 
 
@@ -58,8 +61,11 @@ class Observer:
         self.scores = scores = Scores(plan, batch.indices)
         self._truths: dict[int, Truth] = {}
         self._known = 0
+        witnesses = _witnesses(plan, scores)
         self._followers: Mapping[tuple[str, str], Follower] = {
-            (node, name): Follower(plan, name, scores.tallies[name], self._truth_at, grace)
+            (node, name): Follower(
+                plan, name, scores.tallies[name], self._truth_at, grace, witnesses.get(name)
+            )
             for name, (node, _) in plan.estimators().items()
         }
         self._registrars = {n: BiasFollower(plan, batch, n, t) for n, t in scores.biases.items()}
@@ -130,3 +136,13 @@ class Observer:
             self.scores.scene.look(self._plan, self._batch, self._known, truth)
             self._known += 1
         return self._truths[instant]
+
+
+def _witnesses(plan: Plan, scores: Scores) -> dict[str, Witness]:
+    """By estimator, for those of linked centres."""
+    found: dict[str, Witness] = {}
+    for network in plan.graph.networks:
+        names = [name for name, (node, _) in plan.estimators().items() if node in network]
+        apart = Disagreement({name: scores.tallies[name] for name in names}, plan.dims)
+        found |= {name: functools.partial(apart.add, name) for name in names}
+    return found

@@ -10,7 +10,7 @@ import numpy as np
 from ... import kernels
 from ...bus.links.statistics import LinkStatistics, RunStatistics
 from ...bus.node import OBSERVER
-from ...nodes.tracker.reports import SPARE_BYTES
+from ...nodes.exchange.reports import SPARE_BYTES
 from ..assembly.faults import has_random_faults
 from ..assembly.plan import Plan
 from ..assembly.wiring import batch_count, batches
@@ -22,7 +22,7 @@ from .notes.nodes import OF_RULES
 from .notes.sharing import own_rules
 from .passes import Pass, home_of, joined_scores
 from .statistics import mean_with_interval
-from .tally import ERRORS, OF_MANY_TARGETS, Tally
+from .tally import DISAGREEMENT, ERRORS, OF_MANY_TARGETS, ROOTED, Tally
 
 FORMAT = 1
 
@@ -94,12 +94,12 @@ def _estimator(plan: Plan, tally: Tally) -> dict[str, Any]:
     firsts = [batch.first for batch in batches(plan)] if has_random_faults(plan) else None
     figures: dict[str, Any] = {}
     intervals = {}
-    for key in ERRORS + OF_MANY_TARGETS:
+    for key in (*ERRORS, *OF_MANY_TARGETS, DISAGREEMENT):
         sums = tally.by_run.get(key, np.zeros((2, plan.spec.runs)))
         mean, interval = mean_with_interval(
             *(np.add.reduceat(sums, firsts, axis=1) if firsts else sums)
         )
-        shape = math.sqrt if key.endswith("rmse") else float
+        shape = math.sqrt if key in ROOTED else float
         figures[key] = None if mean is None else shape(mean)
         most = 1.0 if key == "coverage" else math.inf
         intervals[key] = interval and [min(shape(bound), most) for bound in interval]
@@ -119,14 +119,15 @@ def _bytes_needed(
     links: Mapping[tuple[str, str], LinkStatistics],
     totals: RunStatistics,
 ) -> int | None:
-    """Both ways between a centre and its trackers, had this rule been the centre's only one."""
+    """What a centre receives, with its requests and feedback, had this rule been its only one."""
     node, _ = plan.estimators()[estimator]
     if node not in plan.spec.centres:
         return None
+    elsewhere = {OBSERVER, *plan.graph.listeners(node)}
     size = sum(
         statistics.bytes
-        for link, statistics in links.items()
-        if node in link and OBSERVER not in link
+        for (source, to), statistics in links.items()
+        if to == node or (source == node and to not in elsewhere)
     )
     return size - sum(counters[SPARE_BYTES + estimator] for counters in totals.counters.values())
 

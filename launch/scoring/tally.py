@@ -22,6 +22,8 @@ OF_MANY_TARGETS = (
     "false_tracks",
     "switches",
 )
+DISAGREEMENT = "disagreement"  # of linked centres
+ROOTED = ("position_rmse", "velocity_rmse", DISAGREEMENT)  # these are summed as squares
 _SUMS = (
     *("axes", "asked", "available", "age", "modes", "messages"),
     *("tracks", "targets", "matched", "non_finite", "trimmed", "trimmed_square", "counters"),

@@ -16,7 +16,7 @@ _APART = 10.0  # sigmas; no mistuned tracker is so far out
 
 def may_disagree(setup: Setup) -> bool:
     """trackbus's own labelled trackers cannot, and tracks of angles have no position to compare."""
-    own = all(source.labelled and "history" in source.offers for source in setup.trackers)
+    own = all(s.labelled and ("history" in s.offers or s.fusing) for s in setup.trackers)
     return len(setup.trackers) > 1 and not (own or any(s.model.angular for s in setup.trackers))
 
 

@@ -1,6 +1,8 @@
-"""The reports that a centre holds: the newest of each tracker, and those not yet fused."""
+"""The reports that a centre holds: the newest of each source, and those not yet fused."""
 
 from collections import Counter
+
+import numpy as np
 
 from ...bus.protocol.messages import Message, Report
 from ..exchange.feedback import CentreEnd
@@ -26,31 +28,17 @@ class Intake:
 
     def accept(self, tracker: int, message: Message, report: Report) -> bool:
         """False for a copy of the held report, or an older one."""
-        position = (message.incarnation, message.seq)
-        last = self._positions.get(tracker, (-1, -1))
+        life = life_of(message, report)
         before = self._held.get(tracker)
-        if before and message.incarnation > before.incarnation:
+        if before and life > before.incarnation:
             self._counters["restarts_noticed"] += 1
             self._news = [news for news in self._news if news.local.tracker != tracker]
             before = None
-        if position <= last or (before and report.time < before.time):
-            self._counters["duplicates" if position == last else "out_of_date"] += 1
+        if refusal := self._refusal(tracker, message, report, before):
+            self._counters[refusal] += 1
             return False
-        self._positions[tracker] = position
         if before is None or report.scans is None or report.scans != before.scans:
-            local = Local(
-                tracker,
-                report.time,
-                report.ids,
-                Mixture(report.mean, report.cov, report.log_prob),  # pyright: ignore[reportArgumentType]
-                message.incarnation,
-                report.scans,
-                report.basis,
-                report.history,
-                report.hits,
-                self.feedback.looks(self._setup.trackers[tracker], report),
-                report.starting,
-            )
+            local = self._local(tracker, life, report)
             if report.kept is not None:
                 local = completed(local, report.kept, before, self._setup.trackers[tracker].filter)
             if tracker in self._partial:
@@ -62,6 +50,39 @@ class Intake:
             self._news.append(News(before, local))
         return True
 
+    def _refusal(
+        self, tracker: int, message: Message, report: Report, before: Local | None
+    ) -> str | None:
+        """A source's own messages are known by their number, and relayed ones by their content."""
+        held = (before.incarnation, before.time, before.scans or 0) if before else (-1,)
+        if (age := order_of(message, report)) < held:
+            return "out_of_date"
+        if report.origin is not None:
+            return "duplicates" if age == held else None
+        position, last = (message.incarnation, message.seq), self._positions.get(tracker, (-1, -1))
+        if position <= last:
+            return "duplicates" if position == last else "out_of_date"
+        self._positions[tracker] = position
+        return None
+
+    def _local(self, tracker: int, life: int, report: Report) -> Local:
+        local = Local(
+            tracker,
+            report.time,
+            report.ids,
+            Mixture(report.mean, report.cov, report.log_prob),  # pyright: ignore[reportArgumentType]
+            life,
+            report.scans,
+            report.basis,
+            report.history,
+            report.hits,
+            self.feedback.looks(self._setup.trackers[tracker], report),
+            report.starting,
+            support=report.support,
+            receipt=report.receipt,
+        )
+        return _with_prior_apart(local) if report.with_prior else local
+
     def take(self) -> Evidence | None:
         """The evidence for a fusion, if anything is new since the last."""
         if not self._news:
@@ -72,3 +93,23 @@ class Intake:
         self._time = newest if self._time is None else max(self._time, newest)
         held = tuple(self._held[tracker] for tracker in sorted(self._held))
         return Evidence(self._setup, self._time, held, tuple(news))
+
+
+def life_of(message: Message, report: Report) -> int:
+    """The incarnation of the node whose report this is."""
+    return message.incarnation if report.origin is None else report.life or 0
+
+
+def order_of(message: Message, report: Report) -> tuple[int, int, int]:
+    """It rises from each of a source's reports to the next, by whatever path they come."""
+    return life_of(message, report), report.time, report.scans or 0
+
+
+def _with_prior_apart(local: Local) -> Local:
+    mean, cov, log_prob = local.mixture
+    return local._replace(
+        mixture=Mixture(mean[:, :1], cov[:, :1], log_prob),
+        prior=Mixture(mean[:, 1:], cov[:, 1:], log_prob),
+        goes_on=np.ones(len(mean), bool) if local.hits is None else local.hits > 1,
+        hits=None,
+    )

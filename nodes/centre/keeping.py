@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...bus.clock import to_seconds
-from ..maths.arrays import Ints, locate, stack, take
+from ..maths.arrays import Bools, Ints, locate, stack, take
 from ..maths.filters.filter import Filter
 from ..maths.filters.mixture import Mixture, merged
 from ..maths.fusion.evidence import Local
@@ -29,6 +29,7 @@ def completed(local: Local, kept: Ints, before: Local | None, filter: Filter) ->
         mixture=stack([local.mixture, coasted]),
         hits=None if local.history is None else np.append(_hits(local), _hits(before)[old]),
         unsent=np.append(_unsent(local), unsent[old]),
+        support=_support(local, before, old),
         basis=None,
         looks=(),
     )
@@ -37,6 +38,13 @@ def completed(local: Local, kept: Ints, before: Local | None, filter: Filter) ->
 
 def _unsent(local: Local) -> Ints:
     return np.zeros(len(local.ids), np.int64) if local.unsent is None else local.unsent
+
+
+def _support(local: Local, before: Local, old: Bools) -> Ints | None:
+    if local.support is None or before.support is None:
+        return None
+    aged = np.where(before.support < 0, -1, before.support + local.time - before.time)
+    return np.vstack([local.support, aged[old]])
 
 
 def _alike(a: Mixture, b: Mixture) -> bool:

@@ -2,72 +2,106 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...bus.node import Step
-from ...bus.protocol.messages import Body, Message, Report, Request, Tracks
+from ...bus.protocol.messages import Message, Report, Request, Tracks
 from ..exchange import streams
+from ..exchange.reporter import Outbox
 from ..exchange.schedules import Arrival, Schedule
 from ..maths.arrays import Ints, locate, log_of, stack, take
 from ..maths.association.groups import Grouper, Groups, Part, parts
 from ..maths.filters.mixture import Gaussian, Mixture, per_mode
 from ..maths.fusion.catalogue import RULES
 from ..maths.fusion.evidence import FUSED, Evidence
+from ..maths.fusion.recursive import Recursive
 from ..maths.fusion.rule import Estimate, Rule
 from ..maths.fusion.setup import Setup
 from .agreement import count_agreement, may_disagree
 from .intake import Intake
+from .relaying import Relaying
+from .sharing import Fused, Sharing
 
-_Answer = tuple[Ints, Mixture]
+_Answer = tuple[Ints, Any]  # the rows' ids, and an `Estimate` or a recursive rule's memory
+
+
+class Links(NamedTuple):
+    """A centre's part in a network. Its schedule counts on its first `scheduled` sources.
+
+    The others, which are neighbours in a loop or are relayed, are fused as they come.
+    """
+
+    scheduled: int
+    sharing: Sharing | None = None
+    relaying: Relaying | None = None
 
 
 class Centre:
     """Groups its sources' tracks by target, and fuses each group by every rule."""
 
     def __init__(
-        self, setup: Setup, rules: Mapping[str, Rule], schedule: Schedule, grouper: Grouper
+        self,
+        setup: Setup,
+        rules: Mapping[str, Rule],
+        schedule: Schedule,
+        grouper: Grouper,
+        links: Links,
     ) -> None:
         """`rules` are keyed by the names that their estimates go by, such as `fc.inside`."""
-        self.counters = Counter[str]()
+        self._scheduled, self._sharing, self._relaying = links
+        self.counters = self._sharing.counters if self._sharing else Counter[str]()
         self._setup, self._rules, self._schedule, self._grouper = setup, rules, schedule, grouper
-        self._trackers = {tracker.name: index for index, tracker in enumerate(setup.trackers)}
+        self._sources = {source.name: index for index, source in enumerate(setup.trackers)}
         self._intake = Intake(setup, self.counters)
         self._may_disagree = may_disagree(setup)
         self._groups: Groups | None = None
-        self._previous: dict[str, tuple[Ints, Estimate]] = {}  # by rule, with the rows' ids
+        self._previous: dict[str, _Answer] = {}  # by rule
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
-        arrivals = []
+        outbox, arrivals, unscheduled = Outbox(), list[Arrival](), False
         for message in inbox:
-            tracker, report = self._trackers[message.source], message.body
-            if isinstance(report, Report) and self._intake.accept(tracker, message, report):
-                arrivals.append(Arrival(tracker, report.time, report.request))
+            if not isinstance(report := message.body, Report):
+                continue
+            source = self._sources[report.origin or message.source]
+            if not self._intake.accept(source, message, report):
+                continue
+            if source < self._scheduled and report.origin is None:
+                arrivals.append(Arrival(source, report.time, report.request))
+            else:
+                unscheduled = True
+            if self._relaying:
+                outbox += self._relaying.pass_on(message, report)
         decision = self._schedule.decide(now, arrivals)
-        outbox: list[tuple[str, Body]] = []
-        if decision.fuse and (evidence := self._intake.take()):
+        if (decision.fuse or unscheduled) and (evidence := self._intake.take()):
             outbox += self._fuse(now, evidence)
+        if self._sharing:
+            outbox += self._sharing.step(now, inbox, arrivals, decision.fuse)
         if decision.ask is not None:
             outbox.append((streams.REQUESTS, Request(decision.ask)))
         return Step(outbox, decision.wake)
 
-    def _fuse(self, now: int, evidence: Evidence) -> list[tuple[str, Body]]:
+    def _fuse(self, now: int, evidence: Evidence) -> Outbox:
         self.counters["fusions"] += 1
         groups = self._grouper.group(evidence)
         pieces = list(parts(evidence, groups, self._groups))
         self._groups = groups
         if self._may_disagree:
             count_agreement(self._setup, pieces, self.counters)
-        ready = not all(local.starting for local in evidence.held)
-        outbox: list[tuple[str, Body]] = []
+        starting, outbox = all(local.starting for local in evidence.held), Outbox()
         for name, rule in self._rules.items():
             answers = self._apply(name, rule, pieces, groups.ids)
             if pieces and not answers and self._setup.shared_history:
                 continue
-            ids, fused = self._joined(answers)
-            self._previous[name] = ids, Estimate(evidence.time, fused)
-            if ready:
-                tracks = Tracks(evidence.time, name, ids, fused.mean, fused.log_prob, fused.cov)
+            ids, memory = self._previous[name] = self._joined(answers, evidence.time)
+            if self._sharing:
+                support = groups.support
+                support = None if support is None else support[groups.ids.searchsorted(ids)]
+                self._sharing.note_fusion(Fused(ids, memory, starting, support))
+            if not starting:
+                mean, cov, log_prob = memory.mixture
+                tracks = Tracks(evidence.time, name, ids, mean, log_prob, cov)
                 outbox.append((streams.TRACKS, tracks))
                 if rule.feedback:
                     outbox.append((streams.FEEDBACK, self._intake.feedback.send(now, tracks)))
@@ -78,27 +112,32 @@ class Centre:
         answers, last = [], self._previous.pop(name, None)
         for part in pieces:
             for own, evidence, previous in _with_previous(part, ids[part.rows], last):
-                result = rule.fuse(
-                    evidence if _leaves_evidence_alone(rule) else evidence.copy(), previous
-                )
-                if result is not None:
-                    answers.append((own, self._in_model(rule, result, evidence)))
+                if (answer := self._answer(rule, evidence, previous)) is not None:
+                    answers.append((own, answer))
                     evidence.counts[FUSED,] += evidence.size
                 for (kind, *detail), count in (+evidence.counts).items():
                     self.counters["/".join([kind, name, *detail])] += count
                 evidence.counts.clear()
         return answers
 
-    def _joined(self, answers: list[_Answer]) -> _Answer:
+    def _answer(self, rule: Rule, evidence: Evidence, previous: Any) -> Any:
+        if isinstance(rule, Recursive):
+            return rule.step(evidence, previous)
+        result = rule.fuse(evidence if _leaves_evidence_alone(rule) else evidence.copy(), previous)
+        if result is None:
+            return None
+        return Estimate(evidence.time, self._in_model(rule, result, evidence))
+
+    def _joined(self, answers: list[_Answer], time: int) -> _Answer:
         if len(answers) == 1:
             return answers[0]
         if not answers:
             n, modes = self._setup.model.layout.size, self._setup.model.modes
             nothing = Mixture(np.empty((0, 1, n)), np.empty((0, 1, n, n)), np.empty((0, modes)))
-            return np.empty(0, np.int64), nothing
+            return np.empty(0, np.int64), Estimate(time, nothing)
         ids, results = np.concatenate([ids for ids, _ in answers]), [m for _, m in answers]
-        if len({result.mean.shape[1] for result in results}) > 1:
-            results = [per_mode(result) for result in results]
+        if len({result.mixture.mean.shape[1] for result in results}) > 1:
+            results = [result._replace(mixture=per_mode(result.mixture)) for result in results]
         return np.sort(ids), take(stack(results), np.argsort(ids))
 
     def _in_model(self, rule: Rule, result: Gaussian | Mixture, evidence: Evidence) -> Mixture:
@@ -125,8 +164,8 @@ class Centre:
 
 
 def _with_previous(
-    part: Part, ids: Ints, last: tuple[Ints, Estimate] | None
-) -> Iterator[tuple[Ints, Evidence, Estimate | None]]:
+    part: Part, ids: Ints, last: _Answer | None
+) -> Iterator[tuple[Ints, Evidence, Any]]:
     """The part's rows that a rule answered the last time, with those answers; then the others."""
     if last is None or not part.goes_on:
         yield ids, part.evidence, None

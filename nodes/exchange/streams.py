@@ -10,5 +10,10 @@ REQUESTS = "requests"
 
 
 def reports(centre: str) -> str:
-    """The stream of a tracker's reports to this centre."""
+    """The stream of a source's reports to this centre."""
     return f"reports/{escape(centre)}"
+
+
+def relayed(centre: str, tracker: str) -> str:
+    """The stream on which a centre passes a tracker's reports on to this centre."""
+    return f"relayed/{escape(centre)}/{escape(tracker)}"

@@ -9,11 +9,11 @@ import numpy as np
 from ...bus.clock import NEVER, to_seconds
 from ...bus.node import Step
 from ...bus.protocol.messages import Message, Report, Request
+from ..exchange.reporter import Outbox, Reporter
+from ..exchange.reports import Outlet
 from ..maths.arrays import Floats, Ints, stack, take
 from ..maths.filters.mixture import Gaussian, Mixture, alike
 from ..maths.fusion.setup import Source
-from .reporter import Outbox, Reporter
-from .reports import Outlet
 
 
 class Log(NamedTuple):

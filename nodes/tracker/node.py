@@ -18,13 +18,13 @@ from ...bus.node import Step
 from ...bus.protocol.messages import Measurements, Message, Report, Request, Tracks
 from ..exchange import streams
 from ..exchange.feedback import TrackerEnd
+from ..exchange.reporter import Outbox, Reporter
+from ..exchange.reports import Outlet, ScanHistory
 from ..maths.filters.mixture import Mixture, per_mode
 from ..maths.filters.timeline import Timeline
 from ..maths.fusion.histories import WINDOW
 from ..maths.fusion.setup import Source
 from ..maths.management.bank import Detections, TrackManager
-from .reporter import Outbox, Reporter
-from .reports import Outlet, ScanHistory
 from .revisit import Revisit
 
 

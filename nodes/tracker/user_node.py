@@ -17,11 +17,11 @@ import numpy as np
 from ...bus.clock import NEVER, to_seconds
 from ...bus.node import Step
 from ...bus.protocol.messages import Measurements, Message, Request
+from ..exchange.reporter import Outbox, Reporter, outside_report
+from ..exchange.reports import Outlet
 from ..maths.arrays import RUN_SHIFT, Floats, symmetric
 from ..maths.filters.mixture import Gaussian
 from ..maths.fusion.setup import Source
-from .reporter import Outbox, Reporter, outside_report
-from .reports import Outlet
 from .user import Scan, Track, UserTracker
 
 _MOST_NUMBERS = 1 << 31

@@ -24,6 +24,7 @@ TABLES = {
         latency.default_case,
         latency.many_targets,
         scaling.runs_and_duration,
+        scaling.peers,
         scaling.reading,
         soak.soak,
     ],

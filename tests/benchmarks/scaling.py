@@ -6,15 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from measure import Line, best_of, trackbus
+from support import ring
+from trackbus.launch import run
 from trackbus.launch.files.samples import read_measurements
 from trackbus.launch.scenario.nodes import Sensor
 
 
 def runs_and_duration():
-    def run(*words):
+    def command(*words):
         return trackbus("run", "imm-inside", "--transport", "inproc", "--workers", 1, *words)
 
-    base, runs, longer = run(), run("--runs", 5000), run("--set", "duration=930")
+    base, runs, longer = command(), command("--runs", 5000), command("--set", "duration=930")
     for name, result in (("runs", runs), ("duration", longer)):
         ratio = result.seconds / base.seconds
         yield Line(
@@ -25,7 +27,7 @@ def runs_and_duration():
             "≤ 11×",
             ratio <= 11,
         )
-    peak = run("--runs", 50_000).peak_megabytes
+    peak = command("--runs", 50_000).peak_megabytes
     yield Line(
         "Peak memory of 50,000 runs",
         f"{peak:.0f} MB",
@@ -33,6 +35,19 @@ def runs_and_duration():
         f"{peak / base.peak_megabytes:.1f}×",
         "< 500 MB",
         peak < 500,
+    )
+
+
+def peers():
+    few, many = (ring(count, runs=100, duration=60) for count in (4, 40))
+    few, many = best_of(2, *(lambda s=s: run(s, workers=1) for s in (few, many)))
+    yield Line(
+        "Ten times the peers on a ring",
+        f"{many:.1f} s",
+        f"4 peers {few:.2f} s",
+        f"{many / few:.1f}×",
+        "≤ 12×",
+        many / few <= 12,
     )
 
 

@@ -8,8 +8,7 @@ import pprint
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from drawing import draw
-from laws import breaches
+from laws import breaches, drawn_by
 
 
 def attempt(number):
@@ -32,6 +31,6 @@ def main(count=1000, first=0):
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["show"]:
-        pprint.pp(draw(int(sys.argv[2])), width=100)
+        pprint.pp(drawn_by(int(sys.argv[2])), width=100)
     else:
         sys.exit(main(*map(int, sys.argv[1:])))

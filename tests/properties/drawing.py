@@ -12,6 +12,7 @@ from own_tracker import Kalman
 
 SCANS = 30
 HONEST_RULES = ("information", "inside", "cross-covariance", "ci", "chernoff", "oatfa")
+HONEST_RULES += ("consensus", "channel", "ici")
 PATTERNS = ("full-rate", "reduced-rate", "lt-driven", "fc-driven")
 
 
@@ -27,6 +28,8 @@ class Drawn:
 
 
 class Drawing:
+    most_trackers = 3
+
     def __init__(self, number):
         self.random = random.Random(number)
         self.dims = self.pick(2, 2, 3)
@@ -65,12 +68,12 @@ class Drawing:
         self.in_step = self.chance(0.4)
         self.one_kind = self.pick("position", None)
         self.misses = not self.labelled or self.chance(0.25)
-        for name in ("t1", "t2", "t3")[: self.pick(2, 2, 3)]:
+        for name in ("t1", "t2", "t3", "t4")[: self.most_trackers - self.pick(1, 1, 0)]:
             document["trackers"][name] = self.tracker(name)
         plain = not any("filter" in tracker for tracker in document["trackers"].values())
         if self.labelled and plain and self.chance(0.25):
             document["trackers"]["eo"] = self.passive_tracker()
-        document["centres"] = {"fc": self.centre()}
+        document["centres"] = self.centres()
         document["faults"] = {}
         for i in range(self.pick(0, 0, 1, 2)):
             document["faults"][f"f{i}"] = self.fault()
@@ -227,10 +230,11 @@ class Drawing:
         tracker = {"model": "angles", "sensors": [self.sensor("bearing")]}
         return tracker | ({"velocity_sigma": 3 * self.speed} if self.chance(0.5) else {})
 
-    def centre(self):
+    def centres(self):
         trackers = self.drawn.document["trackers"]
         centre = {"trackers": list(trackers), "pattern": self.pick("full-rate", *PATTERNS)}
         centre["rules"] = ["information", "inside", "cross-covariance", "ci", "naive"]
+        centre["rules"] += self.pick([], [], ["consensus"], ["ici"])
         if self.chance(0.15):  # it is slow
             centre["rules"].append("chernoff")
         plain = not any("filter" in tracker for tracker in trackers.values())
@@ -252,7 +256,7 @@ class Drawing:
             centre["deadline"] = self.period * self.pick(0, 0.5)
         prompt = centre["pattern"] in ("full-rate", "lt-driven") and "threshold" not in centre
         self.drawn.free_links = prompt and "deadline" not in centre
-        return centre
+        return {"fc": centre}
 
     def fault(self):
         T, document = self.period, self.drawn.document
@@ -276,7 +280,7 @@ class Drawing:
 
     def narrow_link(self):
         T, document = self.period, self.drawn.document
-        nodes = [*document["trackers"], "fc"]
+        nodes = [*document["trackers"], *document["centres"]]
         radio = self.pick({"to": "fc"}, {"from": nodes, "to": nodes})
         radio |= {"queue": self.pick(0, 1, 10), "overhead": self.pick(0, 20)}
         rate, loss = self.between(2e3, 1e5) / T, self.pick(0.0, 0.3)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from drawing import HONEST_RULES, draw
+from networks import draw_network
 from trackbus.launch import BadInput, Scenario, run
 from trackbus.launch.results.files import track_rows, write_csv
 
@@ -24,20 +25,25 @@ ROUNDING = 1e-3
 
 def accepted(document, folder):
     """The scenario, less any rule that is refused; or None if it is refused as a whole."""
-    rules = document["centres"]["fc"]["rules"]
-    while rules:
+    while document["centres"]["fc"]["rules"]:
         try:
             return Scenario(document, "drawn", folder)
         except BadInput as refusal:
             if not (rule := re.search(r"rules: '([\w-]+)' assumes", str(refusal))):
                 return None
-            rules.remove(rule[1])
+            for centre in document["centres"].values():
+                centre["rules"].remove(rule[1])
     return None
+
+
+def drawn_by(number):
+    """Every third is a network of centres."""
+    return (draw_network if number % 3 == 2 else draw)(number)
 
 
 def breaches(number):
     """What is wrong with the scenario of this number, or None if it is refused."""
-    drawn = draw(number)
+    drawn = drawn_by(number)
     with (
         tempfile.TemporaryDirectory() as name,
         warnings.catch_warnings(action="error", category=RuntimeWarning),
@@ -54,8 +60,17 @@ def breaches(number):
             *over_confident(result, drawn),
             *worse_than_a_tracker(result, drawn),
             *unfair(result, alone, number),
+            *unlike_in_processes(alone, number),
             *unlike_its_log(alone, drawn.logged, folder),
         ]
+
+
+def unlike_in_processes(alone, number):
+    """Of one scenario in fifteen, all of them networks."""
+    if number % 15 == 2:
+        there = run(alone.scenario, transport="zmq", workers=1)
+        if there.summary["digest"] != alone.summary["digest"]:
+            yield "the transports give different digests"
 
 
 def unlike_its_log(alone, tracker, folder):
@@ -64,8 +79,9 @@ def unlike_its_log(alone, tracker, folder):
         return
     write_csv(folder / "tracks.csv", track_rows(alone))
     log = {"file": "tracks.csv", "model": "m", "estimator": tracker, "labelled": False}
-    changes = {"trackers.log": log, "centres.fc.rules": ["ci"], "faults": {}}
-    again = run(alone.scenario.changed(changes | {"centres.fc.trackers": ["log", "t2"]}))
+    changes = {"trackers.log": log, "faults": {}}
+    centres = {"fc": {"trackers": ["log", "t2"], "rules": ["ci"]}}
+    again = run(alone.scenario.changed(changes | {"centres": centres}))
     yield from unsound(again)
     played = again.tracks("log")
     at = {
@@ -94,7 +110,7 @@ def unsound(result):
 
 def claims_consistency(name, drawn):
     node, _, rule = name.partition(".")
-    if node != "fc":
+    if node not in drawn.document["centres"]:
         return node not in drawn.excuses
     return rule in HONEST_RULES and not drawn.excuses.keys() - {"eo"}
 
@@ -123,7 +139,7 @@ def unfair(result, alone, number):
     rules = result.scenario.resolved()["centres"]["fc"]["rules"]
     yield from differences(result, alone, "the other runs")
     if len(rules) > 1:
-        changes = {"runs": 1, "centres.fc.rules": [rules[number % len(rules)]]}
+        changes = {"runs": 1, "centres.*.rules": [rules[number % len(rules)]]}
         single = run(result.scenario.changed(changes), workers=1)
         yield from differences(alone, single, "the other rules", "fc.")
 

@@ -42,6 +42,9 @@ class Bench:
         if spec.external:
             raise BadInput(f"{name} has external nodes, whose clocks the benchmark cannot read")
         centre, table = next(iter(spec.centres.items()))
+        if table.centres:
+            problem = "the benchmark times the way from a scan to a centre of trackers"
+            raise BadInput(f"{name}: its first centre, '{centre}', hears others, but {problem}")
         self._centre, self._rules = f'centres."{centre}"', table.rules
         self._scenario = _only_feeding(whole, centre)
         if not any(key.endswith(".rules") for key in changes):
@@ -122,11 +125,9 @@ class Bench:
 
 
 def _only_feeding(scenario: Scenario, centre: str) -> Scenario:
-    spec = plan_of(scenario).spec
-    wanted = {centre, *spec.centres[centre].trackers}
-    for table in reversed(spec.node_tables.values()):
-        for name in wanted & table.keys():
-            wanted |= set(getattr(table[name], "sensors", ()))
+    spec, wanted = plan_of(scenario).spec, [centre]
+    for name in wanted:  # which grows
+        wanted += [source for source in spec.inputs(name) if source not in wanted]
     return scenario.changed(
         {
             f'{kind}."{name}"': None

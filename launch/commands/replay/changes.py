@@ -17,6 +17,11 @@ def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str)
     recorded = run["scenario"]
     document = with_changes(recorded, changes)
     for path in _differences(recorded, document):
+        if path[0] == "centres" and path[1:] and _is_linked(recorded["centres"], path[1]):
+            raise BadInput(
+                f"{source}: '{path[1]}' is linked to other centres, so changing "
+                f"{'.'.join(path)} would alter what they tell each other. It needs a new run"
+            )
         of_centre = path[0] == "centres" and not set(path[2:3]).isdisjoint(_OF_CENTRES)
         new_model = path[0] == "models" and len(path) == 2 and path[1] not in recorded["models"]
         smoothing = path[0] == "trackers" and path[2:] == ("smooth",)
@@ -27,6 +32,11 @@ def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str)
                 "and a centre's " + ", ".join(_OF_CENTRES) + misspelling(document, ".".join(path))
             )
     return Scenario(document, source, Path.cwd(), trusted=set(_names_in(changes)))
+
+
+def _is_linked(centres: dict[str, Any], name: str) -> bool:
+    heard = [table.get("centres", ()) for table in centres.values()]
+    return bool(centres.get(name, {}).get("centres")) or any(name in names for names in heard)
 
 
 def _names_in(value: Any) -> Iterator[str]:

@@ -30,6 +30,7 @@ class Player:
         self.plan, self._fields, self._real_time = plan, fields, real_time
         self._wiring = build_wiring(plan, faulty=False)
         self._contracts = {topic.name: topic.contract for topic in self._wiring.topics}
+        self._scored = {route.name for route in self._wiring.routes_to(OBSERVER)}
         self._totals, self._scores = RunStatistics(self._wiring.links()), Scores(plan)
         self._idle = {name for name, table in plan.spec.centres.items() if not table.rules}
         self._passages: list[Passage] = []
@@ -144,7 +145,7 @@ class Player:
             for frame in self._mail.pop(turn.node, ()):
                 self._centres[life].receive(turn.at, frame)
             frames = self._centres[life].advance(turn.at)
-        for frame in frames:
+        for frame in (frame for frame in frames if frame.topic in self._scored):
             self._observe(turn.at, frame)
 
     def _observe(self, now: int, frame: Frame) -> None:

@@ -21,6 +21,10 @@ def replayed_passes(scenario: Scenario, run: dict[str, Any], source: str) -> lis
     plan, passes = plan_of(scenario), recorded_passes(run)
     selections = [{centre: list[str]() for centre in plan.spec.centres} for _ in passes]
     for centre in plan.spec.centres:
+        if plan.graph.is_linked(centre):  # its rules are those that were recorded
+            for selection, traffic in zip(selections, passes, strict=True):
+                selection[centre] = traffic["rules"][centre]
+            continue
         for rule in plan.rules(centre):
             try:
                 selections[_pass_for(plan, centre, rule, run)][centre].append(rule)

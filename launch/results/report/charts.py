@@ -21,6 +21,7 @@ _CURVES = {
     "position_rmse": ("Position RMSE", "m"),
     "velocity_rmse": ("Velocity RMSE", "m/s"),
     "nees": ("NEES, with the 95% band of a consistent estimator", "NEES ÷ dimension"),
+    "disagreement": ("Disagreement: RMS distance to the other centres' tracks", "m"),
     "age": ("Age of information", "s"),
 }
 _MODE_VIEWS = {"first_mode_probabilities": "first run", "mode_probabilities": "all runs"}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ....bus.clock import to_seconds
 from ....bus.node import OBSERVER
-from ....nodes.maths.fusion.catalogue import CONSISTENT, RULES
+from ....nodes.maths.fusion.catalogue import AMONG_CENTRES, CONSISTENT, RULES
 from ...assembly.cutoff import round_up
 from ...scenario.nodes import Sensor
 from .facts import Facts, amount, named
@@ -128,16 +128,18 @@ def _of_rule(facts: Facts, estimator: str) -> Iterator[str]:
     used = [sensor for name in trackers for sensor in spec.behind(spec.trackers[name].sensors)]
     if rule not in RULES:
         yield f"the rule '{rule}' itself, since its trackers do better"
-    elif rule not in CONSISTENT and not RULES[rule].feedback:
+    elif rule not in CONSISTENT | AMONG_CENTRES and not RULES[rule].feedback:
         yield f"the rule '{rule}' counts what its trackers have in common twice, by design"
         if shared := [name for name in used if used.count(name) > 1]:
             yield f"its trackers share {named(shared)}"
+        elif facts.plan.graph.twice(node, echoes=True):
+            yield "the links between centres bring the same information twice"
     if spec.centres[node].model not in (None, *(spec.trackers[name].model for name in trackers)):
         yield f"the centre predicts with '{spec.centres[node].model}', which no tracker uses"
     if not facts.plan.labelled(node):
         yield "the centre fuses tracks of different targets"
     if (
-        rule in CONSISTENT
+        rule in CONSISTENT | AMONG_CENTRES
         and not any(_sensor_errors(facts, node))
         and not any(_clocks(facts, node))
     ):

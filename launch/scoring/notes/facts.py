@@ -42,15 +42,15 @@ class Facts(NamedTuple):
         return self.plan.estimators()[estimator][0]
 
     def trackers_of(self, node: str) -> list[str]:
-        """Those of a centre, or the tracker itself."""
-        centres = self.plan.spec.centres
-        return centres[node].trackers if node in centres else [node]
+        """Those behind a centre, or the tracker itself."""
+        return self.plan.graph.trackers_behind(node)
 
     def upstream(self, node: str) -> list[str]:
         """A tracker or centre, and every node whose messages lead to it."""
         spec, trackers = self.plan.spec, self.trackers_of(node)
         inputs = [name for tracker in trackers for name in spec.trackers[tracker].sensors]
-        return list(dict.fromkeys([node, *trackers, *inputs, *spec.behind(inputs)]))
+        centres = self.plan.graph.centres_behind(node) if node in spec.centres else []
+        return list(dict.fromkeys([node, *centres, *trackers, *inputs, *spec.behind(inputs)]))
 
 
 def listed(items: Iterable[str]) -> str:

@@ -183,8 +183,14 @@ def _estimators(facts: Facts) -> Iterator[str]:
         path = f"centres.{name}"
         yield from _idle(path, table, not plan.labelled(name), unlabelled, "association_sigma")
         narrow = [fault for fault in plan.spec.faults.values() if fault.may_take_air_time]
-        acts = any(fault.matches(tracker, name) for fault in narrow for tracker in table.trackers)
+        acts = any(
+            fault.matches(tracker, name) for fault in narrow for tracker in plan.graph.direct(name)
+        )
         yield from _idle(path, table, acts, "under a `bit_rate`", "whole_reports")
+        heard = bool(plan.graph.listeners(name))
+        yield from _idle(path, table, heard, "where another centre lists this one", "share")
+        when = "to trackers and to centres that share tracks, not to what is relayed"
+        yield from _idle(path, table, bool(plan.graph.direct(name)), when, "pattern")
     for name, table in plan.spec.registrations.items():
         path, rotational = f"registrations.{name}", table.method == "rotational"
         yield from _idle(path, table, rotational, 'with method = "rotational"', "prior_sigma")

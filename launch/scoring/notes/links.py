@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ....nodes.tracker.choosing import HELD_BACK, LEFT_OUT, OFFERED
+from ....nodes.exchange.choosing import HELD_BACK, LEFT_OUT, OFFERED
 from ..loads import MOST_LOAD, channel_loads, fits
 from ..passes import Pass
 from .facts import Note, listed, named, percent
@@ -32,8 +32,8 @@ def _overloads(each: Pass) -> Iterator[str]:
 
 
 def _choices(each: Pass) -> Iterator[str]:
-    for centre, table in each.plan.spec.centres.items():
-        counters = [each.totals.counters.get(name, {}) for name in table.trackers]
+    for centre in each.plan.spec.centres:
+        counters = [each.totals.counters.get(name, {}) for name in each.plan.graph.direct(centre)]
         offered, left_out, held = (
             sum(own.get(kind + centre, 0) for own in counters)
             for kind in (OFFERED, LEFT_OUT, HELD_BACK)

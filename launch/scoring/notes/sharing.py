@@ -13,7 +13,12 @@ def of_sharing(passes: Sequence[Pass]) -> Iterator[Note]:
         for centre, table in plan.spec.centres.items():
             needs = plan.needs(centre).items()
             burdened = [f"{centre}.{rule}" for rule, own in needs if own != sent[centre]]
-            if burdened and size_matters(plan, centre) and not table.full_reports:
+            if (
+                burdened
+                and not plan.graph.relays(centre)
+                and size_matters(plan, centre)
+                and not table.full_reports
+            ):
                 yield Note(
                     f"The reports to {named(burdened)} also carried what other rules need, over "
                     "a link where size matters, so the figures are not those of each rule alone. "
@@ -21,12 +26,16 @@ def of_sharing(passes: Sequence[Pass]) -> Iterator[Note]:
                     warns=True,
                 )
     if len(passes) > 1:
+        plan = passes[0].plan
+        unlinked = len(plan.spec.centres) > 1 and not all(
+            map(plan.graph.is_linked, plan.spec.centres)
+        )
         yield Note(
             f"The rules would disturb each other, so they ran in {len(passes)} passes on the same "
             f"random numbers. Trackers and links are shown as in the first, with "
             f"{named(own_rules(0, passes)) or 'no rule'}."
             + " Each rule met the traffic of the other centres' first rules."
-            * (len(passes[0].plan.spec.centres) > 1)
+            * (len(own_rules(1, passes)) < len(passes[0].plan.spec.centres) or unlinked)
         )
 
 

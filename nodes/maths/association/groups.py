@@ -17,6 +17,7 @@ class Groups(NamedTuple):
 
     ids: Ints  # (groups,): of the fused tracks, rising
     members: Ints  # (groups, trackers): each tracker's id for the target, or ABSENT
+    support: Ints | None = None  # (groups, origins), in a loop of centres
 
 
 class Grouper(Protocol):

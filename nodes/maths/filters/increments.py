@@ -56,6 +56,21 @@ def first(track: Gaussian, prior_cov: Floats, dims: int) -> Increment:
     return Increment(about, matvec(prior, track.mean), matrix - prior)
 
 
+def nothing(about: Floats) -> Increment:
+    """No news."""
+    return Increment(about, np.zeros(about.shape), np.zeros((*about.shape, about.shape[1])))
+
+
+def added(total: Increment, more: Increment, weight: Floats) -> Increment:
+    """`total` with `more`, to the power of each row's `weight`."""
+    slope = more.slope - matvec(more.matrix, total.about - more.about)
+    return Increment(
+        total.about,
+        total.slope + weight[:, None] * slope,
+        total.matrix + weight[:, None, None] * more.matrix,
+    )
+
+
 def absorb(
     mixture: Mixture, increment: Increment, offset: Floats | None = None, G: Floats | None = None
 ) -> Mixture:

@@ -1,10 +1,13 @@
 """Rules by name."""
 
+from .channel import Channel
 from .chernoff import Chernoff
+from .consensus import Consensus
 from .cross_covariance import CrossCovariance
 from .information import Information, InformationAsPublished
 from .inside import Inside
 from .intersection import Intersection
+from .inverse_intersection import InverseIntersection
 from .naive import Naive
 from .oatfa import Oatfa
 from .rule import Rule
@@ -17,8 +20,12 @@ CONSISTENT: dict[str, type[Rule]] = {
     "ci": Intersection,
     "chernoff": Chernoff,
 }
-RULES = CONSISTENT | {
+AMONG_CENTRES: dict[str, type[Rule]] = {"consensus": Consensus, "channel": Channel}
+RULES = {
+    **CONSISTENT,
+    **AMONG_CENTRES,
     "oatfa": Oatfa,
+    "ici": InverseIntersection,
     "naive": Naive,
     "information-as-published": InformationAsPublished,
 }

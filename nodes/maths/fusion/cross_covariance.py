@@ -26,6 +26,7 @@ class CrossCovariance(Rule):
     """For linear trackers, the recursion of `inside` with one mode is exact and needs no data."""
 
     assumes = (
+        rule.ONLY_TRACKERS,
         rule.OPEN_TRACKERS,
         rule.SINGLE_MODE,
         rule.ANCHORED,

@@ -40,6 +40,11 @@ class Local(NamedTuple):
     looks: tuple[Look, ...] = ()
     starting: bool = False
     unsent: Ints | None = None  # for each row: the scans since its `hits`, in which it was left out
+    # Of a centre's report:
+    support: Ints | None = None  # (rows, origins): how long before `time` each last held the track
+    prior: Mixture | None = None
+    goes_on: Bools | None = None  # the rows that are their prior and this instant's news
+    receipt: tuple[int, int] | None = None
 
     def past_scans(self) -> Iterator[tuple[int, int]]:
         """(time, sensor) of the scans that the tracker took in, newest first."""

@@ -8,20 +8,23 @@ all the same if the gap is short and the tracker has one mode; else it starts ag
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import SECOND, Bools, Ints, put, squared_distance, stack, take
+from ..arrays import SECOND, Bools, put, squared_distance, stack, take
 from ..filters import imm, increments
 from ..filters.increments import Increment
 from ..filters.linearisation import too_close
 from ..filters.mixture import Gaussian, Mixture, alike, combine, per_mode
 from ..gates import GATE
 from . import rule
+from .differences import learnt, new_and_old
 from .evidence import FALLBACK, LEFT_OUT, Evidence, Local, News
 from .inside import Inside
 from .intersection import ci
-from .rule import Estimate, Rule
+from .recursive import Passed, Recursive
+from .rule import Estimate
 from .setup import Setup
 
 # A gap is short while the earlier report still holds this share of the later one's information.
@@ -39,7 +42,15 @@ def information(fused: Gaussian, new: list[Gaussian], old: list[Gaussian]) -> Ga
     return Gaussian(mixture.mean[:, 0], mixture.cov[:, 0])
 
 
-class Information(Rule):
+class Cycle(NamedTuple):
+    """The memory of `information`."""
+
+    time: int
+    mixture: Mixture
+    goes_on: Bools  # the rows that this fusion took through exactly one filter cycle
+
+
+class Information(Recursive):
     """The rule `information`: add what each tracker has learnt since its last report."""
 
     assumes = (
@@ -52,11 +63,23 @@ class Information(Rule):
         rule.HARD_DECISIONS,
     )
     needs = ("covariance", "modes", "history")
+    offers = frozenset({"history"})
     _gates = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._inside = None if Inside.unmet(setup) else Inside(setup)
+
+    def step(self, evidence: Evidence, memory: Cycle | None) -> Cycle | None:
+        mixture = self.fuse(evidence, memory and Estimate(memory.time, memory.mixture))
+        if mixture is None:
+            return None
+        exact = all(item.follows and item.local.time == evidence.time for item in evidence.news)
+        exact &= memory is not None or not any(item.before for item in evidence.news)
+        return Cycle(evidence.time, mixture, np.full(evidence.size, exact))
+
+    def passed_on(self, memory: Cycle, with_prior: bool) -> Passed:
+        return Passed(memory.mixture, memory.goes_on)
 
     def fuse(self, evidence: Evidence, previous: Estimate | None) -> Mixture | None:
         state, news = self._opening(evidence, previous)
@@ -86,7 +109,7 @@ class Information(Rule):
         """The track to go on from, which at first is a tracker's own, and what to add to it."""
         news = sorted(evidence.news, key=lambda item: (item.local.time, self._passive(item.local)))
         if previous is None and news and not (news[0].before or self._passive(news[0].local)):
-            return Estimate(news[0].local.time, self._adopt(news[0].local)), news[1:]
+            return Estimate(news[0].local.time, self._started(news[0])), news[1:]
         return previous, news
 
     def _add(self, state: Estimate, news: Sequence[News], evidence: Evidence) -> Mixture:
@@ -97,6 +120,17 @@ class Information(Rule):
 
     def _passive(self, local: Local) -> bool:
         return self.setup.trackers[local.tracker].model.angular
+
+    def _started(self, item: News) -> Mixture:
+        """From a tracker's report. A first one gives up its prior for that of the centres."""
+        mixture, common = self._adopt(item.local), self.setup.velocity_sigma
+        own = self.setup.trackers[item.local.tracker].velocity_sigma
+        if not item.follows or not common or common == own:
+            return mixture
+        change = increments.nothing(np.zeros(mixture.mean[:, 0].shape))
+        velocities = self.setup.model.layout.derivative(1)
+        change.matrix[:, velocities, velocities] = common**-2 - own**-2
+        return increments.absorb(mixture, change)
 
     def _adopt(self, local: Local) -> Mixture:
         if self.setup.trackers[local.tracker].model is self.setup.model:
@@ -119,9 +153,11 @@ class Information(Rule):
         before, local = item
         if self._passive(local) or (item.follows and (local.time >= time or before is None)):
             return True
-        if before is None or self.setup.trackers[local.tracker].model.modes > 1:
-            return False
-        shares, _ = increments.shrinkage(*self._pair(before, local, max(time, local.time)))
+        source = self.setup.trackers[local.tracker]
+        if before is None or source.model.modes > 1 or source.fusing:
+            return False  # a centre may have started again within the gap
+        pair = new_and_old(source, before, local, max(time, local.time))
+        shares, _ = increments.shrinkage(*pair)
         return (shares.mean(axis=1) >= _SHORT_GAP) & (shares.max(axis=1) <= _LOST_THREAD)
 
     def _advance(self, state: Estimate, time: int) -> Estimate:
@@ -152,31 +188,7 @@ class Information(Rule):
         return after if used.all() else put(state.mixture, used, take(after, used))
 
     def _increment(self, item: News, time: int) -> Increment:
-        before, local = item
-        if before is not None:
-            exact = item.follows or self.setup.trackers[local.tracker].model.linear
-            difference = increments.gained if exact else increments.gained_at_least_nothing
-            return difference(*self._pair(before, local, time))
-        tracker = self.setup.trackers[local.tracker]
-        if item.follows and local.time == time:
-            track, d = combine(local.mixture), tracker.model.layout.dims
-            _, prior = tracker.model.augment(
-                track.mean[:, :d], track.cov[:, :d, :d], tracker.velocity_sigma
-            )
-            return increments.first(track, prior, d)
-        return increments.whole(combine(self._predicted(local, [time])))
-
-    def _pair(self, before: Local, local: Local, time: int) -> tuple[Gaussian, Gaussian]:
-        """Both reports at `time`, in the later one's likeliest mode. Any mode would do."""
-        mode = local.mixture.log_prob.argmax(axis=1)
-        new, old = self._predicted(local, [time]), self._predicted(before, [local.time, time])
-        return _of_mode(new, mode), _of_mode(old, mode)
-
-    def _predicted(self, local: Local, times: Sequence[int]) -> Mixture:
-        model, mixture, since = self.setup.trackers[local.tracker].model, local.mixture, local.time
-        for time in times:
-            mixture, since = imm.predict(model, mixture, (time - since) / SECOND), time
-        return mixture
+        return learnt(self.setup.trackers[item.local.tracker], item, time)
 
 
 def _within_gate(before: Mixture, after: Mixture) -> Bools:
@@ -188,15 +200,11 @@ def _within_gate(before: Mixture, after: Mixture) -> Bools:
     return squared_distance(new - old, spread) < GATE[old.shape[1]]
 
 
-def _of_mode(mixture: Mixture, mode: Ints) -> Gaussian:
-    rows = np.arange(len(mode))
-    return Gaussian(mixture.mean[rows, mode], mixture.cov[rows, mode])
-
-
 class InformationAsPublished(Information):
     """Equations 19, 20 and 33-36 as printed, which add the whole passive track at every fusion."""
 
-    assumes = (rule.OPEN_TRACKERS, rule.SINGLE_MODE, *Information.assumes)
+    assumes = (rule.ONLY_TRACKERS, rule.OPEN_TRACKERS, rule.SINGLE_MODE, *Information.assumes)
+    offers = frozenset()
     _gates = False
 
     def __init__(self, setup: Setup) -> None:

@@ -77,6 +77,7 @@ class Inside(Rule):
     """The rule `inside`: the best linear estimate from all trackers' mode estimates."""
 
     assumes = (
+        rule.ONLY_TRACKERS,
         rule.OPEN_TRACKERS,
         rule.CARTESIAN,
         rule.ONE_MODEL,

@@ -66,6 +66,7 @@ class Oatfa(Rule):
     """The rule `oatfa`: the centre's IMM runs on the trackers' innovations and is fed back."""
 
     assumes = (
+        rule.ONLY_TRACKERS,
         rule.OPEN_TRACKERS,
         rule.CARTESIAN,
         rule.ONE_MODEL,

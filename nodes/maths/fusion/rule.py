@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 from ..filters.mixture import Gaussian, Mixture
 from ..plugin import Assumption, Plugin
 from .evidence import Evidence
-from .setup import Setup
+from .setup import Setup, Source
 
 
 class Estimate(NamedTuple):
@@ -32,6 +32,10 @@ class Rule(Plugin):
         """
         raise NotImplementedError(f"{type(self).__name__} must define fuse(evidence, previous)")
 
+    def needs_of(self, source: Source) -> Sequence[str]:
+        """What the reports of one source must carry."""
+        return self.needs
+
 
 def _own_sensors(setup: Setup) -> bool:
     names = [name for tracker in setup.trackers for name in tracker.behind]
@@ -39,7 +43,8 @@ def _own_sensors(setup: Setup) -> bool:
 
 
 OPEN_TRACKERS = Assumption(
-    "every tracker tells which scans went into its tracks, as files and users' trackers do not",
+    "every source tells which scans went into its tracks, as files, users' trackers and centres "
+    "with another rule do not",
     lambda s: all("history" in t.offers for t in s.trackers),
 )
 CARTESIAN = Assumption(
@@ -72,7 +77,14 @@ LINEAR_SENSORS = Assumption(
     "every sensor measures position, with a fixed covariance",
     lambda s: all(sensor.linear for t in s.trackers for sensor in t.sensors),
 )
-OWN_SENSORS = Assumption("no two trackers share a sensor", _own_sensors)
+OWN_SENSORS = Assumption("no sensor's information reaches the centre twice", _own_sensors)
+TREE = Assumption(
+    "the links form a tree, so that no sensor's information comes by two paths", lambda s: s.tree
+)
+ONLY_TRACKERS = Assumption(
+    "it gets trackers' own reports, as share = \"reports\" relays them, and no centre's tracks",
+    lambda s: not any(t.fusing for t in s.trackers),
+)
 PLAIN_FILTERS = Assumption(
     "the trackers run the plain IMM or Kalman filter, with one measurement noise",
     lambda s: all(t.standard for t in s.trackers),

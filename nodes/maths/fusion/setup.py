@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..filters.filter import Filter
 from ..models.model import Model
@@ -12,6 +13,15 @@ from ..models.sightline import Sightline
 NEEDS = ("covariance", "modes", "history", "innovations")
 # What any source of tracks can send. One that has no modes sends its track for each of the model's.
 OUTSIDE = frozenset({"covariance", "modes"})
+PRIOR = "prior"  # what a centre can send besides: each track as it was before this instant's news
+
+
+class Fusing(NamedTuple):
+    """What is known of a source that is itself a centre."""
+
+    behind: tuple[str, ...]  # the sensors whose errors are in its tracks
+    first_hand: tuple[str, ...]  # those of them that reach it within the instant, and by no loop
+    peer: bool  # it is in a loop with the centre that hears it
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +38,19 @@ class Source:
     velocity_sigma: float = 0.0  # of a track's first point
     standard: bool = False  # it runs the plain IMM on `model`, with the sensors' own noise
     hard_decisions: bool = False  # each update uses one detection or none
+    fusing: Fusing | None = None  # None for a tracker
 
     @property
     def behind(self) -> list[str]:
-        """The sensors whose errors are in its tracks."""
-        return [name for sensor in self.sensors for name in sensor.inputs or [sensor.name]]
+        """The sensors whose errors are in its tracks. A log stands for its own."""
+        if self.fusing:
+            return list(self.fusing.behind)
+        return [name for s in self.sensors for name in s.inputs or [s.name]] or [self.name]
+
+    @property
+    def first_hand(self) -> list[str]:
+        """The sensors whose newest scans are in its reports."""
+        return list(self.fusing.first_hand) if self.fusing else self.behind
 
     @functools.cached_property
     def sightline(self) -> Sightline | None:
@@ -44,11 +62,16 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """`shared_history` holds when every scan updates every row, as it does with no misses."""
+    """`shared_history` holds when every scan updates every row, as it does with no misses.
+
+    In a `tree` all information comes by one path, but for what a neighbour hands straight back.
+    """
 
     model: Model
     trackers: tuple[Source, ...]
     shared_history: bool = True
+    tree: bool = True
+    velocity_sigma: float | None = None  # of a new track, where other centres count on it
 
     @functools.cached_property
     def one_model(self) -> bool:

@@ -1,14 +1,14 @@
-"""The sending side of every kind of tracker node: reports to its centres, tracks to scoring."""
+"""The sending side of every source of tracks: reports to its centres, tracks to scoring."""
 
 import dataclasses
 from collections import Counter
 from collections.abc import Callable, Sequence
 
 from ...bus.protocol.messages import Body, Report, Request, Tracks
-from ..exchange import streams
 from ..maths.arrays import Ints
 from ..maths.filters.mixture import Gaussian, Mixture, alike
 from ..maths.fusion.setup import Source
+from . import streams
 from .reports import Outlet
 
 Outbox = list[tuple[str, Body]]

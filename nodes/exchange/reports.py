@@ -1,4 +1,4 @@
-"""A tracker's reports to one centre, cut down to what the centre's rules need."""
+"""A source's reports to one centre, cut down to what the centre's rules need."""
 
 import bisect
 from collections import Counter, deque
@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ...bus.node import Topic
 from ...bus.protocol import wire
 from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Message, Report
-from ..exchange.triggers import Trigger
 from ..maths.filters.mixture import Mixture, merged
 from .choosing import Chooser
+from .triggers import Trigger
 
 _STRETCHES = 16  # per sensor: how many evenly spaced stretches of scans a report lists
 _TIMES = 1024
@@ -47,6 +49,33 @@ class ScanHistory:
                 self.stretches[-1] = (time, time - newest, count + 1)
                 return
         self.stretches.append((time, 0, 1))
+
+
+def cut(whole: Report, needs: frozenset[str], rounded: bool = False) -> Report:
+    """With no more than `needs`. If it is to be `rounded`, a covariance goes along to say how."""
+    mean, cov, history = whole.mean, whole.cov, "history" in needs
+    if "modes" not in needs and not whole.with_prior and mean.shape[1] > 1:
+        spread = np.zeros((*mean.shape, mean.shape[-1])) if cov is None else cov
+        mean, cov, _ = merged(Mixture(mean, spread, whole.log_prob))
+    return Report(
+        whole.time,
+        whole.ids,
+        mean,
+        whole.log_prob,
+        cov if "covariance" in needs else None,
+        whole.scans,
+        whole.basis if history else None,
+        whole.history if history else None,
+        whole.hits if history or whole.with_prior else None,
+        whole.innovations if "innovations" in needs else None,
+        whole.request,
+        whole.starting,
+        whole.kept,
+        cov if rounded and "covariance" not in needs else None,
+        support=whole.support,
+        with_prior=whole.with_prior,
+        receipt=whole.receipt,
+    )
 
 
 @dataclass
@@ -89,25 +118,7 @@ class Outlet:
         return report
 
     def _cut(self, whole: Report, needs: frozenset[str]) -> Report:
-        mean, cov, history = whole.mean, whole.cov, "history" in needs
-        if "modes" not in needs and cov is not None:
-            mean, cov, _ = merged(Mixture(mean, cov, whole.log_prob))
-        return Report(
-            whole.time,
-            whole.ids,
-            mean,
-            whole.log_prob,
-            cov if "covariance" in needs else None,
-            whole.scans,
-            whole.basis if history else None,
-            whole.history if history else None,
-            whole.hits if history else None,
-            whole.innovations if "innovations" in needs else None,
-            whole.request,
-            whole.starting,
-            whole.kept,
-            cov if self._compact and "covariance" not in needs else None,
-        )
+        return cut(whole, needs, rounded=self._compact is not None)
 
     def _spare_bytes(self, whole: Report, sent: int) -> Counter[str]:
         return Counter(

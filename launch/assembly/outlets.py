@@ -1,0 +1,33 @@
+"""The sending ends of a source's links, one for each centre that hears it."""
+
+import functools
+from collections.abc import Sequence
+
+from ...bus.node import Batch
+from ...nodes.exchange import streams
+from ...nodes.exchange.reports import Outlet
+from .plan import Plan
+from .shares import build_chooser
+from .wiring import build_wiring, sent_needs, tells_hits
+
+_wiring_of = functools.lru_cache(maxsize=1)(build_wiring)  # for all nodes and batches of a pass
+
+
+def build_outlets(plan: Plan, name: str, centres: Sequence[str], batch: Batch) -> list[Outlet]:
+    """Of a tracker, or of a centre that shares its tracks."""
+    wiring = _wiring_of(plan)
+    topics = {topic.stream: topic for topic in wiring.published_by(name)}
+    every = plan.timing.report_every(name)
+    return [
+        Outlet(
+            centre,
+            topics[streams.reports(centre)],
+            plan.patterns[centre].trigger(plan.source(centre, name), every),
+            sent_needs(plan, centre, name),
+            {} if plan.graph.relays(centre) else plan.needs(centre, name),
+            batch.runs,
+            per_row_history=tells_hits(plan, centre),
+            chooser=build_chooser(plan, wiring, name, centre),
+        )
+        for centre in centres
+    ]

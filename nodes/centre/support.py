@@ -1,0 +1,90 @@
+"""What keeps a track alive in a loop of centres, where every track comes back as an echo.
+
+An origin is a source that feeds the loop from outside. Each fused track tells how long ago each
+origin last held it. An echo cannot make that any younger, so a track that all origins have dropped
+runs out everywhere. And two tracks in one place are one target, unless an origin held both at once.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..maths.arrays import Bools, Ints, all_but, squared_distance, take
+from ..maths.association.groups import ABSENT, Grouper, Groups
+from ..maths.association.pairs import Edges, assign, near
+from ..maths.fusion.evidence import Evidence
+from ..maths.gates import GATE
+
+_NONE = -1
+_MOST_CANDIDATES = 8
+
+
+class Supported:
+    """`grouper`, less the groups that no origin has held within `lifetime`.
+
+    `columns` gives the place of each source that is an origin; with labels they share one. Stamps
+    within `tolerance` count as the same.
+    """
+
+    def __init__(
+        self,
+        grouper: Grouper,
+        columns: Mapping[int, int],
+        width: int,
+        lifetime: int,
+        tolerance: int,
+    ) -> None:
+        self._grouper, self._columns, self._width = grouper, columns, width
+        self._lifetime, self._tolerance = lifetime, tolerance
+
+    def group(self, evidence: Evidence) -> Groups:
+        groups = self._grouper.group(evidence)
+        ages = self._ages(evidence, groups)
+        if not (alive := (ages <= self._lifetime).any(axis=1)).all():
+            groups, ages = take(groups, alive), ages[alive]
+        if self._width > 1 and len(groups.ids):
+            groups, ages = self._merged(evidence, groups, ages)
+        return groups._replace(support=np.where(ages <= self._lifetime, ages, _NONE))
+
+    def _ages(self, evidence: Evidence, groups: Groups) -> Ints:
+        ages = np.full((len(groups.ids), self._width), self._lifetime + 1)
+        for local in evidence.held:
+            rows = np.flatnonzero(groups.members[:, local.tracker] != ABSENT)
+            waited = evidence.time - local.time
+            if local.support is not None:
+                told = local.support[local.ids.searchsorted(groups.members[rows, local.tracker])]
+                ages[rows] = np.minimum(ages[rows], np.where(told < 0, ages[rows], told + waited))
+            elif (column := self._columns.get(local.tracker)) is not None:
+                ages[rows, column] = np.minimum(ages[rows, column], waited)
+        return ages
+
+    def _merged(self, evidence: Evidence, groups: Groups, ages: Ints) -> tuple[Groups, Ints]:
+        """A track that once failed to pair with its twin would pair with its own echo for ever."""
+        elder, younger = self._twins(evidence, groups, ages)
+        if not len(elder):
+            return groups, ages
+        members, ages = groups.members.copy(), ages.copy()
+        members[elder] = np.where(members[elder] == ABSENT, members[younger], members[elder])
+        ages[elder] = np.minimum(ages[elder], ages[younger])
+        kept = all_but(younger, len(members))
+        return take(Groups(groups.ids, members), kept), ages[kept]
+
+    def _twins(self, evidence: Evidence, groups: Groups, ages: Ints) -> Edges:
+        d, count = evidence.setup.model.layout.dims, len(groups.ids)
+        mean, cov = np.empty((count, 2 * d)), np.full((count, 2 * d, 2 * d), np.inf)
+        for local, track in zip(evidence.held, evidence.gaussians, strict=True):  # the surest
+            rows = np.flatnonzero(groups.members[:, local.tracker] != ABSENT)
+            x, P = take(track, local.ids.searchsorted(groups.members[rows, local.tracker]))
+            surer = P[:, :d, :d].trace(0, 1, 2) < cov[rows, :d, :d].trace(0, 1, 2)
+            mean[rows[surer]], cov[rows[surer]] = x[surer, : 2 * d], P[surer, : 2 * d, : 2 * d]
+        reach = np.sqrt(2 * GATE[2 * d] * cov[:, :d, :d].trace(0, 1, 2))
+        i, j = near(mean[:, :d], groups.ids, mean[:, :d], groups.ids, reach, _MOST_CANDIDATES)
+        edges = Edges(*np.unique(np.sort([i[i != j], j[i != j]], axis=0), axis=1))
+        i, j = edges = take(edges, ~self._held_at_once(ages[edges.i], ages[edges.j]))
+        gain = GATE[2 * d] - squared_distance(mean[i] - mean[j], cov[i] + cov[j])
+        edges = take(edges, assign(edges, gain))
+        return take(edges, ~np.isin(edges.i, edges.j))  # the rest of a chain waits a fusion
+
+    def _held_at_once(self, a: Ints, b: Ints) -> Bools:
+        both = (a <= self._lifetime) & (b <= self._lifetime)
+        return (both & (np.abs(a - b) <= self._tolerance)).any(axis=1)
