@@ -1,4 +1,4 @@
-"""Every rule on every topology of four peers, as a Markdown table: `python topologies.py [RUNS]`."""
+"""Every rule on every topology of four peers, as a table: `python topologies.py [RUNS]`."""
 
 import math
 import sys

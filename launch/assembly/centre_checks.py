@@ -12,7 +12,7 @@ from .plan import Plan
 
 
 def check_centres(plan: Plan) -> None:
-    """What a centre can tell others depends on its rule, so linked ones are checked pass by pass."""
+    """What a centre can tell depends on its rule, so linked ones are checked pass by pass."""
     linked = [name for name in plan.spec.centres if plan.graph.is_linked(name)]
     for name in plan.spec.centres:
         (_check_links if name in linked else _check_rules)(plan, name)

@@ -59,7 +59,7 @@ def test_a_built_in_warns_only_of_a_rule_that_counts_twice(name):
     runs = 1 if name == "adaptive-revisit" else 3
     summary = summary_of(name, {"runs": runs} | ({} if "bias" in name else {"duration": 30}))
     assert all("by design" in warning for warning in summary["warnings"])
-    assert bool(summary["warnings"]) == (name == "radar-eo-imf")
+    assert bool(summary["warnings"]) == (name in ("radar-eo-imf", "mesh"))
 
 
 @pytest.mark.parametrize(

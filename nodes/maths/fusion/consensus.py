@@ -51,7 +51,7 @@ def opened(time: int, prior: Mixture) -> Instant:
 
 
 def product(mixtures: Sequence[Mixture], powers: Floats) -> Mixture:
-    """Mode by mode, of densities to the `powers` (mixtures, rows), and likewise of probabilities."""
+    """Mode by mode, of densities and of probabilities, to the `powers` (mixtures, rows)."""
     mean, cov, log_prob = (np.array(part) for part in zip(*mixtures, strict=True))
     count, rows, modes, n = mean.shape
     information = powers[..., None, None, None] * inverted(cov)
