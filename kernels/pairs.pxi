@@ -1,4 +1,4 @@
-# Gating and assignment: nodes/maths/association/pairs.py and gating.py.
+# Gating and assignment: nodes/maths/pairs.py and gating.py.
 
 cdef inline ndarray indices(Int count):
     return empty((count,), cnp.NPY_INT64)

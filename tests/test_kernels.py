@@ -12,13 +12,13 @@ import trackbus.bus.protocol.fields
 import trackbus.nodes.maths.association.gating  # noqa: F401  (these register their kernels)
 from support import TRACKBUS
 from trackbus import kernels
-from trackbus.nodes.maths.association.pairs import Edges
 from trackbus.nodes.maths.filters.increments import Increment
 from trackbus.nodes.maths.filters.mixture import Mixture
 from trackbus.nodes.maths.fusion import joint
 from trackbus.nodes.maths.fusion.chernoff import prepared
 from trackbus.nodes.maths.fusion.inside import Line
 from trackbus.nodes.maths.models.model import Linear
+from trackbus.nodes.maths.pairs import Edges
 
 EXCUSED = not kernels.native and os.environ.get("TRACKBUS_KERNELS") != "compiled"
 pytestmark = pytest.mark.skipif(EXCUSED, reason=kernels.WHY_NOT_COMPILED)

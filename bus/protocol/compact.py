@@ -19,6 +19,7 @@ _NUMBER_MASK = 2**RUN_SHIFT - 1
 _ANY = Integer(-(2**63))
 _BYTES = Plain(bytes)
 _WORD = 8  # bytes of a float64 or an int64
+_DOUBT_STEPS = 8  # of the byte for an existence, in each halving of what it lacks of 1
 _AGE = 2  # bytes of an age in `support`: the upper half of a float32, rounded up
 
 
@@ -51,6 +52,8 @@ class Form(enum.IntFlag):
     INNOVATIONS = enum.auto()
     SERIAL = enum.auto()
     KEPT = enum.auto()
+    EXISTENCE = enum.auto()
+    STATIONS = enum.auto()
     SUPPORT = enum.auto()
     PRIOR = enum.auto()
     RECEIPT = enum.auto()
@@ -108,6 +111,9 @@ def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], li
             for i in report.innovations
         ]
         words += [item.value.astype("<f8").tobytes() for item in report.innovations]
+    if report.existence is not None:
+        doubt = -_DOUBT_STEPS * np.log2(np.maximum(1 - report.existence, 2.0**-30))
+        words.append(np.floor(doubt).astype("u1").tobytes())
     if report.support is not None:
         bits = report.support.astype("<f4").view("<u4")
         words.append((bits + 0xFFFF >> 16).astype("<u2").tobytes())
@@ -117,6 +123,7 @@ def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], li
         Form.HISTORY: history,
         Form.REQUEST: None if report.request is None else _short(report.request - report.time),
         Form.INNOVATIONS: innovations,
+        Form.STATIONS: None if report.stations is None else report.stations.astype("<f8").tobytes(),
         Form.RECEIPT: report.receipt and [_short(report.receipt[0]), report.receipt[1]],
         Form.LIFE: report.life,
         Form.KEPT: None if report.kept is None else (report.kept & _NUMBER_MASK).tolist(),
@@ -124,6 +131,7 @@ def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], li
     present = {flag: item for flag, item in optional.items() if item is not None}
     form = sum(present) | Form.STARTING * report.starting | Form.HITS * (report.hits is not None)
     form |= Form.SUPPORT * (report.support is not None) | Form.PRIOR * report.with_prior
+    form |= Form.EXISTENCE * (report.existence is not None)
     fine = compact.thin or _is_differenced(report)
     return Form(form | Form.FINE * fine), list(present.values()), words
 
@@ -238,6 +246,11 @@ def _expand_optional(
         raw["innovations"] = tuple(_expand_innovation(scan, rows, data, sizes) for scan in scans)
     if Form.SERIAL in form:
         raw["serial"] = _next(rest)
+    if Form.EXISTENCE in form:
+        doubt = np.frombuffer(data.take(rows), "u1") / _DOUBT_STEPS
+        raw["existence"] = fields.Array().pack(1 - np.exp2(-doubt))
+    if Form.STATIONS in form:
+        raw["stations"] = (sizes.get("sensors", 0), sizes.get("dims", 0)), _next(rest)
     if Form.SUPPORT in form:
         shape = rows, sizes.get("origins", 0)
         halves = np.frombuffer(data.take(shape[0] * shape[1] * _AGE), "<u2")
@@ -314,11 +327,12 @@ def bytes_beyond_one_run(items: tuple[Any, ...], body: Report | Tracks, runs: in
     numbers, data = np.array(items[5], np.int64), items[6]
     if not len(numbers):
         return 0
-    exact, words, ages = numbers < 0, 0, 0
+    exact, words, more = numbers < 0, 0, 0
     if isinstance(body, Report):
         words = (body.hits is not None) + sum(i.value.shape[1] for i in body.innovations or ())
-        ages = 0 if body.support is None else body.support.shape[1]
-    row_bytes = np.full(len(numbers), _WORD * words + _AGE * ages)
+        more = 0 if body.support is None else _AGE * body.support.shape[1]
+        more += body.existence is not None
+    row_bytes = np.full(len(numbers), _WORD * words + more)
     row_bytes[exact] += _WORD * _exact_rows(body, exact).shape[1]
     row_bytes[~exact] += (len(data) - row_bytes.sum()) // max(1, (~exact).sum())
     kept = _kept(body)

@@ -143,6 +143,22 @@ class Ids(Bits):
             raise Rejected("ids", "ids must rise from row to row")
 
 
+class Ages(Bits):
+    """Times before a message's stamp."""
+
+    def check(self, value: NDArray[Any]) -> None:
+        if value.min(initial=0) < 0:
+            raise Rejected("future", "an age is negative")
+
+
+class Probabilities(Array):
+    """Each from 0 to 1."""
+
+    def check(self, value: NDArray[Any]) -> None:
+        if not 0 <= value.min(initial=0) <= value.max(initial=0) <= 1:
+            raise Rejected("probabilities", "a probability must be from 0 to 1")
+
+
 class LogProbabilities(Array):
     """Mode probabilities as logarithms; each row must sum to 1."""
 

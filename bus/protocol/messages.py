@@ -23,6 +23,7 @@ class Measurements:
     value: Floats  # (rows, m)
     cov: Floats | None = None  # (rows, m, m), where it is not the sensor's stated noise
     origin: Floats | None = None  # (dims,), where the sensor moves
+    age: Ints | None = None  # (rows,): how long before `time` a rotating beam passed each
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,8 @@ class Report:
     starting: bool = False  # velocities are still unknown
     kept: Ints | None = None  # the ids of tracks that live on, and were left out to save bits
     unsent_cov: Floats | None = None  # in place of `cov`: how finely the compact form must round
+    existence: Floats | None = None  # (rows,): the probability that each track is of a target
+    stations: Floats | None = None  # (sensors, dims): where the sensors last stood, if any moves
     # The rest is for what centres tell each other.
     origin: str | None = None  # the tracker whose report this is, if the sender only relays it
     life: int | None = None  # that tracker's incarnation

@@ -105,6 +105,7 @@ _MAPS: dict[type, _Map] = {
         value=Array("rows", "m"),
         cov=Covariance("rows", side="m"),
         origin=Array("dims"),
+        age=fields.Ages("rows"),
     ),
     Report: _Map(
         Report,
@@ -119,6 +120,8 @@ _MAPS: dict[type, _Map] = {
         request=_TIME,
         starting=Plain(bool),
         kept=fields.Ids("kept"),
+        existence=fields.Probabilities("rows"),
+        stations=Array("sensors", "dims"),
         origin=Plain(str),
         life=_COUNT,
         support=fields.Bits("rows", "origins"),

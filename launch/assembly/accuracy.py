@@ -12,9 +12,10 @@ import numpy as np
 from ...bus.clock import to_seconds
 from ...nodes.maths.arrays import Floats
 from ...nodes.maths.models.model import Model
-from ..scenario.nodes import Sensor
+from ..scenario.nodes import AIRSPACE, Sensor
 from .models import build_legs
 from .plan import Plan
+from .sites import start_of
 
 _SCANS = 20  # a track's age: settled, but not so old that a still target has no error at all
 
@@ -24,7 +25,7 @@ def sensor_at(plan: Plan, name: str, time: float) -> Floats:
     table, start = plan.spec.sensors[name], plan.sensors[name].position
     if not table.velocity:
         return start
-    return build_legs(table.legs, np.append(start, table.velocity)[None]).at(time)[0, : plan.dims]
+    return build_legs(table.legs, start_of(plan.spec, table)[None]).at(time)[0, : plan.dims]
 
 
 def expected_error(plan: Plan, node: str, ranges: Mapping[str, float], delay: float = 0.0) -> float:
@@ -76,7 +77,11 @@ def _of_tracker(
         sigmas = _sigmas(sensor, plan.dims, min(ranges[key], sensor.max_range or math.inf))
         if not locating:
             sigmas.append(max(sigmas, default=0.0) * _dilution(plan, sensors, ranges[key]))
-        errors.append(math.sqrt(sum(_variance(sigma, q, period, age) for sigma in sigmas)))
+        variance = sum(_variance(sigma, q, period, age) for sigma in sigmas)
+        if locating and plan.sensors[key].measure.guesses:  # it may never learn the height
+            low, high = sensor.heights or AIRSPACE
+            variance += (high - low) ** 2 / 12
+        errors.append(math.sqrt(variance))
         if not (sensor.max_range or sensor.field_of_view):
             everywhere.append(errors[-1])
     return math.hypot(min(everywhere, default=max(errors)), table.revisit_sigma or 0.0)

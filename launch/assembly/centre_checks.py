@@ -10,6 +10,8 @@ from ..scenario.base import Mistake
 from .passes import passes_of, with_rules
 from .plan import Plan
 
+_MOST_ALIGNED = 64  # sources, whose offsets fill an axis of a message
+
 
 def check_centres(plan: Plan) -> None:
     """What a centre can tell depends on its rule, so linked ones are checked pass by pass."""
@@ -53,6 +55,8 @@ def _check_rules(plan: Plan, centre: str) -> None:
     setup = plan.setups[centre]
     if not plan.labelled(centre) and any(source.model.angular for source in setup.trackers):
         raise Mistake(f"centres.{centre}.trackers", "tracks of angles can be fused only by label")
+    if plan.spec.centres[centre].align:
+        _check_alignment(plan, centre)
     for name, rule in plan.rules(centre).items():
         if unmet := rule.unmet(setup):
             if unmet in (OWN_SENSORS, TREE):
@@ -64,13 +68,30 @@ def _check_rules(plan: Plan, centre: str) -> None:
             _check_feedback(plan, centre, name)
 
 
+def _check_alignment(plan: Plan, centre: str) -> None:
+    sources, problem = plan.setups[centre].trackers, None
+    if not 2 <= len(sources) <= _MOST_ALIGNED:
+        problem = f"needs from 2 to {_MOST_ALIGNED} sources"
+    elif any(source.model.angular for source in sources):
+        problem = "needs Cartesian tracks"
+    elif any(source.fusing and source.fusing.peer for source in sources):
+        problem = "cannot work in a loop, where neighbours' tracks hold the centre's own"
+    elif any(rule.feedback for rule in plan.rules(centre).values()):
+        problem = "cannot work with feedback, which pulls the trackers together"
+    elif not (plan.labelled(centre) or plan.spec.centres[centre].association_sigma):
+        problem = "needs an `association_sigma` about as large as the offset, to find the pairs"
+    if problem:
+        raise Mistake(f"centres.{centre}.align", problem)
+
+
 def _advice(plan: Plan, centre: str) -> str:
     if plan.graph.is_linked(centre):
         rules = AMONG_CENTRES | CONSISTENT
         fitting = [name for name, kind in rules.items() if _fits_all(plan, name, kind)]
     else:
         fitting = [name for name, kind in CONSISTENT.items() if not kind.unmet(plan.setups[centre])]
-    return f"Rules that fit: {', '.join(fitting)}" if fitting else "No consistent rule fits"
+    where = ", at all linked centres together" * plan.graph.is_linked(centre)
+    return f"Rules that fit{where}: {', '.join(fitting)}" if fitting else "No consistent rule fits"
 
 
 def _fits_all(plan: Plan, name: str, kind: type[Rule]) -> bool:

@@ -1,7 +1,11 @@
 """Fresh centre nodes."""
 
+from collections import Counter
+
 from ...bus.node import Batch
-from ...nodes.centre.node import Centre, Links
+from ...nodes.centre.alignment import Alignment
+from ...nodes.centre.existence import Existence
+from ...nodes.centre.node import Centre, Links, Matching
 from ...nodes.centre.relaying import Onward, Relaying
 from ...nodes.centre.sharing import Pace, Sharing
 from ...nodes.centre.support import Supported
@@ -11,31 +15,36 @@ from ...nodes.maths.association.matching import ByState
 from ...nodes.maths.fusion.rule import Rule
 from .outlets import build_outlets
 from .plan import Plan
-from .wiring import sent_needs, support_width
+from .wiring import own_needs, sent_needs, support_width
+
+_ANY_OFFSET = 1e4  # m: where labels pair the tracks, an offset may be of any size
 
 
 def build_centre(plan: Plan, name: str, batch: Batch) -> Centre:
     """The node behind a table of `centres`."""
     rules = {f"{name}.{key}": rule for key, rule in plan.make_rules(name).items()}
-    links = Links(len(plan.graph.scheduled(name)))
+    links, counters = Links(len(plan.graph.scheduled(name))), Counter[str]()
     if plan.graph.relays(name):
         links = links._replace(relaying=_relaying(plan, name))
     elif plan.graph.listeners(name):
         [rule] = rules.values()  # as linked centres have in any pass
-        links = links._replace(sharing=_sharing(plan, name, rule, batch))
+        links = links._replace(sharing=_sharing(plan, name, rule, batch, counters))
     schedule = plan.patterns[name].schedule()
-    return Centre(plan.setups[name], rules, schedule, _grouper(plan, name, batch), links)
+    alignment = _alignment(plan, name, batch)
+    grouper = _grouper(plan, name, batch, alignment)
+    matching = Matching(grouper, _existence(plan, name, counters), alignment)
+    return Centre(plan.setups[name], rules, schedule, matching, links, counters)
 
 
-def _sharing(plan: Plan, name: str, rule: Rule, batch: Batch) -> Sharing:
+def _sharing(plan: Plan, name: str, rule: Rule, batch: Batch, counters: Counter[str]) -> Sharing:
     loop, timing = plan.graph.loop(name), plan.timing
     pace = Pace(timing.between_updates(name), timing.silence(name)) if loop else Pace(0, 0)
     outlets = build_outlets(plan, name, plan.graph.listeners(name), batch)
-    return Sharing(name, rule, outlets, loop, pace)
+    return Sharing(name, rule, outlets, loop, pace, counters)
 
 
 def _relaying(plan: Plan, name: str) -> Relaying:
-    needs = {centre: sent_needs(plan, centre) for centre in plan.graph.listeners(name)}
+    needs = {to: sent_needs(plan, to) | own_needs(plan, to) for to in plan.graph.listeners(name)}
     return Relaying(
         {
             tracker: [Onward(to, streams.relayed(to, tracker), needs[to]) for to in needs]
@@ -44,13 +53,14 @@ def _relaying(plan: Plan, name: str) -> Relaying:
     )
 
 
-def _grouper(plan: Plan, name: str, batch: Batch) -> Grouper:
+def _grouper(plan: Plan, name: str, batch: Batch, alignment: Alignment | None) -> Grouper:
     table, timing, sources = plan.spec.centres[name], plan.timing, plan.setups[name].trackers
     forget_after = timing.forget_after(name)
     if plan.labelled(name):
         grouper = ByLabel(forget_after, keeps_members=table.forget_after is None)
     else:
-        grouper = ByState(batch.indices, table.association_sigma, forget_after)
+        slack = alignment.slack if alignment else lambda _: table.association_sigma**2 / 2
+        grouper = ByState(batch.indices, slack, forget_after)
     if table.share == "reports" and not any(s.fusing and s.fusing.peer for s in sources):
         return grouper  # no track of its own goes round, and no other's comes
     if not plan.graph.loop(name):
@@ -63,3 +73,28 @@ def _grouper(plan: Plan, name: str, batch: Batch) -> Grouper:
     }
     tolerance = min(map(timing.between_updates, origins)) // 2
     return Supported(grouper, columns, width, timing.lifetime(name), tolerance)
+
+
+def _existence(plan: Plan, name: str, counters: Counter[str]) -> Existence | None:
+    """A recorded sensor's view is known only if the scenario bounds it."""
+    if not (confirm := plan.confirm(name)):
+        return None
+    spec = plan.spec
+    witnesses = [
+        index
+        for index, source in enumerate(plan.setups[name].trackers)
+        if source.sensors
+        and all(
+            sensor.name in spec.sensors
+            and (sensor.exhaustive or spec.sensors[sensor.name].max_range)
+            for sensor in source.sensors
+            if sensor.measure.locates
+        )
+    ]
+    return Existence(witnesses, confirm, plan.timing.forget_after(name), counters)
+
+
+def _alignment(plan: Plan, name: str, batch: Batch) -> Alignment | None:
+    table = plan.spec.centres[name]
+    sigma = table.association_sigma or _ANY_OFFSET
+    return Alignment(plan.setups[name], batch.indices, sigma) if table.align else None

@@ -13,6 +13,7 @@ from ..scenario.base import MAX_MAGNITUDE
 from .accuracy import expected_error, sensor_at
 from .models import build_legs
 from .plan import USUAL_CUTOFF, Plan
+from .sites import start_of
 
 # The usual cut-off serves for expected errors between these, in metres. At 2.5 times the RMS
 # error it trims 1% of errors or fewer. Beyond 500 times, a single miss in 500 instants adds more
@@ -52,20 +53,20 @@ def _ranges(plan: Plan) -> dict[str, float]:
             samples = plan.data.truth(name)
             rows = slice(None, None, len(samples.time) // _SAMPLES + 1)
             times = (samples.time[rows] - (spec.time_origin_ns or 0)) / SECOND
-            positions, stray = samples.local(spec.geodetic_origin)[rows], 0.0
+            positions, stray = samples.local(spec.globe)[rows], 0.0
         else:
             life = max(0.0, min(target.end or math.inf, spec.duration or 0.0) - target.start)
-            start = np.array([[*(target.position or ()), *(target.velocity or [0.0] * d)]])
+            start = start_of(spec, target)[None]
             path, ages = build_legs(target.legs, start), np.linspace(0, life, _SAMPLES)
             times, positions = target.start + ages, np.array([path.at(t)[0, :d] for t in ages])
             q = max(mode.q for mode in spec.models[target.model].modes) if target.model else 0.0
             wander = math.sqrt(q * life**3 / 3)
-            stray = math.hypot(target.spread, target.velocity_spread * life, wander)
+            stray = math.hypot(np.max(target.spread), np.max(target.velocity_spread) * life, wander)
         for sensor in spec.sensors:
             origins = np.array([sensor_at(plan, sensor, time) for time in times]).reshape(-1, d)
             distance = float(np.linalg.norm(positions - origins, axis=1).max(initial=0.0))
             ranges[sensor] = max(ranges[sensor], distance + stray)
     for name, sensor in spec.sensors.items():
-        if "sensor_x" in sensor.columns and plan.sensors[name].measure.names[0] == "range":
+        if sensor.file and sensor.moves and plan.sensors[name].measure.names[0] == "range":
             ranges[name] = float(plan.data.measurements(name).values[:, 0].max(initial=0.0))
     return ranges

@@ -39,8 +39,9 @@ class DataFiles:
             sensor.measurement(dims).names,
             dims,
             sensor.sigma,
-            labelled=False if sensor.clutter or sensor.merge_within else sensor.labelled,
+            labelled=False if sensor.hides_labels else sensor.labelled,
             one_target=self._sees_one_target(name),
+            bearings=sensor.bearings,
         )
         self.note(*samples.notes)
         return samples
@@ -73,6 +74,8 @@ class DataFiles:
         spec = self._spec
         if self._count_targets() > 1:
             return False
+        if spec.sensors[name].rotating and not spec.targets:  # no two plots share a time anyway
+            return bool(spec.sensors[name].labelled)
         users = [tracker for tracker in spec.trackers.values() if name in tracker.sensors]
         associated = bool(users) and all(t.association in METHODS for t in users)
         registered = any(name in table.sensors for table in spec.registrations.values())

@@ -16,7 +16,7 @@ def build_log(plan: Plan, name: str) -> Log:
     """Of a tracker with a `file`."""
     file, origin = plan.data.tracks(name), plan.spec.time_origin_ns or 0
     time, until = file.samples.time - origin, file.lives.until - origin
-    mean, cov = file.local(plan.spec.geodetic_origin)
+    mean, cov = file.local(plan.spec.globe)
     if np.isnan(mean).any():
         _estimate_velocities(plan, name, time / SECOND, mean, cov)
     instants, order = np.union1d(file.samples.instants - origin, until), np.argsort(time)

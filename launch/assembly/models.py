@@ -7,19 +7,23 @@ import numpy as np
 
 from ...bus.clock import to_ns
 from ...nodes.maths.arrays import Floats
-from ...nodes.maths.models.measurement import Position, Turned
+from ...nodes.maths.models.globe import Axes, compass
+from ...nodes.maths.models.measurement import Offset, Position, Turned
 from ...nodes.maths.models.model import Model
 from ...nodes.maths.models.motion import (
     Layout,
     Motion,
 )
 from ...nodes.maths.models.paths import Leg, Legs
+from ...nodes.maths.models.reflections import Reflections
 from ...nodes.maths.models.rotation import rotation
 from ...nodes.maths.models.sensing import SensorModel, Zone
 from ...nodes.maths.models.switching import Switching
 from ...nodes.maths.models.view import View
 from ..scenario import nodes, world
 from ..scenario.base import under
+from ..scenario.spec import Spec
+from .sites import start_of
 
 _TRIANGULATED = 100.0  # m²: only the scale of a two-point start, as each point has its covariance
 
@@ -33,6 +37,7 @@ def build_model(table: world.Model, dims: int) -> Model:
         accelerates=any(motion.accelerates for motion in alone),
         turns=any(motion.turns for motion in alone),
     )
+    table.only_with(layout.dims == 3, "to Cartesian motion in 3-D", "climb_sigma")
     transition = np.array(table.transition or [[1.0]])
     transition = transition / transition.sum(axis=1, keepdims=True)
     stays = [mode.stay or [transition[i, i]] for i, mode in enumerate(table.modes)]
@@ -47,6 +52,7 @@ def build_model(table: world.Model, dims: int) -> Model:
         np.array(spread + [table.turn_rate_sigma] * layout.turns),
         table.angular,
         noise_scale if (noise_scale != 1).any() else None,
+        table.climb_sigma or math.inf,
     )
 
 
@@ -58,31 +64,44 @@ def _motions(table: world.Model, layout: Layout, scale: float) -> list[Motion]:
     return motions
 
 
-def build_sensor(name: str, table: nodes.Sensor, dims: int) -> SensorModel:
+def build_sensor(spec: Spec, name: str) -> SensorModel:
     """A sensor as its trackers know it."""
+    table, dims = spec.sensors[name], spec.dims or 2
     measure, orientation = table.measurement(dims), three_angles(table.orientation)
+    globe = spec.globe if table.on_the_globe else None
+    clockwise = table.bearings == "compass"
+    swap = compass(dims) if clockwise else np.eye(dims)
+    if globe and type(measure) is Position:
+        measure = Offset(dims)
     convert = measure.converts and table.convert is not False
-    if any(orientation):
-        measure = Turned(measure, rotation(orientation)[:dims, :dims])
+    turn = rotation(orientation)[:dims, :dims]
+    if globe or any(orientation) or (clockwise and measure.angles):
+        measure = Turned(measure, Axes(swap @ turn if measure.angles else turn, globe))
     start, end = table.field_of_view or (0.0, 0.0)
+    view = View(
+        table.detection_probability,
+        table.clutter,
+        table.max_range or math.inf,
+        start,
+        (end - start) % math.tau or math.tau,
+        Axes(swap, globe) if globe or clockwise else None,
+    )
     return SensorModel(
         name,
         measure,
         np.diag(np.square(table.sigma)),
-        np.array(table.position or [0.0] * dims),
+        start_of(spec, table)[:dims],
         to_ns(table.period or 1.0),
         convert=convert,
-        fixed=table.velocity is None and "sensor_x" not in table.columns,
-        orientation=orientation,
+        fixed=not table.moves,
+        view=view,
         correlation=table.correlation,
+        orientation=orientation,
         zones=tuple(Zone(np.array(zone.position), zone.radius) for zone in table.exclude),
         exhaustive=not (table.file or table.external),
-        view=View(
-            table.detection_probability,
-            table.clutter,
-            table.max_range or math.inf,
-            start,
-            (end - start) % math.tau or math.tau,
+        rotating=bool(table.rotating),
+        reflections=Reflections(
+            table.hull or 0.0, bool(table.shadows), table.echoes or 0.0, table.returns or 1
         ),
     )
 

@@ -8,7 +8,7 @@ from ...nodes.exchange import streams
 from ...nodes.exchange.reports import Outlet
 from .plan import Plan
 from .shares import build_chooser
-from .wiring import build_wiring, sent_needs, tells_hits
+from .wiring import build_wiring, own_needs, sent_needs, tells_hits
 
 _wiring_of = functools.lru_cache(maxsize=1)(build_wiring)  # for all nodes and batches of a pass
 
@@ -18,16 +18,19 @@ def build_outlets(plan: Plan, name: str, centres: Sequence[str], batch: Batch) -
     wiring = _wiring_of(plan)
     topics = {topic.stream: topic for topic in wiring.published_by(name)}
     every = plan.timing.report_every(name)
-    return [
-        Outlet(
-            centre,
-            topics[streams.reports(centre)],
-            plan.patterns[centre].trigger(plan.source(centre, name), every),
-            sent_needs(plan, centre, name),
-            {} if plan.graph.relays(centre) else plan.needs(centre, name),
-            batch.runs,
-            per_row_history=tells_hits(plan, centre),
-            chooser=build_chooser(plan, wiring, name, centre),
+    outlets = []
+    for centre in centres:
+        besides, rules = own_needs(plan, centre), plan.needs(centre, name)
+        outlets.append(
+            Outlet(
+                centre,
+                topics[streams.reports(centre)],
+                plan.patterns[centre].trigger(plan.source(centre, name), every),
+                sent_needs(plan, centre, name) | besides,
+                {} if plan.graph.relays(centre) else {r: own | besides for r, own in rules.items()},
+                batch.runs,
+                per_row_history=tells_hits(plan, centre),
+                chooser=build_chooser(plan, wiring, name, centre),
+            )
         )
-        for centre in centres
-    ]
+    return outlets

@@ -33,9 +33,7 @@ class Plan:
         self.dims = spec.dims or 2
         self.end = to_ns(spec.duration or 0)
         self.models = {name: self._model(name) for name in spec.models}
-        self.sensors = {
-            name: build_sensor(name, table, self.dims) for name, table in spec.sensors.items()
-        }
+        self.sensors = {name: build_sensor(spec, name) for name in spec.sensors}
         for name, table in spec.registrations.items():
             self.sensors[name] = build_registered(name, table, self.sensors[table.sensors[0]])
         self.trackers = {name: self._tracker(name) for name in spec.trackers}
@@ -77,6 +75,8 @@ class Plan:
 
         def whole(name: str) -> bool:
             sensor = spec.sensors[name]
+            if sensor.rotating or sensor.shadows:
+                return False
             if sensor.file:
                 return "target" not in sensor.columns and not sensor.exclude
             return together and self.sensors[name].view.sees_all and not sensor.exclude
@@ -98,6 +98,16 @@ class Plan:
         if self.spec.gospa_cutoff:
             return self.spec.gospa_cutoff
         return None if all(map(self.sees_all, self.trackers)) else USUAL_CUTOFF
+
+    def confirm(self, centre: str) -> float:
+        """The existence probability from which a centre shows a track; 0 if it shows them all."""
+        stated = self.spec.centres[centre].confirm
+        return 0.0 if self.labelled(centre) else 0.5 if stated is None else stated
+
+    def offset_names(self, centre: str) -> list[str]:
+        """Of what a centre that aligns its sources estimates, in order."""
+        parts = [*"xyz"[: self.dims], "time"] if self.spec.centres[centre].align else []
+        return [f"{s.name}.{part}" for s in self.setups[centre].trackers[1:] for part in parts]
 
     def bias_names(self, registration: str) -> list[str]:
         """Of what a registration node estimates, in order."""

@@ -12,6 +12,8 @@ from ...nodes.registrar.node import Registrar
 from ..scenario.base import Mistake
 from .plan import Plan
 
+_SITE = ("latitude", "longitude", "altitude", "bearings")
+
 
 def build_registrar(plan: Plan, name: str, batch: Batch) -> Registrar:
     """The node behind a table of `registrations`."""
@@ -45,10 +47,14 @@ def check_registration(plan: Plan, name: str) -> None:
     problem = None
     if not all(sensor.labelled for sensor in stated):
         problem = "every sensor must label its detections"
+    elif any(s.rotating or s.measurement(plan.dims).guesses for s in stated):
+        problem = "no sensor may rotate, or lack an elevation in 3-D"
     elif differ("period", "offset") and not any(sensor.file for sensor in stated):
         problem = "the sensors must scan together: with the same period and offset"
     elif table.method == "collocated":
-        if len(stated) != 2 or differ("measures", "position", "velocity", "legs", "orientation"):
+        if len(stated) != 2 or differ(
+            "measures", "position", "velocity", "legs", "orientation", *_SITE
+        ):
             problem = "needs two sensors in one place, which measure the same thing"
         elif not all(sensor.bias_sigma and sensor.bias_time for sensor in stated):
             problem = (
@@ -62,6 +68,8 @@ def check_registration(plan: Plan, name: str) -> None:
         or len(stated) < 2
     ):
         problem = 'needs sensors of "bearing" in 3-D, and several of them'
+    elif any(sensor.on_the_globe or sensor.bearings == "compass" for sensor in stated):
+        problem = "the sensors need a `position` and an `orientation`, not a latitude or a compass"
     elif not all(plan.sensors[sensor].fixed for sensor in table.sensors):
         problem = "the sensors must stand still"
     elif table.correct and in_a_line(np.array([plan.sensors[s].position for s in table.sensors])):

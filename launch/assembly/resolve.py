@@ -15,10 +15,12 @@ from ..files.samples import Samples
 from ..files.times import ELAPSED
 from ..files.tracks import TrackFile, states_height
 from ..scenario.base import MAX_MAGNITUDE, MAX_SECONDS, MIN_PERIOD, Mistake, under
+from ..scenario.nodes import Sensor
 from ..scenario.references import find_dims
 from ..scenario.spec import Spec, file_entries
 from .classes import UserClasses
 from .data import DataFiles
+from .sites import first_site, of_sites
 from .spans import of_frames, of_spans
 
 # A recorded label's track outlasts the longest silence that any label came back from, by half as
@@ -57,14 +59,23 @@ def resolve(spec: Spec, classes: UserClasses) -> tuple[Spec, DataFiles]:
     for name in (name for name, table in spec.trackers.items() if table.file):
         with under(f"trackers.{name}"):
             _describe_tracks(document["trackers"][name], data.tracks(name))
+    if site := first_site(spec):
+        document.setdefault("geodetic_origin", site)
     if files:
         _start_with_simulation(spec, document, files)
         _set_origins(document, files)
     if "duration" not in document:
         raise Mistake("duration", "missing; only a scenario with data files can do without")
     resolved = Spec.model_validate(document, context=classes)
-    data.note(*of_spans(resolved, data), *of_frames(files, spec.geodetic_origin is not None))
+    stated = spec.geodetic_origin is not None
+    in_the_plane = [f for (kind, n), f in data.all().items() if not _is_level(resolved, kind, n)]
+    data.note(*of_spans(resolved, data), *of_frames(in_the_plane, stated or bool(site)))
+    data.note(*of_sites(resolved, stated))
     return resolved, data
+
+
+def _is_level(spec: Spec, kind: str, name: str) -> bool:
+    return kind == "sensors" and spec.sensors[name].on_the_globe
 
 
 def _own_trackers(document: dict[str, Any]) -> list[dict[str, Any]]:
@@ -124,11 +135,10 @@ def _set_origins(document: dict[str, Any], files: list[Samples]) -> None:
             f"limit of {MAX_SECONDS:,.0f}. Check the times and their `units`, or state a `duration`"
         )
     document.setdefault("duration", max(span, MIN_PERIOD))
-    for file in files:
-        if file.geodetic and len(file.values):
-            document.setdefault(
-                "geodetic_origin", [*file.values[file.time.argmin()].tolist(), 0.0][:3]
-            )
+    places = [f.values[f.time.argmin()] for f in files if f.geodetic and len(f.values)]
+    places += [f.origins[0] for f in files if f.origins is not None and f.geodetic_origins]
+    if places:
+        document.setdefault("geodetic_origin", [*places[0].tolist(), 0.0][:3])
 
 
 def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> None:
@@ -136,7 +146,7 @@ def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> Non
     targets = [label for name in spec.targets for label in data.labels(name)]
     _mark_several_targets(spec, document, data, targets)
     for name, table in spec.sensors.items():
-        labelled = not (table.clutter or table.merge_within)
+        labelled = not table.hides_labels
         if table.file:
             samples = data.measurements(name)
             if table.labelled and not samples.labelled:
@@ -144,13 +154,24 @@ def _set_labelling(spec: Spec, document: dict[str, Any], data: DataFiles) -> Non
                 raise Mistake(f"sensors.{name}.labelled", f"{samples.path} {problem}")
             labelled &= samples.labelled
             if samples.origins is not None:
-                document["sensors"][name]["columns"].setdefault("sensor_x", "sensor_x")  # it moves
+                _mark_as_moving(name, table, samples, document["sensors"][name]["columns"])
         document["sensors"][name].setdefault("labelled", labelled)
     for table in _own_trackers(document):
         labelled = all(
             document["sensors"][name]["labelled"] for name in spec.behind(table["sensors"])
         )
         table.setdefault("association", BY_LABEL if labelled else "gnn")
+
+
+def _mark_as_moving(name: str, table: Sensor, samples: Samples, columns: dict[str, str]) -> None:
+    if table.sited:
+        raise Mistake(f"sensors.{name}.latitude", f"{samples.path} also says where it stood")
+    relative = samples.geodetic_origins or table.measures != "position"
+    if table.rotating and relative:
+        problem = "needs a sensor that stands still, or plots in the common frame with sensor_x"
+        raise Mistake(f"sensors.{name}.rotating", problem)
+    key = "sensor_latitude" if samples.geodetic_origins else "sensor_x"
+    columns.setdefault(key, samples.origin_heading)
 
 
 def _mark_several_targets(

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...bus.clock import to_ns
 from ...bus.node import Batch
+from ...nodes.maths.arrays import take
 from ...nodes.maths.models.errors import Bias, GaussMarkov, Glint, MeasurementErrors
 from ...nodes.maths.models.noise import Noise
 from ...nodes.sensor.node import Sensor
@@ -14,6 +15,7 @@ from ...nodes.sensor.returns import Preprocessing
 from ...nodes.sensor.simulation import Simulation
 from .models import build_legs, three_angles
 from .plan import Plan
+from .sites import start_of
 from .truth import build_world, row_ids, target_labels
 
 
@@ -28,7 +30,7 @@ def _simulation(plan: Plan, name: str, batch: Batch) -> Simulation:
     table, sensor = plan.spec.sensors[name], plan.sensors[name]
     platform = None
     if table.velocity:
-        platform = build_legs(table.legs, np.append(sensor.position, table.velocity)[None])
+        platform = build_legs(table.legs, start_of(plan.spec, table)[None])
     world, offset = build_world(plan, batch), to_ns(table.offset)
     glint = Glint(table.glint_probability, table.glint_scale) if table.glint_probability else None
     steps = sorted((to_ns(step.time), step.scale) for step in table.noise_steps)
@@ -55,7 +57,20 @@ def _playback(plan: Plan, name: str, batch: Batch) -> Playback:
     if samples.labels and table.labelled and "target" in table.columns:
         known = {label: number for number, label in enumerate(target_labels(plan))}
         numbers = np.array([known[label] for label in samples.labels], np.int64)
-    order = np.lexsort([numbers, samples.time])
-    values = samples.local(plan.spec.geodetic_origin)[order]
-    instants, time = samples.instants - origin, samples.time[order] - origin
-    return Playback(row_ids(batch), instants, time, numbers[order], values, samples.origins)
+    sensor, globe = plan.sensors[name], plan.spec.globe
+    instants, time, ages = samples.instants - origin, samples.time - origin, None
+    values, origins = samples.local(globe), samples.local_origins(globe)
+    if samples.geodetic and table.on_the_globe:  # as it would have reported them
+        stood = sensor.position if origins is None else origins[instants.searchsorted(time)]
+        rows = zip(values, np.broadcast_to(stood, values.shape), strict=True)
+        seen = [sensor.measure.observe(np.pad(point, (0, plan.dims)), at) for point, at in rows]
+        values = np.reshape(seen, values.shape)
+    if sensor.rotating:
+        step, ages = sensor.between_scans, -time % sensor.between_scans
+        ends = np.arange(instants[0] + -instants[0] % step, instants[-1] + step, step)
+        if origins is not None:
+            origins = origins[instants.searchsorted(ends, "right") - 1]
+        instants, time = ends, time + ages
+    order = np.lexsort([numbers, time])
+    detections = time[order], numbers[order], values[order]
+    return Playback(row_ids(batch), instants, *detections, origins, take(ages, order))

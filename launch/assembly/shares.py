@@ -47,7 +47,7 @@ def build_chooser(plan: Plan, wiring: Wiring, tracker: str, centre: str) -> Choo
 def _interval(plan: Plan, source: str, to: str) -> int:
     """Between the messages on a link, as a rule."""
     if source in plan.sensors:
-        return plan.sensors[source].period
+        return plan.sensors[source].between_scans
     if to in plan.spec.centres and source in plan.graph.direct(to):
         return plan.timing.between_reports(source, to)
     if source in plan.spec.centres and to in plan.graph.direct(source):  # requests or feedback

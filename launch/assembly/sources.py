@@ -7,6 +7,7 @@ from ...bus.clock import to_ns, to_seconds
 from ...nodes.maths.association.weights import BY_LABEL, METHODS
 from ...nodes.maths.filters.cautious import Cautious
 from ...nodes.maths.filters.filter import IMM
+from ...nodes.maths.filters.level import Level
 from ...nodes.maths.fusion.setup import NEEDS, Source
 from ...nodes.maths.models.measurement import Direction
 from ...nodes.maths.models.model import Model
@@ -40,13 +41,15 @@ def own_source(
         FILTER.find("filter", table.filter, finder),
         {k: getattr(table, k) for k in OF_FILTERS},
     )
+    if kind is IMM and is_blind_to_height(sensors):
+        kind = Level
     arguments = FILTER.arguments(kind, table.options, sensors=tuple(sensors), **keys)
     scale, method = 1 / (assumed_range or 1.0), METHODS.get(table.association or BY_LABEL)
     known = Source(
         name,
         model,
         IMM(model),
-        interval=min(sensor.period for sensor in sensors),
+        interval=min(sensor.between_scans for sensor in sensors),
         offers=frozenset(NEEDS),
         labelled=method is None,
         sensors=tuple(sensors),
@@ -59,13 +62,18 @@ def own_source(
     return dataclasses.replace(known, filter=FILTER.make(kind, (model,), arguments))
 
 
+def is_blind_to_height(sensors: Sequence[SensorModel]) -> bool:
+    """Whether they are all in one place, and none measures an elevation."""
+    return all(s.measure.guesses and (s.position == sensors[0].position).all() for s in sensors)
+
+
 def user_source(name: str, table: Tracker, model: Model, sensors: Sequence[SensorModel]) -> Source:
     """A user's tracker, of which only the sensors and the tracks are known."""
     return Source(
         name,
         model,
         IMM(model),
-        interval=min(sensor.period for sensor in sensors),
+        interval=min(sensor.between_scans for sensor in sensors),
         labelled=table.association == BY_LABEL,
         sensors=tuple(sensors),
     )

@@ -42,13 +42,19 @@ class Timing:
 
     def longest_silence(self, centre: str) -> int:
         """Of any of its sources, if nothing is lost."""
+        pattern, own = self._pattern(centre), self.silence(centre)
         others = map(self.silence, self._graph.centres_behind(centre)[1:])
-        through = (self._pattern(centre).longest_silence(each, 1) for each in others)
-        return max([self.silence(centre), *through])
+        through = (
+            own + x if pattern.threshold else max(x, pattern.between_reports(x, 1)) for x in others
+        )
+        return max([own, *through])
 
     def lifetime(self, centre: str) -> int:
         """In a loop: of a track that no tracker holds. News of one that does has far to come."""
-        return self.forget_after(centre) + self._graph.hops(centre) * self.longest_silence(centre)
+        stated = to_ns(self._spec.centres[centre].forget_after or 0)
+        slowest = max(map(self.silence, self._graph.centres_behind(centre)))
+        on_the_way = self._graph.hops(centre) * self.longest_silence(centre)
+        return (stated or _MISSED_REPORTS * slowest) + on_the_way
 
     def _pacing(self, centre: str) -> list[str]:
         return self._graph.scheduled(centre) or self._graph.trackers_behind(centre)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...nodes.maths.management.fixing import Sighting, fix
+from ...nodes.maths.models.measurement import Turned
 from ...nodes.maths.models.polar import Bearing
 from ..scenario.base import Mistake
 from ..scenario.plugins import TRACKER
@@ -48,9 +49,14 @@ def _check_user_tracker(plan: Plan, name: str) -> None:
 
 def _check_association(plan: Plan, name: str) -> None:
     table, source = plan.spec.trackers[name], plan.trackers[name]
-    for sensor in (s for s in table.sensors if not plan.sensors[s].measure.locates):
-        problem = f"without labels every sensor must fix a position, and '{sensor}' does not"
+    vague = [name for name in table.sensors if not plan.sensors[name].measure.locates]
+    if len(vague) == len(table.sensors):
+        problem = f"without labels some sensor must fix a position, and '{vague[0]}' does not"
         raise Mistake("sensors", problem)
+    for sensor in vague:
+        if not isinstance(plan.spec.sensors[sensor].measurement(plan.dims), Bearing):
+            problem = f"without labels a sensor gives points or bearings, and '{sensor}' does not"
+            raise Mistake("sensors", problem)
     if table.velocity_sigma is None:
         problem = "missing; without labels it sizes a new track's gate. Give a typical speed in m/s"
         raise Mistake("velocity_sigma", problem)
@@ -68,6 +74,10 @@ def _check_filter(plan: Plan, name: str) -> None:
         )
     if table.smooth and name + SMOOTHED in plan.spec.nodes:
         raise Mistake("smooth", f"the name '{name}{SMOOTHED}' is taken")
+    if table.revisit_sigma and any(sensor.rotating for sensor in source.sensors):
+        raise Mistake("revisit_sigma", "a rotating sensor cannot be asked for looks")
+    if source.filter.knows_colour and any(sensor.rotating for sensor in source.sensors):
+        raise Mistake("filter", "a rotating sensor's noise is white")
     for sensor in table.sensors if table.revisit_sigma else ():
         askers = [t for t in plan.spec.trackers.values() if t.revisit_sigma and sensor in t.sensors]
         if len(askers) > 1 or source.model.angular or sensor in plan.spec.registrations:
@@ -77,8 +87,11 @@ def _check_filter(plan: Plan, name: str) -> None:
 
 def _check_passive(plan: Plan, name: str) -> None:
     sensors = [plan.sensors[sensor] for sensor in plan.spec.trackers[name].sensors]
-    if any(any(sensor.orientation) for sensor in sensors):
-        problem = "a model in angle space needs bearings in the common axes, with no `orientation`"
+    if any(isinstance(sensor.measure, Turned) or sensor.measure.guesses for sensor in sensors):
+        problem = (
+            "a model in angle space needs all angles in the common axes, with no `orientation`, "
+            "`latitude` or compass; give the sensor to a Cartesian tracker"
+        )
         raise Mistake("sensors", problem)
     here = sensors[0].position
     if not all(

@@ -60,15 +60,17 @@ def _own_tracker(plan: Plan, name: str, batch: Batch, outlets: list[Outlet]) -> 
     if table.revisit_sigma:
         longest = to_ns(table.revisit_longest)
         revisit = Revisit(source.filter, table.revisit_sigma, source.interval, longest)
-    manager, late_window = _manager(plan, name, batch), to_ns(table.late_window)
+    manager, late_window = build_manager(plan, name, batch), to_ns(table.late_window)
     return Tracker(source, manager, outlets, late_window, not plan.sees_all(name), revisit)
 
 
-def _manager(plan: Plan, name: str, batch: Batch) -> TrackManager:
+def build_manager(plan: Plan, name: str, batch: Batch) -> TrackManager:
+    """Of one of trackbus's own trackers."""
     table, source = plan.spec.trackers[name], plan.trackers[name]
     delete_after = to_ns(table.delete_after) if table.delete_after else None
+    grace = min(sensor.period - sensor.between_scans for sensor in source.sensors)
     care = Management(
-        table.birth, table.confirm, table.end, table.lifetime, delete_after, table.min_speed
+        table.birth, table.confirm, table.end, table.lifetime, delete_after, table.min_speed, grace
     )
     basics = source.filter, source.sensors, source.velocity_sigma
     if table.association in METHODS:

@@ -6,13 +6,14 @@ import numpy as np
 
 from ...bus.clock import NEVER, SECOND, to_ns
 from ...bus.node import Batch
-from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints
+from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints, matvec
 from ...nodes.maths.models import paths
 from ...nodes.maths.models.noise import Noise
 from ...nodes.maths.models.world import Target, World
 from ..files.rows import by_target
 from .models import build_legs
 from .plan import Plan
+from .sites import level_at, start_of
 
 _JUMP_TAKES = 100  # ns: the least that seconds as floats still tell apart in the longest run
 
@@ -42,11 +43,11 @@ def row_ids(batch: Batch, first: int = 0, count: int = 1) -> Ints:
 def _simulated(plan: Plan, name: str, batch: Batch, number: int) -> Target:
     table, dims = plan.spec.targets[name], plan.dims
     own = row_ids(batch, 0, table.count)  # so that its noise does not depend on other targets
-    start = np.tile([*(table.position or ()), *(table.velocity or [0.0] * dims)], (len(own), 1))
+    start = np.tile(start_of(plan.spec, table), (len(own), 1))
     if table.spread or table.velocity_spread:
-        noise = Noise(batch.seed, "start", name)
-        start[:, :dims] += table.spread * (2 * noise.uniform(own, 0, dims) - 1)
-        start[:, dims:] += table.velocity_spread * noise.normal(own, 1, dims)
+        noise, turn = Noise(batch.seed, "start", name), level_at(plan.spec, table).T
+        start[:, :dims] += table.spread * (2 * noise.uniform(own, 0, dims) - 1) @ turn
+        start[:, dims:] += table.velocity_spread * noise.normal(own, 1, dims) @ turn
     if table.model is not None:
         path = paths.Drawn(plan.models[table.model], start, own, batch.seed, name)
     else:
@@ -57,7 +58,8 @@ def _simulated(plan: Plan, name: str, batch: Batch, number: int) -> Target:
 
 def _recorded(plan: Plan, name: str) -> Iterator[tuple[Ints, Floats]]:
     samples = plan.data.truth(name)
-    positions = samples.local(plan.spec.geodetic_origin)
+    positions = samples.local(plan.spec.globe)
+    turn = samples.from_level(plan.spec.globe)
     stated = np.full_like(positions, np.nan) if samples.velocities is None else samples.velocities
     jumped = np.zeros(len(positions), bool)
     jumped[[] if samples.jumps is None else samples.jumps] = True
@@ -66,9 +68,9 @@ def _recorded(plan: Plan, name: str) -> Iterator[tuple[Ints, Floats]]:
         jumps = np.flatnonzero(jumped[rows])
         stretches = zip(np.split(times, jumps), np.split(positions[rows], jumps), strict=True)
         derived = np.vstack([_velocities(*stretch) for stretch in stretches])
-        states = np.hstack(
-            [positions[rows], np.where(np.isnan(stated[rows]), derived, stated[rows])]
-        )
+        derived = np.linalg.solve(turn[rows], derived[..., None])[..., 0]
+        level = np.where(np.isnan(stated[rows]), derived, stated[rows])
+        states = np.hstack([positions[rows], matvec(turn[rows], level)])
         yield _with_sudden_jumps(times, states, jumps)
 
 

@@ -10,7 +10,7 @@ from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Biases, Measurements, Report, Request, Tracks
 from ...bus.protocol.wire import Contract
 from ...nodes.exchange import streams
-from ...nodes.maths.fusion.setup import NEEDS, PRIOR, Source
+from ...nodes.maths.fusion.setup import EXISTENCE, NEEDS, PRIOR, Source
 from ...nodes.maths.models.model import Model
 from .faults import clock_offsets, crashes, has_random_faults, link_faults
 from .plan import Plan
@@ -52,6 +52,12 @@ def sent_needs(plan: Plan, centre: str, source: str | None = None) -> frozenset[
             offers = (each.offers for each in plan.setups[name].trackers if not each.fusing)
             needs |= frozenset(NEEDS).intersection(*offers) - {"innovations"}
     return needs
+
+
+def own_needs(plan: Plan, centre: str) -> frozenset[str]:
+    """What its sources send besides if they can, whatever its rules."""
+    judges = any(map(plan.confirm, plan.graph.relay_audience(centre)))
+    return frozenset([EXISTENCE] if judges else [])
 
 
 def tells_hits(plan: Plan, centre: str) -> bool:
@@ -114,6 +120,9 @@ def _centre_topics(
             yield Topic(relay, streams.relayed(centre, source.name), (centre,), contract)
     fused = Contract(Tracks, _sizes(plan.setups[centre].model))
     yield Topic(centre, streams.TRACKS, observer, fused)
+    if table.align:
+        sizes = {"n": len(plan.offset_names(centre))}
+        yield Topic(centre, streams.BIASES, observer, Contract(Biases, sizes))
     if any(rule.feedback for rule in plan.rules(centre).values()):
         contract = fused._replace(required=("serial",), compact=feeds)
         yield Topic(centre, streams.FEEDBACK, tuple(table.trackers), contract)

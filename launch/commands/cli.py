@@ -253,6 +253,31 @@ def predict(scenario: ScenarioName, sets: Sets = None, json: Json = False) -> No
     print(to_json(summary) if json else people)
 
 
+@app.command(epilog=example("tune imm-inside --runs 20 --out tuned.toml"))
+def tune(
+    scenario: ScenarioName,
+    runs: Runs = None,
+    seed: Seed = None,
+    sets: Sets = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Where the tuned scenario goes.", show_default="NAME-tuned.toml"
+        ),
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace that file.")] = False,
+    json: Json = False,
+) -> None:
+    """Fit process noise, switching and sensor sigmas to the scans, with no truth."""
+    from .tune.output import describe_tuning, tune
+
+    with contextlib.redirect_stdout(sys.stderr):
+        summary = tune(
+            load(scenario, changes_from(scenario, sets, None, runs, seed)), out, overwrite
+        )
+    print(to_json(summary) if json else describe_tuning(summary))
+
+
 @app.command(epilog=example("calibrate errors.csv --set columns.error=range_error"))
 def calibrate(
     file: Annotated[Path, Argument(help="A CSV file with the columns time and error.")],

@@ -101,6 +101,9 @@ COLUMNS = {
     "sensor_x": Column(LENGTH),
     "sensor_y": Column(LENGTH),
     "sensor_z": Column(LENGTH),
+    "sensor_latitude": Column(DEGREES, ("sensor_lat",)),
+    "sensor_longitude": Column(DEGREES, ("sensor_lon",)),
+    "sensor_altitude": Column(LENGTH, ("sensor_alt",)),
     "error": Column({}, ("residual", "offset")),
 }
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...nodes.maths.arrays import Floats
-
-_EARTH_RADIUS = 6_371_000.0  # a sphere will do, since distances are only compared
+from ...nodes.maths.models.globe import EARTH_RADIUS
 
 
 class Geometry(NamedTuple):
@@ -29,7 +28,7 @@ class Geometry(NamedTuple):
         if self.names[0] != "latitude" and "bearing" not in self.names[:2]:
             return values
         if self.names[0] == "latitude":
-            radius = _EARTH_RADIUS + (values[:, 2:] if len(self.names) > 2 else 0.0)
+            radius = EARTH_RADIUS + (values[:, 2:] if len(self.names) > 2 else 0.0)
             return radius * _direction(np.radians(values[:, 1]), np.radians(values[:, 0]))
         ranged = self.names[0] == "range"
         elevation = self.column(values, "elevation")
@@ -43,14 +42,6 @@ class Geometry(NamedTuple):
             return max(self.sigma, default=0.0)
         angle = max(self.sigma_of("bearing"), self.sigma_of("elevation"))
         return max(self.sigma_of("range"), angle * float(np.median(np.abs(values[:, 0]))))
-
-
-def level_axes(latitude: Floats, longitude: Floats) -> Floats:
-    """(..., 3, 3): east, north and up at these degrees, as rows in the Earth's own axes."""
-    up, around = np.radians(latitude), np.radians(longitude)
-    zenith = _direction(around, up)
-    east = _direction(around + np.pi / 2, np.zeros_like(up))
-    return np.stack([east, np.cross(zenith, east), zenith], axis=-2)
 
 
 def _direction(around: Floats, up: Floats) -> Floats:

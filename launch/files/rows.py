@@ -13,7 +13,7 @@ from .labels import read_labels
 from .table import Table
 from .times import Times
 
-_DEGREES = {"latitude": 90, "longitude": 360}
+DEGREES = {"latitude": 90, "longitude": 360}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,13 +68,13 @@ def read_rows(
         worded = [row for row in rows.index[empty] if any(table.cells[n][row] for n in names)]
         table.note("read {} with every value marked missing as no detection", worded)
         rows = rows.take(~empty)
-    limits = np.array([_DEGREES.get(name, np.inf) for name in names])
+    limits = np.array([DEGREES.get(name, np.inf) for name in names])
     missing, beyond = np.isnan(rows.values), np.abs(rows.values) >= np.nextafter(limits, np.inf)
     for column, name in enumerate(names):
         if len(rows) and missing[:, column].all():
             table.fail(rows.index[0], name, "the value is missing in every row; check the column")
         if 2 * beyond[:, column].sum() > len(rows):
-            problem = f"beyond ±{limits[column]:g} degrees" if name in _DEGREES else "too large"
+            problem = f"beyond ±{limits[column]:g} degrees" if name in DEGREES else "too large"
             table.fail(rows.index[beyond[:, column]][0], name, f"{problem}; check the column")
     gaps = missing.sum(axis=1) > 0
     rows = rows.without(gaps, "with a value missing")

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...nodes.maths.arrays import Floats, Ints
+from ...nodes.maths.models.globe import Globe
 from ..errors import BadInput
 from . import cleaning
-from .columns import TRUTH
+from .columns import TRUTH, tidy
 from .geometry import Geometry
 from .labels import NO_LABEL
-from .rows import Rows, read_rows
+from .rows import DEGREES, Rows, read_rows
 from .table import Dialect, Table
 from .times import Times, read_times
 
@@ -32,22 +33,27 @@ class Samples(NamedTuple):
     labels: list[str] | None = None
     velocities: Floats | None = None  # NaN where the file gives none
     origins: Floats | None = None  # of a moving sensor, one for each of `instants`
+    geodetic_origins: bool = False
+    origin_heading: str = ""  # of their first column
     labelled: bool = True  # each row is of a known target, which has no other row at that time
     jumps: Ints | None = None  # the rows at which a target has jumped, and stays
     notes: Sequence[str] = ()
 
-    def local(self, origin: Sequence[float] | None) -> Floats:
-        """`values`, with geodetic positions turned into east, north and up from `origin`."""
-        if not self.geodetic or origin is None:
-            return self.values
-        from pymap3d import geodetic2enu
+    def local(self, globe: Globe | None) -> Floats:
+        """`values`, with geodetic positions turned into the common frame."""
+        return globe.local(self.values) if self.geodetic and globe else self.values
 
-        dims = self.values.shape[1]
-        height = self.values[:, 2] if dims == 3 else origin[2]
-        enu = geodetic2enu(
-            self.values[:, 0], self.values[:, 1], height, origin[0], origin[1], origin[2]
-        )
-        return np.column_stack(enu[:dims])
+    def local_origins(self, globe: Globe | None) -> Floats | None:
+        """Likewise, `origins`."""
+        if self.origins is None or not (self.geodetic_origins and globe):
+            return self.origins
+        return globe.local(self.origins)
+
+    def from_level(self, globe: Globe | None) -> Floats:
+        """(rows, dims, dims): turns each row's velocity, which on the globe is east, north, up."""
+        if self.geodetic and globe:
+            return globe.from_level(self.values)
+        return np.tile(np.eye(self.values.shape[1]), (len(self.values), 1, 1))
 
 
 def read_truth(path: Path, dialect: Dialect, dims: int) -> Samples:
@@ -87,16 +93,24 @@ def read_measurements(
     sigma: Sequence[float] = (),
     labelled: bool | None = None,
     one_target: bool = True,
+    bearings: str | None = None,
 ) -> Samples:
     """`names` are the measured columns. Positions may come as latitude and longitude instead.
 
-    `labelled` is what the scenario states. `one_target` is whether rows without labels may all be
+    `labelled` and `bearings` are what the scenario states. `one_target` is whether rows without labels may all be
     of one target. Unlabelled rows are not judged as paths: the odd ones are a tracker's clutter.
     """
-    place = [f"sensor_{axis}" for axis in _AXES[:dims]]
+    in_metres, in_degrees = ([f"sensor_{axis}" for axis in own[:dims]] for own in (_AXES, GEODETIC))
     cartesian = names[0] == "x"
     others = GEODETIC[:dims] if cartesian else ()
-    table = Table(path, ["time", *names, *others, *place, "target"], dialect)
+    table = Table(path, ["time", *names, *others, *in_metres, *in_degrees, "target"], dialect)
+    on_globe = any(map(table.has, in_degrees[:2])) and not any(map(table.has, in_metres))
+    place = in_degrees if on_globe else in_metres
+    if table.has("bearing") and bearings is None and "azimuth" in tidy(table.heading("bearing")):
+        table.notes.say(
+            "read its azimuths as running from east towards north. If they run clockwise from "
+            'north, state bearings = "compass"; else bearings = "mathematical"'
+        )
     geometry = Geometry(position_columns(table, dims) if cartesian else names, sigma)
     table.require(*geometry.names)
     times, origins = read_times(table), None
@@ -109,8 +123,13 @@ def read_measurements(
     if labelled:
         rows = cleaning.one_at_a_time(cleaning.with_labels(rows), geometry)
         stood = None if origins is None else origins[np.searchsorted(instants, rows.time)]
-        rows, _ = cleaning.without_wild(rows, geometry, stood)
+        if stood is None or not (on_globe or bearings == "compass"):  # else their axes differ
+            rows, _ = cleaning.without_wild(rows, geometry, stood)
     samples = samples_of(rows, geometry, times.kind, instants)
+    if origins is not None:
+        samples = samples._replace(
+            geodetic_origins=on_globe, origin_heading=table.heading(place[0])
+        )
     return samples._replace(origins=origins, labelled=labelled)
 
 
@@ -136,7 +155,8 @@ def position_columns(table: Table, dims: int) -> Sequence[str]:
 def _read_origins(table: Table, times: Times, place: Sequence[str]) -> tuple[Times, Floats]:
     """Where the sensor stood in each scan, which any one of its rows may say."""
     stood = table.numbers(place, times.rows)
-    known = np.isfinite(stood).all(axis=1)
+    limits = [DEGREES.get(name.removeprefix("sensor_"), np.inf) for name in place]
+    known = (np.isfinite(stood) & (np.abs(stood) <= limits)).all(axis=1)
     if not known.any():
         problem = "the sensor's position is missing in every row; check its columns"
         table.fail(times.rows[0], place[0], problem)

@@ -74,6 +74,10 @@ class Table:
                     f'{", ".join(self._headings)}. Name it with columns = {{ {name} = "..." }}'
                 )
 
+    def heading(self, name: str) -> str:
+        """As the file writes it."""
+        return self._headings[self._places[name]]
+
     def unread_headings(self) -> list[str]:
         """Those of the file's columns that are not wanted."""
         read = set(self._places.values())

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...bus.clock import to_ns
 from ...nodes.maths.arrays import Bools, Floats, Ints, matvec, symmetric
+from ...nodes.maths.models.globe import Globe
 from ..errors import BadInput, choices
 from . import cleaning
 from .columns import TRUTH, is_missing, state_names, tidy
 from .covariances import covariance_columns, is_positive_definite, read_correlated, read_variances
-from .geometry import Geometry, level_axes
+from .geometry import Geometry
 from .lives import Lives, lives_of
 from .notes import first_few
 from .rows import Rows, read_rows
@@ -53,13 +54,11 @@ class TrackFile(NamedTuple):
     correlated: bool  # it states how the errors of position and velocity go together
     lives: Lives
 
-    def local(self, origin: Sequence[float] | None) -> tuple[Floats, Floats]:
-        """New arrays of means and covariances, in the axes at a geodetic `origin`."""
-        positions, velocities, cov = self.samples.local(origin), self.velocities, self.cov.copy()
-        if self.samples.geodetic and origin is not None:
-            d = positions.shape[1]
-            there = level_axes(*self.samples.values[:, :2].T)
-            turn = (level_axes(*np.array(origin[:2])) @ there.mT)[:, :d, :d]
+    def local(self, globe: Globe | None) -> tuple[Floats, Floats]:
+        """New arrays of means and covariances, in the common frame."""
+        positions, velocities, cov = self.samples.local(globe), self.velocities, self.cov.copy()
+        if self.samples.geodetic and globe:
+            d, turn = positions.shape[1], self.samples.from_level(globe)
             turned = matvec(turn, np.nan_to_num(velocities))
             velocities = np.where(np.isnan(velocities), np.nan, turned)
             both = np.zeros_like(cov)
@@ -115,7 +114,7 @@ def read_tracks(
     )
     index = rows.index
     file = TrackFile(samples, _numbers(rows), velocities[index], cov[index], correlated, lives)
-    mean, cov = file.local([*rows.values[0], 0.0][:3])
+    mean, cov = file.local(Globe(*[*rows.values[0], 0.0][:3]))
     if belie_positions(rows.seconds(np.arange(len(rows))), mean, cov, rows.target):
         table.notes.say(
             "its velocities do not lead where its positions go; check their `units` and those of "
@@ -138,7 +137,10 @@ def _table(path: Path, dialect: Dialect, dims: int) -> Table:
 def _note_oddities(rows: Rows, label: str, dims: int) -> None:
     table = rows.table
     unread = {tidy(heading): heading for heading in table.unread_headings()}
-    if dims == 2 and (heights := [text for name, text in unread.items() if _HEIGHT.match(name)]):
+    heights = [text for name, text in unread.items() if _HEIGHT.match(name)]
+    if table.has("estimator"):  # a run's own tracks, which in 2-D are all at one altitude
+        heights = [text for text in heights if text != "altitude"]
+    if dims == 2 and heights:
         table.notes.say(f"ignored {heights[0]}, since the scenario is 2-D; else state dims = 3")
     elif spreads := [text for name, text in unread.items() if _SPREAD.match(name)]:
         table.notes.say(

@@ -14,8 +14,11 @@ import tomli_w
 from ...bus.clock import SECOND
 from ..assembly.loading import plan_of
 from ..files.columns import TRUTH, state_names
+from ..files.samples import GEODETIC
 from ..readable import readable
 from ..scenario.spec import file_entries
+from .folder import GEOJSON
+from .geojson import write_geojson
 from .outcome import Outcome, history_of, labels_of
 from .report.run import run_report
 
@@ -25,6 +28,8 @@ def write_results(result: Outcome, folder: Path) -> None:
     _write_scenario(result.scenario.resolved(), folder)
     write_csv(folder / "metrics.csv", metric_rows(result))
     write_csv(folder / "tracks.csv", track_rows(result))
+    if globe := plan_of(result.scenario).spec.globe:
+        write_geojson(result, globe, folder / GEOJSON)
     (folder / "report.html").write_text(run_report(result), "utf-8")
     (folder / "summary.json").write_text(to_json(result.summary) + "\n", "utf-8")
 
@@ -78,14 +83,16 @@ def track_rows(result: Outcome) -> Iterator[Sequence[Any]]:
     plan = plan_of(result.scenario)
     axes, (i, j) = state_names(plan.dims), np.triu_indices(2 * plan.dims, 1)
     pairs = [f"cov_{axes[a]}_{axes[b]}" for a, b in zip(i, j, strict=True)]
+    globe = plan.spec.globe
     sigmas = [f"sigma_{axis}" for axis in axes]
-    yield ["estimator", "time", "track", *axes, *sigmas, *pairs, "target"]
+    yield ["estimator", "time", "track", *axes, *sigmas, *pairs, "target", *GEODETIC * bool(globe)]
     for name in (None, *(n for n, (_, model) in plan.estimators().items() if not model.angular)):
         history, labels = history_of(result, name), labels_of(result, name)
         for rows in history.blocks():
             mean = rows["mean"]
             cov = rows["cov"] if history.with_cov else np.full((*mean.shape, len(axes)), np.nan)
             numbers = np.hstack([mean, np.sqrt(np.einsum("rii->ri", cov)), cov[:, i, j]])
-            columns = rows["time"] / SECOND, rows["track"], numbers
-            for time, track, values in zip(*(column.tolist() for column in columns), strict=True):
-                yield [name or TRUTH, time, track, *values, labels.get(track, "")]
+            places = globe.geodetic(mean[:, : plan.dims]) if globe and len(mean) else mean[:, :0]
+            columns = rows["time"] / SECOND, rows["track"], numbers, places
+            for time, track, values, place in zip(*(c.tolist() for c in columns), strict=True):
+                yield [name or TRUTH, time, track, *values, labels.get(track, ""), *place]

@@ -16,6 +16,7 @@ from ..errors import BadInput
 RESULTS = Path("results")
 _LAST = "summary.json"  # moved last, so that it vouches for the others
 _RECORDING = "bus.mcap"
+GEOJSON = "tracks.geojson"
 
 
 class Folder(NamedTuple):
@@ -56,7 +57,8 @@ def results_folder(out: Path | None, name: str, overwrite: bool = False) -> Iter
         yield Folder(path, draft)
         written = sorted(os.listdir(draft), key=lambda file: file == _LAST)
         if _LAST in written and (path / _LAST).exists():
-            (path / _RECORDING).unlink(missing_ok=True)  # it is of the run that is overwritten
+            for file in (_RECORDING, GEOJSON):  # of the run that is overwritten
+                (path / file).unlink(missing_ok=True)
         for file in written:
             (draft / file).replace(path / file)
     except OSError as error:

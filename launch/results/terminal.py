@@ -15,6 +15,7 @@ _COLUMNS = {
     "position_rmse": ("position\nRMSE (m)", "{0:.{1}f}"),
     "velocity_rmse": ("velocity\nRMSE (m/s)", "{0:.{1}f}"),
     "nees": ("NEES\n(1 is ideal)", "{:.2f}"),
+    "nis": ("NIS\n(1 is ideal)", "{:.2f}"),
     "disagreement": ("apart from\nothers (m)", "{0:.{1}f}"),
     "availability": ("available", "{:.0%}"),
     "age": ("age (s)", "{:.2f}"),
@@ -41,7 +42,9 @@ def figure(key: str, value: float | None) -> str:
     """Errors get four significant digits, and never an exponent."""
     if value is None:
         return "-"
-    return _COLUMNS[key][1].format(value, max(0, 3 - math.floor(math.log10(abs(value) or 1))))
+    return _COLUMNS[key][1].format(
+        value, min(7, max(0, 3 - math.floor(math.log10(abs(value) or 1))))
+    )
 
 
 def figure_keys(estimators: Iterable[dict[str, Any]]) -> list[str]:

@@ -68,6 +68,10 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS)]
 Period = Annotated[float, Field(ge=MIN_PERIOD, le=MAX_SECONDS)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
+PerAxis = NonNegative | Annotated[list[NonNegative], Field(min_length=2, max_length=3)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-360, le=360)]
+Altitude = Annotated[float, Field(ge=-12_000, le=1e8)]  # from the deepest sea to high orbits
 Options = Annotated[dict[str, Any], AfterValidator(_storable)] | None  # keywords of an `__init__`
 AnyNames = Annotated[list[str], BeforeValidator(as_list), AfterValidator(_distinct)]
 Names = Annotated[
@@ -146,7 +150,7 @@ class Table(BaseModel):
         for key in keys:
             default = type(self).model_fields[key].get_default(call_default_factory=True)
             if not condition and getattr(self, key) != default:
-                raise Mistake(key, f"applies only {what}")
+                raise Mistake(type(self).model_fields[key].alias or key, f"applies only {what}")
 
 
 class DialectTable(Table):
@@ -188,3 +192,27 @@ class FileTable(DialectTable):
     """A table whose truth, scans or tracks may come from a `file`."""
 
     file: str | None = None
+
+
+class SitedTable(FileTable):
+    """A target or a sensor, which stands at a `position` or at a place on the globe."""
+
+    position: Point | None = None
+    velocity: Point | None = None
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    altitude: Altitude | None = None
+
+    @property
+    def sited(self) -> bool:
+        """Whether it states a place on the globe."""
+        return self.latitude is not None
+
+    @model_validator(mode="after")
+    def _check_site(self) -> "SitedTable":
+        for key, other in (("latitude", "longitude"), ("longitude", "latitude")):
+            if getattr(self, key) is None and getattr(self, other) is not None:
+                raise Mistake(key, f"missing; it goes with `{other}`")
+        self.only_with(self.sited, "with `latitude` and `longitude`", "altitude")
+        self.only_with(not self.sited, "without `latitude` and `longitude`", "position")
+        return self

@@ -1,9 +1,9 @@
 """The table that describes a fault, of links or of a node."""
 
 from collections import Counter
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..files.columns import TRACE_COLUMNS
 from .base import MAX_SECONDS, DialectTable, Mistake, Names, Period, Probability, Seconds
@@ -14,6 +14,11 @@ _EFFECTS = ("loss", "outage", "delay", "jitter", "duplicate", "corrupt", "partit
 _OF_THE_AIR = ("bit_rate", "trace")
 _CAPS = ("messages_per_second", "bytes_per_second", *_OF_THE_AIR)
 _OF_NODES = ("crash", "restart", "clock_offset")
+
+
+def _one_group(value: Any) -> Any:
+    """`[a,b]` is one group, and is refused as that."""
+    return [value] if isinstance(value, str) else value
 
 
 class Fault(DialectTable):
@@ -43,7 +48,7 @@ class Fault(DialectTable):
     retries: Annotated[int, Field(ge=0, le=1000)] | None = None
     timeout: Period | None = None
     trace: str | None = None
-    partition: list[Names] | None = None
+    partition: Annotated[list[Names], BeforeValidator(_one_group)] | None = None
 
     node: str | None = None
     crash: Seconds | None = None

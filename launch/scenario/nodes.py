@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from ...nodes.exchange.patterns import PATTERNS
 from ...nodes.maths.association.weights import BY_LABEL, METHODS
 from ...nodes.maths.models.measurement import Measurement
+from ...nodes.maths.models.polar import Polar
 from ..files.columns import TRACK_COLUMNS
 from .base import (
     AnyNames,
@@ -23,6 +24,7 @@ from .base import (
     Positive,
     Probability,
     Seconds,
+    SitedTable,
     Table,
     one_of,
 )
@@ -31,6 +33,8 @@ from .world import Leg
 
 PER_ELEMENT = ("sigma", "bias", "bias_sigma")  # a sensor's keys with a number per measured element
 
+_OF_POINTS = ("exclude", "merge_within", "rotating", "echoes")
+AIRSPACE = (0.0, 12_000.0)  # metres: from the ground to where airliners cruise
 Chance = Annotated[float, Field(gt=0, le=0.99999)]
 Sigma = Annotated[float, Field(gt=0, le=1e9)]
 
@@ -55,7 +59,7 @@ class NoiseStep(Table):
     scale: Positive
 
 
-class Sensor(Node, FileTable):
+class Sensor(Node, SitedTable):
     """A table of `sensors`."""
 
     angles = ("sigma", "bias", "bias_sigma", "field_of_view", "orientation", "rotation_bias")
@@ -65,8 +69,9 @@ class Sensor(Node, FileTable):
     sigma: list[Sigma]
     period: Period | None = None
     offset: Seconds = 0.0
-    position: Point | None = None
-    velocity: Point | None = None
+    bearings: Literal["mathematical", "compass"] | None = None
+    heights: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    rotating: bool | None = None
     legs: list[Leg] | None = None
     convert: bool | None = None
     detection_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
@@ -76,6 +81,10 @@ class Sensor(Node, FileTable):
     labelled: bool | None = None
     exclude: list[Zone] = Field(default_factory=list)
     merge_within: Positive | None = None
+    hull: Positive | None = None
+    shadows: bool | None = None
+    echoes: Probability | None = None
+    returns: Annotated[int, Field(ge=1, le=1000)] | None = None
     correlation: Annotated[float, Field(ge=0, lt=1)] = 0.0
     glint_probability: Probability = 0.0
     glint_scale: Positive = 10.0
@@ -98,15 +107,38 @@ class Sensor(Node, FileTable):
     _kind: type[Measurement] = PrivateAttr()
 
     def measurement(self, dims: int) -> Measurement:
-        """What it measures, in the common axes."""
-        return _measurement(self._kind, self.options, dims)
+        """What it measures, in its own axes. A `sigma` with one angle leaves out the elevation."""
+        measurement = _measurement(self._kind, self.options, dims)
+        if isinstance(measurement, Polar) and dims == 3 and len(self.sigma) == measurement.size - 1:
+            low, high = (h - (self.altitude or 0.0) for h in self.heights or AIRSPACE)
+            return measurement.without_elevation((low, high), curved=self.on_the_globe)
+        return measurement
+
+    @property
+    def moves(self) -> bool:
+        """Once resolved, the scenario names the columns of a file that tells where it stood."""
+        return bool(self.velocity) or not {"sensor_x", "sensor_latitude"}.isdisjoint(self.columns)
+
+    @property
+    def on_the_globe(self) -> bool:
+        """Whether it measures in the level frame of where it stands."""
+        return self.sited or "sensor_latitude" in self.columns
+
+    @property
+    def hides_labels(self) -> bool:
+        """Whether its returns are other than one for each target that it detects."""
+        return bool(self.clutter or self.merge_within or self.echoes or (self.returns or 1) > 1)
 
     def check_measurement(self, dims: int) -> None:
         """Refuse keys that do not go with what it measures."""
         measurement = self.measurement(dims)
         self.check_columns(measurement.names)
         self.only_with(measurement.converts, "to range and bearing", "convert")
-        self.only_with(measurement.locates, "where a point is measured", "exclude", "merge_within")
+        self.only_with(measurement.locates, "where a point is measured", *_OF_POINTS)
+        self.only_with(
+            measurement.locates and measurement.guesses, "to a 2-D radar in 3-D", "heights"
+        )
+        self.only_with(bool(measurement.angles or self.field_of_view), "to azimuths", "bearings")
         self.only_with(bool(measurement.angles), "where angles are measured", "orientation")
 
     @classmethod
@@ -136,8 +168,14 @@ class Sensor(Node, FileTable):
     @model_validator(mode="after")
     def _check(self, info: ValidationInfo) -> "Sensor":
         self._kind = MEASUREMENT.find("measures", self.measures, info.context)
-        if self.period is None and self.file is None:
-            raise Mistake("period", "missing")
+        if self.period is None and (self.file is None or self.rotating):
+            raise Mistake(
+                "period", "missing" + "; it is the time of one turn" * bool(self.rotating)
+            )
+        self.only_with(not self.rotating, "without `rotating`", "correlation", "bias_time")
+        self.only_with(self.hull is not None, "with `hull`", "shadows", "echoes", "returns")
+        if self.heights and self.heights[0] > self.heights[1]:
+            raise Mistake("heights", "give the lowest first")
         self.only_with(
             self.file is None,
             "to simulated sensors",
@@ -148,13 +186,14 @@ class Sensor(Node, FileTable):
             "noise_steps",
             "bias",
             "rotation_bias",
+            "returns",
         )
         self.only_with(self.velocity is not None, "with `velocity`", "legs")
         self.only_with(self.bias_sigma is not None, "with `bias_sigma`", "bias_time")
         if self.clutter and self.max_range is None:
             raise Mistake("max_range", "missing; clutter needs a bounded view to spread over")
-        if self.labelled and (self.clutter or self.merge_within):
-            raise Mistake("labelled", "false alarms and merged returns have no labels")
+        if self.labelled and self.hides_labels:
+            raise Mistake("labelled", "false alarms, echoes and merged returns have no labels")
         if self.field_of_view and self.field_of_view[0] == self.field_of_view[1]:
             raise Mistake("field_of_view", "is empty; give two azimuths, anticlockwise")
         return self
@@ -273,6 +312,8 @@ class Centre(Node):
     whole_reports: bool | None = None
     association_sigma: NonNegative = 0.0
     forget_after: Period | None = None
+    confirm: Probability | None = None
+    align: bool | None = None
 
     @model_validator(mode="after")
     def _check(self) -> "Centre":

@@ -83,8 +83,9 @@ def find_dims(spec: Spec, default: Callable[[], int] = lambda: 2) -> int:
         f"{kind}.{name}.{key}": len(point)
         for kind in ("targets", "sensors")
         for name, table in getattr(spec, kind).items()
-        for key in ("position", "velocity")
-        if (point := getattr(table, key, None))
+        for key in ("position", "velocity", "spread", "velocity_spread")
+        if isinstance(point := getattr(table, key, None), list)
+        and not (table.sited and key == "velocity" and len(point) == 2)  # which may be level
     } | {
         f"models.{name}.modes[{i}].acceleration": len(mode.acceleration)
         for name, model in spec.models.items()
@@ -96,7 +97,8 @@ def find_dims(spec: Spec, default: Callable[[], int] = lambda: 2) -> int:
     ]
     logged = {name: len(table.sigma) for name, table in spec.trackers.items() if table.sigma}
     by_sigma += [3 if length % 3 == 0 else 2 for length in logged.values()]
-    dims = spec.dims or next(iter([*points.values(), *by_sigma]), 0) or default()
+    by_sigma += [3 for target in spec.targets.values() if target.altitude is not None]
+    dims = spec.dims or next(iter(points.values()), 0) or max(by_sigma, default=0) or default()
     for name, length in logged.items():
         if length not in (dims, 2 * dims):
             problem = f"needs {dims} for positions in {dims}-D, or {2 * dims} with velocities"

@@ -2,9 +2,21 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
-from .base import MAX_RUNS, Mistake, Number, Period, Positive, Seconds, Table
+from ...nodes.maths.models.globe import Globe
+from .base import (
+    MAX_RUNS,
+    Altitude,
+    Latitude,
+    Longitude,
+    Mistake,
+    Number,
+    Period,
+    Positive,
+    Seconds,
+    Table,
+)
 from .faults import Fault
 from .network import Network
 from .nodes import Centre, Node, Registration, Sensor, Tracker
@@ -92,6 +104,22 @@ class Spec(Table):
     def files(self) -> list[str]:
         """The paths of all its data files."""
         return [table[key] for table, key in file_entries(self.plain())]
+
+    @property
+    def globe(self) -> Globe | None:
+        return Globe(*self.geodetic_origin) if self.geodetic_origin else None
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> "Spec":
+        kinds = {"latitude": Latitude, "longitude": Longitude, "altitude": Altitude}
+        for (name, kind), value in zip(kinds.items(), self.geodetic_origin or (), strict=False):
+            try:
+                TypeAdapter(kind).validate_python(value)
+            except ValidationError as error:
+                problem = f"the {name} is {value:g}: {error.errors()[0]['msg'].lower()}"
+                order = "The order is latitude and longitude in degrees, then altitude in metres"
+                raise Mistake("geodetic_origin", f"{problem}. {order}") from None
+        return self
 
     @model_validator(mode="before")
     @classmethod

@@ -8,16 +8,17 @@ from ...nodes.maths.models.motion import Layout, Motion
 from .base import (
     MAX_MODES,
     MAX_TARGETS,
-    FileTable,
     Mistake,
     NonNegative,
     Number,
     Options,
+    PerAxis,
     Period,
     Point,
     Positive,
     Probability,
     Seconds,
+    SitedTable,
     Table,
 )
 from .plugins import MOTION
@@ -32,6 +33,7 @@ class Mode(Table):
 
     motion: str
     q: NonNegative
+    q_vertical: NonNegative | None = None
     options: Options = None
     q_turn: NonNegative | None = None
     turn_rate: Number | None = None
@@ -50,7 +52,10 @@ class Mode(Table):
         arguments = MOTION.arguments(
             self._kind, self.options, **{k: getattr(self, k) for k in _OF_MOTIONS}
         )
-        return MOTION.make(self._kind, (layout, q), arguments)
+        self.only_with(layout.dims == 3, "to Cartesian motion in 3-D", "q_vertical")
+        motion = MOTION.make(self._kind, (layout, q), arguments)
+        motion.q_vertical = self.q_vertical
+        return motion
 
     @model_validator(mode="after")
     def _check(self, info: ValidationInfo) -> "Mode":
@@ -71,6 +76,7 @@ class Model(Table):
     probabilities: list[Probability] | None = None
     acceleration_sigma: Positive = 10.0
     turn_rate_sigma: Positive = 0.1
+    climb_sigma: Positive | None = None
     range: Positive | None = None
 
     @property
@@ -118,16 +124,14 @@ class Leg(Table):
     acceleration: Number = 0.0
 
 
-class Target(FileTable):
+class Target(SitedTable):
     """A table of `targets`."""
 
     model: str | None = None
     legs: list[Leg] | None = None
-    position: Point | None = None
-    velocity: Point | None = None
     count: Annotated[int, Field(ge=1, le=MAX_TARGETS)] = 1
-    spread: NonNegative = 0.0
-    velocity_spread: NonNegative = 0.0
+    spread: PerAxis = 0.0
+    velocity_spread: PerAxis = 0.0
     start: Seconds = 0.0
     end: Seconds | None = None
 
@@ -137,9 +141,9 @@ class Target(FileTable):
             raise Mistake("", "needs exactly one of `model`, `legs` and `file`")
         self.check_columns()
         simulated = ("position", "velocity", "count", "spread", "velocity_spread", "start", "end")
-        self.only_with(self.file is None, "with `model` or `legs`", *simulated)
-        if self.file is None and self.position is None:
-            raise Mistake("position", "missing")
+        self.only_with(self.file is None, "with `model` or `legs`", *simulated, "latitude")
+        if self.file is None and self.position is None and not self.sited:
+            raise Mistake("position", "missing; give it, or `latitude` and `longitude`")
         if self.end is not None and self.end <= self.start:
             raise Mistake("end", "must come after `start`")
         return self

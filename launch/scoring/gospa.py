@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...nodes.maths.arrays import RUN_SHIFT, Bools, Floats, Ints, take
-from ...nodes.maths.association.pairs import Edges, assign, near
+from ...nodes.maths.pairs import Edges, assign, near
 
 
 class Comparison(NamedTuple):

@@ -19,6 +19,7 @@ from .disagreement import Disagreement
 from .follower import Follower
 from .hindsight import Past
 from .history import History, Spool
+from .offsets import OffsetTally
 from .scene import Scene
 from .scorer import Witness
 from .tally import Tally
@@ -34,6 +35,8 @@ class Scores:
             for name, (_, model) in plan.estimators().items()
         }
         self.biases = {name: BiasTally(plan, name) for name in plan.spec.registrations}
+        aligning = (name for name, table in plan.spec.centres.items() if table.align)
+        self.offsets = {name: OffsetTally(plan.offset_names(name)) for name in aligning}
         self.truth = History(spool, 2 * plan.dims, with_cov=False)
         self.scene = Scene(plan.spec.sensors)
 
@@ -43,6 +46,8 @@ class Scores:
             self.tallies[name].add(tally)
         for name, biases in part.biases.items():
             self.biases[name].add(biases)
+        for name, offsets in part.offsets.items():
+            self.offsets[name].add(offsets)
         self.truth = part.truth if part.truth.rows else self.truth
         self.scene.add(part.scene)
 
@@ -83,7 +88,7 @@ class Observer:
         for message in inbox:
             body = message.body
             if isinstance(body, Biases):
-                self._registrars[message.source].hear(body)
+                (self._registrars | self.scores.offsets)[message.source].hear(body)
             elif isinstance(body, Measurements):
                 self._registrars[message.source].hear_scan(body, self._truth_if_kept)
             elif isinstance(body, Tracks):

@@ -35,10 +35,10 @@ class Scene:
         time, positions = to_seconds(plan.grid[instant]), truth.state[:, : plan.dims]
         self._targets += len(positions)
         for name, table in plan.spec.sensors.items():
-            offsets = positions - sensor_at(plan, name, time)
-            farthest = float(np.linalg.norm(offsets, axis=1).max(initial=0.0))
+            origin = sensor_at(plan, name, time)
+            farthest = float(np.linalg.norm(positions - origin, axis=1).max(initial=0.0))
             self.ranges[name] = max(self.ranges[name], farthest)
-            seen = plan.sensors[name].view.contains(offsets)
+            seen = plan.sensors[name].view.contains(positions, origin)
             for zone in table.exclude:
                 seen &= np.linalg.norm(positions - zone.position, axis=1) > zone.radius
             self._in_view[name] += int(seen.sum())

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from ... import kernels
 from ...bus.links.statistics import LinkStatistics, RunStatistics
 from ...bus.node import OBSERVER
 from ...nodes.exchange.reports import SPARE_BYTES
+from ...nodes.tracker.node import NIS_ELEMENTS, NIS_SQUARES
 from ..assembly.faults import has_random_faults
 from ..assembly.plan import Plan
 from ..assembly.wiring import batch_count, batches
@@ -48,6 +50,7 @@ def summarise(
         "digest": digest.hexdigest(),
         "estimators": estimators,
         "biases": summarise_biases(scores.biases),
+        "offsets": {name: tally.summary() for name, tally in scores.offsets.items()},
         **_traffic(passes[0]),
         "passes": [
             {"rules": own_rules(number, passes)} | _traffic(each)
@@ -66,6 +69,9 @@ def _figures(each: Pass) -> dict[str, dict[str, Any]]:
     for name, figures in estimators.items():
         node = plan.estimators()[name][0]
         size = _bytes_needed(plan, name, links, each.totals)
+        counters = each.totals.counters.get(name, Counter[str]())
+        elements = counters[NIS_ELEMENTS] if name in plan.trackers else 0
+        figures["nis"] = counters[NIS_SQUARES] / elements if elements else None
         figures["rule"] = None if size is None else name[len(node) + 1 :]
         figures["bytes_per_second"] = None if size is None else size / (each.seconds or math.inf)
         own = [load for link, load in loads.items() if size is not None and node in link]
@@ -152,6 +158,6 @@ def _link(statistics: LinkStatistics, seconds: float) -> dict[str, Any]:
 
 
 def _node(pids: list[int], counters: Mapping[str, int]) -> dict[str, Any]:
-    hidden = (SPARE_BYTES, *OF_RULES)
+    hidden = (SPARE_BYTES, NIS_SQUARES, NIS_ELEMENTS, *OF_RULES)
     shown = {key: counters[key] for key in sorted(counters) if not key.startswith(hidden)}
     return {"pid": pids[-1] if pids else None, "pids": pids, "counters": shown}

@@ -78,6 +78,8 @@ class Intake:
             report.hits,
             self.feedback.looks(self._setup.trackers[tracker], report),
             report.starting,
+            existence=report.existence,
+            stations=None if report.stations is None else tuple(report.stations),
             support=report.support,
             receipt=report.receipt,
         )

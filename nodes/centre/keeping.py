@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...bus.clock import to_seconds
-from ..maths.arrays import Bools, Ints, locate, stack, take
+from ..maths.arrays import Bools, Floats, Ints, locate, stack, take
 from ..maths.filters.filter import Filter
 from ..maths.filters.mixture import Mixture, merged
 from ..maths.fusion.evidence import Local
@@ -29,6 +29,7 @@ def completed(local: Local, kept: Ints, before: Local | None, filter: Filter) ->
         mixture=stack([local.mixture, coasted]),
         hits=None if local.history is None else np.append(_hits(local), _hits(before)[old]),
         unsent=np.append(_unsent(local), unsent[old]),
+        existence=_existence(local, before, old),
         support=_support(local, before, old),
         basis=None,
         looks=(),
@@ -38,6 +39,12 @@ def completed(local: Local, kept: Ints, before: Local | None, filter: Filter) ->
 
 def _unsent(local: Local) -> Ints:
     return np.zeros(len(local.ids), np.int64) if local.unsent is None else local.unsent
+
+
+def _existence(local: Local, before: Local, old: Bools) -> Floats | None:
+    if local.existence is None or before.existence is None:
+        return None
+    return np.append(local.existence, before.existence[old])
 
 
 def _support(local: Local, before: Local, old: Bools) -> Ints | None:

@@ -11,7 +11,7 @@ from ...bus.protocol.messages import Message, Report, Request, Tracks
 from ..exchange import streams
 from ..exchange.reporter import Outbox
 from ..exchange.schedules import Arrival, Schedule
-from ..maths.arrays import Ints, locate, log_of, stack, take
+from ..maths.arrays import Floats, Ints, locate, log_of, stack, take
 from ..maths.association.groups import Grouper, Groups, Part, parts
 from ..maths.filters.mixture import Gaussian, Mixture, per_mode
 from ..maths.fusion.catalogue import RULES
@@ -20,6 +20,8 @@ from ..maths.fusion.recursive import Recursive
 from ..maths.fusion.rule import Estimate, Rule
 from ..maths.fusion.setup import Setup
 from .agreement import count_agreement, may_disagree
+from .alignment import Alignment
+from .existence import Existence
 from .intake import Intake
 from .relaying import Relaying
 from .sharing import Fused, Sharing
@@ -38,6 +40,14 @@ class Links(NamedTuple):
     relaying: Relaying | None = None
 
 
+class Matching(NamedTuple):
+    """What makes targets of the sources' tracks."""
+
+    grouper: Grouper
+    existence: Existence | None = None
+    alignment: Alignment | None = None
+
+
 class Centre:
     """Groups its sources' tracks by target, and fuses each group by every rule."""
 
@@ -46,13 +56,14 @@ class Centre:
         setup: Setup,
         rules: Mapping[str, Rule],
         schedule: Schedule,
-        grouper: Grouper,
+        matching: Matching,
         links: Links,
+        counters: Counter[str],
     ) -> None:
         """`rules` are keyed by the names that their estimates go by, such as `fc.inside`."""
         self._scheduled, self._sharing, self._relaying = links
-        self.counters = self._sharing.counters if self._sharing else Counter[str]()
-        self._setup, self._rules, self._schedule, self._grouper = setup, rules, schedule, grouper
+        self._grouper, self._existence, self._alignment = matching
+        self._setup, self._rules, self._schedule, self.counters = setup, rules, schedule, counters
         self._sources = {source.name: index for index, source in enumerate(setup.trackers)}
         self._intake = Intake(setup, self.counters)
         self._may_disagree = may_disagree(setup)
@@ -84,28 +95,48 @@ class Centre:
 
     def _fuse(self, now: int, evidence: Evidence) -> Outbox:
         self.counters["fusions"] += 1
+        outbox = Outbox()
+        if self._alignment:
+            evidence = self._alignment.corrected(evidence)
         groups = self._grouper.group(evidence)
+        if self._alignment:
+            self._alignment.learn(evidence, groups)
+            outbox.append((streams.BIASES, self._alignment.biases(evidence.time)))
+        existence = self._existence.of(evidence, groups) if self._existence else None
         pieces = list(parts(evidence, groups, self._groups))
         self._groups = groups
         if self._may_disagree:
             count_agreement(self._setup, pieces, self.counters)
-        starting, outbox = all(local.starting for local in evidence.held), Outbox()
+        starting = all(local.starting for local in evidence.held)
         for name, rule in self._rules.items():
             answers = self._apply(name, rule, pieces, groups.ids)
             if pieces and not answers and self._setup.shared_history:
                 continue
             ids, memory = self._previous[name] = self._joined(answers, evidence.time)
+            fused = Fused(ids, memory, starting)
+            if groups.support is not None or existence is not None:
+                fused = self._believed(fused, groups, existence)
             if self._sharing:
-                support = groups.support
-                support = None if support is None else support[groups.ids.searchsorted(ids)]
-                self._sharing.note_fusion(Fused(ids, memory, starting, support))
+                self._sharing.note_fusion(fused)
             if not starting:
-                mean, cov, log_prob = memory.mixture
-                tracks = Tracks(evidence.time, name, ids, mean, log_prob, cov)
+                mixture = fused.memory.mixture
+                if self._alignment:
+                    mixture = self._alignment.widened(fused.ids, mixture, groups)
+                mean, cov, log_prob = mixture
+                tracks = Tracks(evidence.time, name, fused.ids, mean, log_prob, cov)
                 outbox.append((streams.TRACKS, tracks))
                 if rule.feedback:
                     outbox.append((streams.FEEDBACK, self._intake.feedback.send(now, tracks)))
         return outbox
+
+    def _believed(self, fused: Fused, groups: Groups, existence: Floats | None) -> Fused:
+        """With what speaks for each track, and without those that are too unlikely."""
+        rows = groups.ids.searchsorted(fused.ids)
+        fused = fused._replace(support=take(groups.support, rows), existence=take(existence, rows))
+        if self._existence is None or fused.existence is None:
+            return fused
+        shown = fused.existence >= self._existence.confirm
+        return fused if shown.all() else take(fused, shown)
 
     def _apply(self, name: str, rule: Rule, pieces: list[Part], ids: Ints) -> list[_Answer]:
         """A rule's answers for the rows on which it has something to say."""

@@ -17,7 +17,7 @@ from ...bus.protocol.messages import Message, Report, Request
 from ..exchange.reporter import Outbox, Reporter
 from ..exchange.reports import Outlet
 from ..exchange.schedules import Arrival
-from ..maths.arrays import Ints
+from ..maths.arrays import Floats, Ints
 from ..maths.filters.mixture import per_mode
 from ..maths.fusion.recursive import Passed, Recursive
 from ..maths.fusion.rule import Rule
@@ -30,7 +30,8 @@ class Fused(NamedTuple):
     ids: Ints
     memory: Any
     starting: bool
-    support: Ints | None  # in a loop
+    support: Ints | None = None  # in a loop
+    existence: Floats | None = None
 
 
 class Pace(NamedTuple):
@@ -44,13 +45,16 @@ class Sharing:
     """`peers` are the listeners that are in a loop with this centre."""
 
     def __init__(
-        self, name: str, rule: Rule, outlets: Sequence[Outlet], peers: frozenset[str], pace: Pace
+        self,
+        name: str,
+        rule: Rule,
+        outlets: Sequence[Outlet],
+        peers: frozenset[str],
+        pace: Pace,
+        counters: Counter[str],
     ) -> None:
-        self.counters = Counter[str]()
         self._rule, self._outlets, self._peers, self._pace = rule, outlets, peers, pace
-        self._reporters = {
-            o.centre: Reporter(name, [o], self.counters, self._finish) for o in outlets
-        }
+        self._reporters = {o.centre: Reporter(name, [o], counters, self._finish) for o in outlets}
         self._priors: dict[str, Passed] = {}
         self._fused: Fused | None = None  # until it has been shared
         self._fusions = self._shared = self._updates = 0
@@ -107,6 +111,7 @@ class Sharing:
             basis=self._updates - 1 if follows else None,
             hits=1 + 2 * goes_on if outlet.per_row_history or not goes_on.all() else None,
             starting=fused.starting,
+            existence=fused.existence,
             support=fused.support if outlet.centre in self._peers else None,
             receipt=receipt if with_prior else None,
         )

@@ -10,10 +10,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..maths.arrays import Bools, Ints, all_but, squared_distance, take
-from ..maths.association.groups import ABSENT, Grouper, Groups
-from ..maths.association.pairs import Edges, assign, near
+from ..maths.association.groups import ABSENT, Grouper, Groups, surest
 from ..maths.fusion.evidence import Evidence
 from ..maths.gates import GATE
+from ..maths.pairs import Edges, assign, near
 
 _NONE = -1
 _MOST_CANDIDATES = 8
@@ -49,10 +49,10 @@ class Supported:
     def _ages(self, evidence: Evidence, groups: Groups) -> Ints:
         ages = np.full((len(groups.ids), self._width), self._lifetime + 1)
         for local in evidence.held:
-            rows = np.flatnonzero(groups.members[:, local.tracker] != ABSENT)
+            rows, own = groups.rows_of(local)
             waited = evidence.time - local.time
             if local.support is not None:
-                told = local.support[local.ids.searchsorted(groups.members[rows, local.tracker])]
+                told = local.support[own]
                 ages[rows] = np.minimum(ages[rows], np.where(told < 0, ages[rows], told + waited))
             elif (column := self._columns.get(local.tracker)) is not None:
                 ages[rows, column] = np.minimum(ages[rows, column], waited)
@@ -70,13 +70,7 @@ class Supported:
         return take(Groups(groups.ids, members), kept), ages[kept]
 
     def _twins(self, evidence: Evidence, groups: Groups, ages: Ints) -> Edges:
-        d, count = evidence.setup.model.layout.dims, len(groups.ids)
-        mean, cov = np.empty((count, 2 * d)), np.full((count, 2 * d, 2 * d), np.inf)
-        for local, track in zip(evidence.held, evidence.gaussians, strict=True):  # the surest
-            rows = np.flatnonzero(groups.members[:, local.tracker] != ABSENT)
-            x, P = take(track, local.ids.searchsorted(groups.members[rows, local.tracker]))
-            surer = P[:, :d, :d].trace(0, 1, 2) < cov[rows, :d, :d].trace(0, 1, 2)
-            mean[rows[surer]], cov[rows[surer]] = x[surer, : 2 * d], P[surer, : 2 * d, : 2 * d]
+        d, (mean, cov) = evidence.setup.model.layout.dims, surest(evidence, groups)
         reach = np.sqrt(2 * GATE[2 * d] * cov[:, :d, :d].trace(0, 1, 2))
         i, j = near(mean[:, :d], groups.ids, mean[:, :d], groups.ids, reach, _MOST_CANDIDATES)
         edges = Edges(*np.unique(np.sort([i[i != j], j[i != j]], axis=0), axis=1))

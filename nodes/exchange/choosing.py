@@ -157,5 +157,5 @@ def _part(whole: Report, sent: Bools) -> Report:
     hits = None if whole.hits is None else whole.hits[sent]
     ids, kept = whole.ids[sent], whole.ids[~sent]
     rows = {"ids": ids, "mean": mean, "cov": cov, "log_prob": log_prob, "hits": hits}
-    rows["support"] = None if whole.support is None else whole.support[sent]
+    rows |= {"support": take(whole.support, sent), "existence": take(whole.existence, sent)}
     return dataclasses.replace(whole, **rows, basis=None, kept=kept)

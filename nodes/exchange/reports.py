@@ -13,6 +13,7 @@ from ...bus.protocol import wire
 from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Message, Report
 from ..maths.filters.mixture import Mixture, merged
+from ..maths.fusion.setup import EXISTENCE
 from .choosing import Chooser
 from .triggers import Trigger
 
@@ -72,6 +73,8 @@ def cut(whole: Report, needs: frozenset[str], rounded: bool = False) -> Report:
         whole.starting,
         whole.kept,
         cov if rounded and "covariance" not in needs else None,
+        existence=whole.existence if EXISTENCE in needs else None,
+        stations=whole.stations if EXISTENCE in needs else None,
         support=whole.support,
         with_prior=whole.with_prior,
         receipt=whole.receipt,

@@ -11,7 +11,7 @@ class Playback:
     """Every run gets the same scans.
 
     `instants` are the times of all scans, and `origins` where the sensor then stood, if it moves.
-    `time`, `numbers` and `values` have a row for each detection, sorted by time and number.
+    `time`, `numbers`, `values` and any `ages` have a row for each detection, sorted by time and number.
     """
 
     def __init__(
@@ -22,7 +22,9 @@ class Playback:
         numbers: Ints,
         values: Floats,
         origins: Floats | None = None,
+        ages: Ints | None = None,
     ) -> None:
+        self._ages = ages
         self._runs, self._instants, self._origins = runs, instants, origins
         self._time, self._numbers, self._values = time, numbers, values
 
@@ -36,6 +38,6 @@ class Playback:
             None if self._origins is None else self._origins[np.searchsorted(self._instants, time)]
         )
         ids = np.add.outer(self._runs, self._numbers[rows]).ravel()
-        return Measurements(
-            time, ids, np.tile(self._values[rows], (len(self._runs), 1)), None, origin
-        )
+        age = None if self._ages is None else np.tile(self._ages[rows], len(self._runs))
+        value = np.tile(self._values[rows], (len(self._runs), 1))
+        return Measurements(time, ids, value, None, origin, age)

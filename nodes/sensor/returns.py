@@ -6,9 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bus.protocol.messages import Measurements
-from ..maths.arrays import RUN_SHIFT, Floats, Ints, rank_within
-from ..maths.association.pairs import components, near
+from ..maths.arrays import RUN_SHIFT, Floats, Ints, rank_within, take
 from ..maths.models.sensing import SensorModel
+from ..maths.pairs import components, near
+
+
+class _Returns(NamedTuple):
+    ids: Ints
+    value: Floats
+    age: Ints | None
 
 
 class Preprocessing(NamedTuple):
@@ -21,30 +27,28 @@ class Preprocessing(NamedTuple):
     def apply(self, scan: Measurements) -> Measurements:
         if self.labelled and not self.sensor.zones:
             return scan
-        ids, value = scan.ids, scan.value
+        returns = _Returns(scan.ids, scan.value, scan.age)
         if self.sensor.zones or self.merge_within:
-            points, _ = self.sensor.observation(value, origin=scan.origin).position()
-            kept = np.ones(len(ids), bool)
+            points, _ = self.sensor.observation(scan.value, origin=scan.origin).position()
+            kept = np.ones(len(points), bool)
             for centre, radius in self.sensor.zones:
                 kept &= np.linalg.norm(points[:, :2] - centre[:2], axis=1) > radius
-            ids, value = ids[kept], value[kept]
-            if self.merge_within:
-                ids, value = self._merged(ids, value, points[kept], self.merge_within)
+            returns = take(returns, kept)
+            if self.merge_within and kept.any():
+                returns = self._merged(returns, points[kept], self.merge_within)
         if not self.labelled:  # sorted by value, so that the order gives nothing away
-            order = np.lexsort([*value.T[::-1], ids >> RUN_SHIFT])
-            run = ids[order] >> RUN_SHIFT
-            ids, value = (run << RUN_SHIFT) + rank_within(run), value[order]
-        return dataclasses.replace(scan, ids=ids, value=value)
+            returns = take(returns, np.lexsort([*returns.value.T[::-1], returns.ids >> RUN_SHIFT]))
+            run = returns.ids >> RUN_SHIFT
+            returns = returns._replace(ids=(run << RUN_SHIFT) + rank_within(run))
+        return dataclasses.replace(scan, **returns._asdict())
 
-    def _merged(
-        self, ids: Ints, value: Floats, points: Floats, within: float
-    ) -> tuple[Ints, Floats]:
+    def _merged(self, returns: _Returns, points: Floats, within: float) -> _Returns:
         """Each chain of nearby returns becomes their mean."""
-        if not len(ids):
-            return ids, value
+        ids, value, _ = returns
         labels = components(*near(points, ids, points, ids, within), len(ids))
         _, first, counts = np.unique(labels, return_index=True, return_counts=True)
         difference = self.sensor.measure.difference
         shift = np.zeros((len(first), value.shape[1]))
         np.add.at(shift, labels, difference(value, value[first][labels]))
-        return ids[first], difference(value[first], -shift / counts[:, None])
+        middle = difference(value[first], -shift / counts[:, None])
+        return take(returns, first)._replace(value=middle)

@@ -20,12 +20,17 @@ from ..exchange import streams
 from ..exchange.feedback import TrackerEnd
 from ..exchange.reporter import Outbox, Reporter
 from ..exchange.reports import Outlet, ScanHistory
+from ..maths.arrays import put
 from ..maths.filters.mixture import Mixture, per_mode
 from ..maths.filters.timeline import Timeline
 from ..maths.fusion.histories import WINDOW
 from ..maths.fusion.setup import Source
 from ..maths.management.bank import Detections, TrackManager
 from .revisit import Revisit
+
+# Counters, which are whole numbers: the normalised innovations squared, and their elements.
+NIS_SQUARES, NIS_ELEMENTS, NIS_UNIT = "nis/squares", "nis/elements", 10_000
+_ABSURD = 1e14  # so that a count fits its 64 bits
 
 
 class Tracker:
@@ -51,6 +56,8 @@ class Tracker:
         self._feedback = TrackerEnd(spec)
         self._innovates = any("innovations" in outlet.needs for outlet in outlets)
         self._revisit = revisit
+        self._stations = np.array([sensor.position for sensor in spec.sensors])
+        self._moves = not all(sensor.fixed for sensor in spec.sensors)
         self._scans = 0
         self._jumped_at: int | None = None  # the count of scans when a track last started afresh
         self._state: Any = None  # the filter's, of the tracks that are reported
@@ -96,7 +103,10 @@ class Tracker:
         elif len(body.ids) or self._is_news_if_empty(sensor):
             if lateness > 0:
                 self.counters["late"] += 1
-            observation = self._spec.sensors[sensor].observation(body.value, body.cov, body.origin)
+            model = self._spec.sensors[sensor]
+            observation = model.observation(body.value, body.cov, body.origin, body.age)
+            if body.origin is not None and lateness <= 0:
+                self._stations = put(self._stations, sensor, body.origin)
             timeline.add(body.time, Detections(sensor, body.ids, observation))
             self._histories[sensor].add(body.time)
             self._scans += 1
@@ -138,6 +148,8 @@ class Tracker:
             bank = record
         if bank.jumps > self.counters["jumps"]:
             self.counters["jumps"], self._jumped_at = bank.jumps, self._scans
+        squares, elements = (round(NIS_UNIT * min(_ABSURD, part)) for part in bank.surprise)
+        self.counters[NIS_SQUARES], self.counters[NIS_ELEMENTS] = squares, elements
         self._state = bank.state
         mean, cov, log_prob = self._spec.filter.mixture(bank.state)
         history = tuple(
@@ -156,6 +168,8 @@ class Tracker:
             history,
             bank.hits,
             starting=starting,
+            existence=bank.existence,
+            stations=self._stations if self._moves else None,
         )
 
     def _finish(self, whole: Report, outlet: Outlet) -> Report:

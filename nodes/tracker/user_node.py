@@ -19,7 +19,7 @@ from ...bus.node import Step
 from ...bus.protocol.messages import Measurements, Message, Request
 from ..exchange.reporter import Outbox, Reporter, outside_report
 from ..exchange.reports import Outlet
-from ..maths.arrays import RUN_SHIFT, Floats, symmetric
+from ..maths.arrays import RUN_SHIFT, Floats, Ints, symmetric, take
 from ..maths.filters.mixture import Gaussian
 from ..maths.fusion.setup import Source
 from .user import Scan, Track, UserTracker
@@ -83,11 +83,10 @@ class UserNode:
             first = number << RUN_SHIFT
             rows = slice(*np.searchsorted(body.ids, [first, first + (1 << RUN_SHIFT)]))
             labels = body.ids[rows] - first if name in self._labelled else None
-            scan = Scan(
-                seconds, name, body.value[rows].copy(), cov[rows].copy(), labels, origin.copy()
-            )
+            scan = Scan(seconds, name, body.value[rows], cov[rows], labels, origin)
             with _located(self._kind, f"on the scan of '{name}' at {seconds:g} s in run {number}"):
-                run.update(scan)
+                for part in _in_time(scan, None if body.age is None else body.age[rows]):
+                    run.update(part)
         return True
 
     def _update(self, now: int, time: int) -> Outbox:
@@ -103,6 +102,14 @@ class UserNode:
         return self._reporter.update(
             now, outside_report(self._source, time, ids, tracks, self._scans)
         )
+
+
+def _in_time(scan: Scan, age: Ints | None) -> Iterator[Scan]:
+    """Copies. A rotating sensor's plots come one by one, and then the empty end of their sector."""
+    ages = np.zeros(len(scan.value), np.int64) if age is None else age
+    for each in np.unique(np.append(ages, 0))[::-1].tolist():
+        part = take(scan._replace(origin=None), ages == each)
+        yield part._replace(time=scan.time - to_seconds(each), origin=scan.origin.copy())
 
 
 class _Run:

@@ -141,6 +141,14 @@ def test_a_peer_whose_tracker_is_dead_still_passes_news_on():
     assert result.summary["links"]["p3->p4"]["sent"] >= 94 - 2  # while it waits for its tracker
 
 
+def test_centres_with_no_tracker_pass_the_newest_scan_round():
+    changes = linked(lambda i, j: i == (j + 1) % 4) | {
+        f"centres.{p}.trackers": [] for p in PEERS[1:]
+    }
+    errors = of_peers(mesh("consensus", changes, runs=5), "consensus", "position_rmse")
+    assert errors == pytest.approx([errors[1]] * 4, rel=SAME_RMSE)
+
+
 def test_the_channel_filter():
     pair = linked(lambda i, j: i != j and i // 2 == j // 2)
     result = mesh("channel", ONE_MODE | pair | {"trackers.centralized.sensors": "s1,s2"}, runs=3)
@@ -163,6 +171,11 @@ def test_the_channel_filter():
         ("hierarchy", {"centres.south.trackers": "t1"}, "t1 -> north -> national and .* south"),
         ("hierarchy", {"centres.*.rules": "inside"}, 'share = "reports"'),
         ("hierarchy", {"centres.north.rules": "ci"}, "centres with another rule"),
+        (
+            "mesh",
+            LINE | {"centres.*.rules": "channel", "centres.p4.rules": "consensus"},
+            "`channel` too",
+        ),
         ("mesh", {"centres.p2.rules": "ci"}, "same rules, or one each"),
         ("mesh", {"centres.*.trackers": []}, "no tracker's reports reach"),
         ("mesh", {"centres.p1.centres": "p1"}, "cannot hear itself"),

@@ -37,11 +37,13 @@ def test_fusion_passes_udacitys_mark_and_neither_tracker_does():
 
 
 def test_autoferry_has_low_gospa_and_high_coverage_together():
-    """Five lightly tuned set-ups of Stone Soup 1.9.1 reach 10.67 m at best, and 0.87."""
+    """On three of these, Stone Soup 1.9.1 reaches 10.67 m at best, or a coverage of 0.87."""
     fused = []
-    for number in ("2", "13", "16"):
+    for number in ("2", "3", "5", "13", "16"):
         scenario = converted("autoferry.py", recording("autoferry"), number)
         lean = {"trackers.centralized": None, "centres.fc.rules": "information"}
-        fused.append(figures(scenario, lean)["fc.information"])
+        found = figures(scenario, lean)
+        fused.append(found["fc.information"])
+        assert fused[-1]["gospa"] <= 1.02 * min(found[name]["gospa"] for name in ("lidar", "radar"))
     assert np.mean([f["gospa"] for f in fused]) <= 10.5
-    assert np.mean([f["coverage"] for f in fused]) >= 0.87
+    assert np.mean([f["coverage"] for f in fused]) >= 0.88

@@ -25,7 +25,10 @@ TEXT = built_ins()["imm-inside"].read_text()
         ({"centres.fc.rules": ["insde"]}, "no rule 'insde'; did you mean 'inside'"),
         ({"centres.fc.rules": ["ci", "ci"]}, "'ci' is listed twice"),
         ({"centres.fc.rules": "cross-covariance"}, "single mode, which is not so here. Rules that"),
-        ({"centres.fc.trackers": "t1,centralized"}, "by s1 -> t1 -> fc and by s1 -> centralized -> fc"),
+        (
+            {"centres.fc.trackers": "t1,centralized"},
+            "by s1 -> t1 -> fc and by s1 -> centralized -> fc",
+        ),
         ({"centres.fc.rules": "nowhere:Rule"}, "cannot import 'nowhere'"),
         ({"runs": "many"}, "runs: must be a whole number, not 'many'"),
         ({"runs": 10**9}, "runs: must be at most 10,000,000"),

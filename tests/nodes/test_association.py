@@ -9,13 +9,13 @@ from scipy.spatial.distance import cdist
 from support import model, position
 from trackbus.bus.protocol.messages import Measurements
 from trackbus.nodes.maths.association.matching import ByState
-from trackbus.nodes.maths.association.pairs import Edges, assign, near
 from trackbus.nodes.maths.association.weights import jpda, pda
 from trackbus.nodes.maths.filters.filter import IMM
 from trackbus.nodes.maths.filters.mixture import Mixture
 from trackbus.nodes.maths.fusion.evidence import Evidence, Local
 from trackbus.nodes.maths.fusion.setup import Setup, Source
 from trackbus.nodes.maths.models.sensing import SensorModel, Zone
+from trackbus.nodes.maths.pairs import Edges, assign, near
 from trackbus.nodes.sensor.returns import Preprocessing
 
 
@@ -83,7 +83,7 @@ class Centre:
     def __init__(self):
         m = model([{"motion": "cv", "q": 1}])
         self.setup = Setup(m, tuple(Source(name, m, IMM(m), 1) for name in "ab"), False)
-        self.grouper = ByState(range(1), 0.0, forget_after=10)
+        self.grouper = ByState(range(1), lambda _: 0.0, forget_after=10)
 
     def groups(self, *trackers, ages=(0, 0)):
         held = []

@@ -8,6 +8,8 @@ import math
 import random
 from dataclasses import dataclass, field
 
+import pymap3d
+
 from own_tracker import Kalman
 
 SCANS = 30
@@ -74,6 +76,8 @@ class Drawing:
         if self.labelled and plain and self.chance(0.25):
             document["trackers"]["eo"] = self.passive_tracker()
         document["centres"] = self.centres()
+        if "eo" not in document["trackers"] and self.chance(0.3):
+            self.real_world()
         document["faults"] = {}
         for i in range(self.pick(0, 0, 1, 2)):
             document["faults"][f"f{i}"] = self.fault()
@@ -92,6 +96,49 @@ class Drawing:
             reason = "an IMM lets a turn begin only at a scan that it gets"
             self.drawn.excuses |= dict.fromkeys(document["trackers"], reason)
         return self.drawn
+
+    def real_world(self):
+        """Sensors on the globe, with compasses, beams and no elevation; and centres that align."""
+        document = self.drawn.document
+        document["geodetic_origin"] = [self.random.uniform(-80, 80), self.pick(179.99, 5.0), 0.0]
+        if self.dims == 3 and self.chance(0.3):
+            for mode in document["models"]["m"]["modes"]:
+                mode["q_vertical"] = mode["q"] / 10
+        for name, tracker in document["trackers"].items():
+            for sensor in map(document["sensors"].get, tracker["sensors"]):
+                if self.chance(0.6):
+                    self.site(sensor)
+                if "bearing" in sensor["measures"] and self.chance(0.5):
+                    sensor["bearings"] = "compass"
+                points = sensor["measures"] not in ("range", "bearing")
+                plain = not {"correlation"} & set(sensor) and "smooth" not in tracker
+                if points and plain and self.index < 10 and self.chance(0.3):
+                    sensor["rotating"], self.in_step = True, False
+                if points and not self.labelled and self.chance(0.3):
+                    sensor |= {"hull": self.sigma, "shadows": True, "echoes": 0.3, "returns": 2}
+            if self.dims == 3 and not self.one_kind and self.chance(0.2):
+                flat = document["sensors"][
+                    extra := self.sensor(self.pick("range-bearing", "bearing"))
+                ]
+                flat |= {"sigma": flat["sigma"][:-1]}
+                flat.pop("convert", None)
+                tracker["sensors"].append(extra)
+                if flat["measures"] != "bearing":
+                    self.drawn.excuses[name] = "a track may start from a guess at its height"
+        if len(document["centres"]) == 1 and self.chance(0.2):
+            centre = document["centres"]["fc"]
+            centre |= {"align": True, "association_sigma": self.sigma}
+            centre["rules"] = [rule for rule in centre["rules"] if rule != "oatfa"]
+            self.drawn.free_links = False  # it spends some accuracy on the offsets
+
+    def site(self, sensor):
+        origin = self.drawn.document["geodetic_origin"]
+        place = pymap3d.enu2geodetic(*[*sensor["position"], 0][:3], *origin)
+        if place[2] > -1e4:
+            del sensor["position"]
+            sensor |= dict(
+                zip(("latitude", "longitude", "altitude"), map(float, place), strict=True)
+            )
 
     def targets(self):
         """Runs that share no batch are slow, so there the targets are many and the runs few."""
@@ -175,7 +222,7 @@ class Drawing:
             return tracker | {"tracker": Kalman, "options": options | {"speed": 10 * self.speed}}
         tracker = {"model": "m", "sensors": [self.sensor()]}
         if self.chance(0.25):
-            bearing = self.labelled and not self.one_kind and self.chance(0.6)
+            bearing = not self.one_kind and self.chance(0.6)
             tracker["sensors"].append(self.sensor("bearing" if bearing else None))
         if not self.labelled or self.chance(0.5):
             vague = self.between(1, 100 if self.labelled else 2)

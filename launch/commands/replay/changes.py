@@ -9,7 +9,7 @@ from ...errors import BadInput
 from ...scenario.base import as_list
 from ...scenario.changes import misspelling
 
-_OF_CENTRES = ("rules", "options", "model", "association_sigma", "forget_after")
+_OF_CENTRES = ("rules", "options", "model", "association_sigma", "forget_after", "align", "confirm")
 
 
 def replayed_scenario(run: dict[str, Any], changes: dict[str, Any], source: str) -> Scenario:

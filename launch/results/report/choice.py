@@ -44,7 +44,10 @@ class Point(NamedTuple):
     @property
     def conditions(self) -> str:
         """The cell's values that are no choice."""
-        return described({key: value for key, value in self.values.items() if not _is_choice(key)})
+        values = {key: value for key, value in self.values.items() if not _is_choice(key)}
+        if self.figures.get("disagreement") is not None:
+            values["centre"] = self.name.removesuffix(f".{self.figures['rule']}")
+        return described(values)
 
     @property
     def choices(self) -> dict[str, Any]:
@@ -79,7 +82,7 @@ def ranking_key(points: Sequence[Point]) -> tuple[str, str]:
 
 
 def rivals(points: Sequence[Point]) -> dict[str, list[Point]]:
-    """The scored rules, by the conditions that they met."""
+    """The scored rules, by the conditions that they met. In a network, each centre has its own."""
     key, groups = ranking_key(points)[0], defaultdict(list)
     for point in points:
         if point.figures["rule"] and point.figures[key] is not None:

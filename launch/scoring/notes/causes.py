@@ -11,6 +11,7 @@ from ...scenario.nodes import Sensor
 from .facts import Facts, amount, named
 
 _STALE = 10  # scan intervals without news, after which coasting explains an error
+_HONEST = {*CONSISTENT, *AMONG_CENTRES}
 
 
 def of_large_errors(facts: Facts, estimator: str) -> Iterator[str]:
@@ -39,6 +40,11 @@ def of_small_errors(facts: Facts, estimator: str) -> Iterator[str]:
     if foreign := _foreign_truth(facts, node):
         yield f"the truth of {named(foreign)} is not drawn from the model, whose q may be too large"
     yield from _external(facts, node)
+
+
+def of_innovations(facts: Facts, estimator: str) -> Iterator[str]:
+    """Of a NIS that is far from 1."""
+    yield "q or a sensor's sigma is off; `trackbus tune` fits them to the scans"
 
 
 def of_useless_tracks(facts: Facts, estimator: str) -> Iterator[str]:
@@ -126,9 +132,14 @@ def _of_rule(facts: Facts, estimator: str) -> Iterator[str]:
     if not _trackers_are_sound(facts, estimator) and (figures["nees"] or 0.0) < 3 * theirs:
         return  # it has its trackers' trouble
     used = [sensor for name in trackers for sensor in spec.behind(spec.trackers[name].sensors)]
+    behind = facts.plan.graph.upstream(node)[1:]
+    careless = [c for c in behind if c in spec.centres and {*spec.centres[c].rules} - _HONEST]
+    if careless and rule in _HONEST:
+        yield f"it takes over the over-confidence of {named(careless)}"
+        return
     if rule not in RULES:
         yield f"the rule '{rule}' itself, since its trackers do better"
-    elif rule not in CONSISTENT | AMONG_CENTRES and not RULES[rule].feedback:
+    elif rule not in _HONEST and not RULES[rule].feedback:
         yield f"the rule '{rule}' counts what its trackers have in common twice, by design"
         if shared := [name for name in used if used.count(name) > 1]:
             yield f"its trackers share {named(shared)}"
@@ -138,11 +149,7 @@ def _of_rule(facts: Facts, estimator: str) -> Iterator[str]:
         yield f"the centre predicts with '{spec.centres[node].model}', which no tracker uses"
     if not facts.plan.labelled(node):
         yield "the centre fuses tracks of different targets"
-    if (
-        rule in CONSISTENT | AMONG_CENTRES
-        and not any(_sensor_errors(facts, node))
-        and not any(_clocks(facts, node))
-    ):
+    if rule in _HONEST and not any(_sensor_errors(facts, node)) and not any(_clocks(facts, node)):
         yield f"an approximation in the rule '{rule}' fails here, since its trackers do better"
 
 

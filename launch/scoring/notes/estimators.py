@@ -9,6 +9,7 @@ import numpy as np
 
 from ....bus.clock import to_seconds
 from ....nodes.maths.arrays import Floats
+from ....nodes.tracker.node import NIS_ELEMENTS, NIS_UNIT
 from ...assembly.accuracy import expected_error
 from ..statistics import Z_999, chi_square_band, ratio
 from . import causes
@@ -44,7 +45,7 @@ def of_estimators(facts: Facts) -> Iterator[Note]:
     for name in facts.figures:
         if is_deaf(facts, facts.node_of(name)):
             continue
-        checks = (_coverage, _nees, _accuracy, _lost_at_the_end) if scored else ()
+        checks = (_coverage, _nees, _accuracy, _lost_at_the_end) if scored else (_innovations,)
         worst = next(filter(None, (check(facts, name) for check in checks)), None)
         for trouble in filter(None, (_numbers(facts, name), worst)):
             likely = dict.fromkeys(trouble.causes(facts, name) if trouble.causes else ())
@@ -111,6 +112,18 @@ def _nees(facts: Facts, name: str) -> _Trouble | None:
         detail = f"NEES {amount(worst)} {when}"
         return _Trouble("Diverged for part of the run: {}.", detail, causes.of_large_errors)
     return None
+
+
+def _innovations(facts: Facts, name: str) -> _Trouble | None:
+    """What stands in for the NEES where there is no truth."""
+    if not (nis := facts.figures[name]["nis"]):
+        return None
+    low, high = chi_square_band(max(1, facts.counters(name)[NIS_ELEMENTS] / NIS_UNIT), Z_999)
+    if min(low, 1 / _FAR**2) <= nis <= max(high, _FAR):
+        return None
+    how = "larger" if nis > 1 else "smaller"
+    headline = f"Innovations are far {how} than predicted, so the covariances are wrong: {{}}."
+    return _Trouble(headline, f"NIS {amount(nis)}", causes.of_innovations)
 
 
 def _limits(facts: Facts, name: str, part: float) -> tuple[float, float]:

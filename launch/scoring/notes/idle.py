@@ -181,7 +181,9 @@ def _estimators(facts: Facts) -> Iterator[str]:
         yield from (f"{path}.{remark}" for remark in tracker.filter.remarks)
     for name, table in plan.spec.centres.items():
         path = f"centres.{name}"
-        yield from _idle(path, table, not plan.labelled(name), unlabelled, "association_sigma")
+        yield from _idle(path, table, not plan.labelled(name), unlabelled, "confirm")
+        pairs = not plan.labelled(name) or bool(table.align)
+        yield from _idle(path, table, pairs, unlabelled, "association_sigma")
         narrow = [fault for fault in plan.spec.faults.values() if fault.may_take_air_time]
         acts = any(
             fault.matches(tracker, name) for fault in narrow for tracker in plan.graph.direct(name)
@@ -189,6 +191,8 @@ def _estimators(facts: Facts) -> Iterator[str]:
         yield from _idle(path, table, acts, "under a `bit_rate`", "whole_reports")
         heard = bool(plan.graph.listeners(name))
         yield from _idle(path, table, heard, "where another centre lists this one", "share")
+        if plan.graph.relays(name) and not plan.graph.relayed(name):
+            yield f"'{name}' passes nothing on: it shares reports, and gets no tracker's."
         when = "to trackers and to centres that share tracks, not to what is relayed"
         yield from _idle(path, table, bool(plan.graph.direct(name)), when, "pattern")
     for name, table in plan.spec.registrations.items():

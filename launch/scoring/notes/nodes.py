@@ -1,9 +1,12 @@
 """Notes on what the nodes counted, and on messages that were rejected."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
+from ....bus.clock import to_seconds
 from ....bus.node import OBSERVER
 from ....nodes.centre.agreement import ALONE, APART, PAIRED
+from ....nodes.centre.existence import DENIED, JUDGED
 from .facts import Facts, Note, named, percent
 
 # A counter is `KIND` or `KIND/SUBJECT`. Each kind's sentence, and whether it is a warning.
@@ -36,6 +39,7 @@ _SENTENCES = {
 }
 OF_RULES = ("fused/", "fallback/", "left_out/", "tracks/")  # counters that only the notes show
 
+_LONG = 20  # scans
 _FEW = 0.1  # of a centre's fused tracks
 _NUMERICAL = ("non-finite", "not-positive-definite", "probabilities")  # reasons for a rejection
 _MANY_REJECTED = 0.1  # of a link's messages: as much loss as a scenario would state as a fault
@@ -50,6 +54,9 @@ def of_nodes(facts: Facts) -> Iterator[Note]:
     for name, tally in facts.scores.tallies.items():
         if count := tally.counters["unsmoothed"]:
             yield Note(f"'{name}' kept {count:,} estimates as filtered, where smoothing ran away.")
+    for name, tally in facts.scores.offsets.items():
+        yield from _offsets(facts, name, tally.summary())
+    yield from _lingering(facts)
     for name in (*spec.nodes, OBSERVER):
         yield from _counted(facts, name)
         yield from _agreement(facts, name)
@@ -72,6 +79,8 @@ def _counted(facts: Facts, node: str) -> Iterator[Note]:
     counters = facts.counters(node)
     for key, count in sorted((+counters).items()):
         kind, _, subject = key.partition("/")
+        if kind == "clock_ahead" and _repeats_a_clock(facts, subject):
+            continue
         if note := _SENTENCES.get(kind):
             yield note._replace(text=note.text.format(node=node, subject=subject, count=count))
         elif kind == "fallback":
@@ -83,6 +92,13 @@ def _counted(facts: Facts, node: str) -> Iterator[Note]:
             )
 
 
+def _repeats_a_clock(facts: Facts, node: str) -> bool:
+    """A centre stamps its tracks as its newest report, so it passes on a clock that is ahead."""
+    spec = facts.plan.spec
+    wrong = {fault.node for fault in spec.faults.values() if fault.clock_offset}
+    return node in spec.centres and node not in wrong and bool(wrong & set(facts.upstream(node)))
+
+
 def _agreement(facts: Facts, centre: str) -> Iterator[Note]:
     alone, paired, apart = (facts.counters(centre)[key] for key in (ALONE, PAIRED, APART))
     if apart > _FEW**2 * paired:
@@ -92,12 +108,45 @@ def _agreement(facts: Facts, centre: str) -> Iterator[Note]:
             "numbers, state labelled = false; else look for an offset in position or in time.",
             warns=apart > _FEW * paired,
         )
+    if denied := facts.counters(centre)[DENIED]:
+        share = denied / facts.counters(centre)[JUDGED]
+        yield Note(
+            f"'{centre}' withheld {percent(share)} of its tracks, since a tracker that should have "
+            "seen them did not. If they are real, state that sensor's view, or confirm = 0."
+        )
     if paired < _FEW * (alone + paired):
         yield Note(
             f"'{centre}' paired its trackers' tracks in only {percent(paired / (alone + paired))} "
             "of its fusions, and passed the rest on as they were. If they see the same targets, "
-            "look for an offset in position or in time, or raise association_sigma."
+            "look for an offset in position or in time, or raise association_sigma; or, if their "
+            "reports come late, forget_after."
         )
+
+
+def _lingering(facts: Facts) -> Iterator[Note]:
+    plan = facts.plan
+    looped = [
+        name
+        for name, s in plan.setups.items()
+        if any(t.fusing and t.fusing.peer for t in s.trackers)
+    ]
+    lifetime = max(map(plan.timing.lifetime, looped), default=0)
+    slowest = max(source.interval for source in plan.trackers.values())
+    if plan.gospa_cutoff and lifetime > _LONG * slowest:
+        yield Note(
+            f"In the loop of {named(looped)}, a track that no tracker holds lasts up to "
+            f"{to_seconds(lifetime):g} s, since news takes long to go round. See forget_after."
+        )
+
+
+def _offsets(facts: Facts, centre: str, found: Mapping[str, Any]) -> Iterator[Note]:
+    if found:
+        figures = ", ".join(
+            f"{name} {own['mean']:.3g} ± {own['sigma']:.2g} {'s' if name.endswith('.time') else 'm'}"
+            for name, own in found.items()
+        )
+        first = facts.plan.setups[centre].trackers[0].name
+        yield Note(f"'{centre}' took '{first}' as right, and removed these offsets: {figures}.")
 
 
 def _rejected(facts: Facts, source: str, to: str) -> Iterator[Note]:

@@ -7,7 +7,7 @@ from ..arrays import Floats, Ints, inverse_and_log_det, matvec
 from ..filters.mixture import Mixture
 from ..gates import GATE
 from ..models.measurement import Observation
-from .pairs import Edges, near
+from ..pairs import Edges, near
 
 MOST_IN_GATE = 16
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..arrays import Bools, Ints, locate, take
+from ..filters.mixture import Gaussian
 from ..fusion.evidence import Evidence, Local, News
 
 ABSENT = -1
@@ -18,6 +19,23 @@ class Groups(NamedTuple):
     ids: Ints  # (groups,): of the fused tracks, rising
     members: Ints  # (groups, trackers): each tracker's id for the target, or ABSENT
     support: Ints | None = None  # (groups, origins), in a loop of centres
+
+    def rows_of(self, local: Local) -> tuple[Ints, Ints]:
+        """The groups that have a track of this report, and that track's row in it."""
+        rows = np.flatnonzero(self.members[:, local.tracker] != ABSENT)
+        return rows, local.ids.searchsorted(self.members[rows, local.tracker])
+
+
+def surest(evidence: Evidence, groups: Groups) -> Gaussian:
+    """Position and velocity of the member that is surest of its position, in each group."""
+    d, count = evidence.setup.model.layout.dims, len(groups.ids)
+    mean, cov = np.empty((count, 2 * d)), np.full((count, 2 * d, 2 * d), np.inf)
+    for local, track in zip(evidence.held, evidence.gaussians, strict=True):
+        rows, own = groups.rows_of(local)
+        x, P = take(track, own)
+        surer = P[:, :d, :d].trace(0, 1, 2) < cov[rows, :d, :d].trace(0, 1, 2)
+        mean[rows[surer]], cov[rows[surer]] = x[surer, : 2 * d], P[surer, : 2 * d, : 2 * d]
+    return Gaussian(mean, cov)
 
 
 class Grouper(Protocol):

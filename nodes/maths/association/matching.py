@@ -5,6 +5,7 @@ were together the last time have a wider gate and a head start, so groups are st
 wrong pairing comes apart as soon as its tracks do. A group inherits its members' fused id.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +22,10 @@ from ..arrays import (
     stack,
     take,
 )
-from ..fusion.evidence import Evidence
+from ..fusion.evidence import Evidence, Local
 from ..gates import GATE
+from ..pairs import assign, near
 from .groups import ABSENT, Groups
-from .pairs import assign, near
 
 _LOYALTY = 2.0  # the gate of a standing pair, in gates
 _MOST_CANDIDATES = 16
@@ -43,8 +44,10 @@ class _Forming(NamedTuple):
 class ByState:
     """Groups tracks that carry no labels, by their distance in position and velocity."""
 
-    def __init__(self, runs: range, slack: float, forget_after: int) -> None:
-        """`slack` is the sigma, in metres, of offsets between trackers that they do not know of."""
+    def __init__(
+        self, runs: range, slack: Callable[[Local], Floats | float], forget_after: int
+    ) -> None:
+        """`slack` gives the variance, in m², of an offset that a report's tracks do not know of."""
         self._runs, self._slack, self._forget_after = runs, slack, forget_after
         self._issued = np.zeros(len(runs), np.int64)
         self._last: Groups | None = None
@@ -59,7 +62,8 @@ class ByState:
             if self._incarnations.get(local.tracker) == local.incarnation:
                 former[:, local.tracker] = self._former_ids(local.tracker, local.ids)
             self._incarnations[local.tracker] = local.incarnation
-            cov = cov[:, : 2 * d, : 2 * d] + np.diag([self._slack**2 / 2] * d + [0] * d)
+            slack = np.multiply.outer(self._slack(local), np.diag([1] * d + [0] * d))
+            cov = cov[:, : 2 * d, : 2 * d] + slack
             singles = _Forming(local.ids, mean[:, : 2 * d], cov, members, former)
             if evidence.time - local.time > self._forget_after:
                 singles = take(singles, slice(0))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .pairs import Edges, assign, clusters
+from ..pairs import Edges, assign, clusters
 
 _MOST_EVENTS = 20_000  # combinations that are worth enumerating, in one cluster
 _MOST_SWEEPS = 100

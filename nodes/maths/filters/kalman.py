@@ -60,7 +60,7 @@ def update(
     mixture: Mixture, observation: Observation, noise_scale: Floats | None = None
 ) -> Mixture:
     """Update every component, and weigh it by its likelihood."""
-    z, R, measure, origin, _ = observation
+    z, R, measure, origin = observation[:4]
     if isinstance(measure, Position):
         if measure.angles:  # unwrapped, to lie by the track
             near = mixture.mean[:, 0, : measure.size]

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, matvec, outer, put, take
 from ..models.curvature import second_order
-from ..models.measurement import Measurement, Observation, Position
+from ..models.measurement import Measurement, Observation, Position, moved_on
 from . import kalman
 from .filter import Filter
 from .mixture import Gaussian, combine
@@ -56,6 +56,8 @@ def _like(x: Floats, per_row: Floats) -> Floats:
 
 def update(filter: Filter, state: Any, observation: Observation) -> Any:
     """`filter.update`, with care for the rows that need it."""
+    if observation.age is not None:
+        return _update_by_plots(filter, state, observation, observation.age)
     if isinstance(observation.measure, Position):
         return filter.update(state, observation)
     prior = kinematics(combine(filter.mixture(state)), len(observation.origin))
@@ -66,6 +68,22 @@ def update(filter: Filter, state: Any, observation: Observation) -> Any:
     rows = np.flatnonzero(vague)[usable]
     after = filter.update(take(state, vague), tangent)
     return put(state, rows, take(after, usable))
+
+
+def _update_by_plots(filter: Filter, state: Any, observation: Observation, age: Floats) -> Any:
+    """Each row's measurement is of where the target was a moment ago."""
+    d = len(observation.origin)
+    mean, cov = kinematics(combine(filter.mixture(state)), d)
+    back, forth = moved_on(-age, d, 2 * d), moved_on(age, d, 2 * d)
+    then, plain = Gaussian(matvec(back, mean), back @ cov @ back.mT), observation._replace(age=None)
+    if isinstance(observation.measure, Position):
+        linear = _tangent(plain, then.mean)
+    else:
+        linear = relinearised(then, plain)[0]  # a plot fixes a point, so it is always usable
+    tangent = linear.measure
+    assert isinstance(tangent, Tangent)
+    tangent.about, tangent.slope = matvec(forth, tangent.about), tangent.slope @ back
+    return filter.update(state, linear)
 
 
 def kinematics(track: Gaussian, dims: int) -> Gaussian:
@@ -91,7 +109,9 @@ def relinearised(prior: Gaussian, observation: Observation) -> tuple[Observation
     """A linear form of `observation`, and the rows for which it can be believed."""
     measure, origin, d = observation.measure, observation.origin, len(observation.origin)
     about = prior.mean
-    if measure.locates:  # the prediction may be on the far side of the sensor
+    if (
+        measure.locates and not measure.guesses
+    ):  # the prediction may be on the far side of the sensor
         point, noise = observation.position()
         about = _posterior(prior, point - about[:, :d], np.eye(d, 2 * d), noise).mean
     track, R = Gaussian(about, prior.cov), observation.R

@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Bools, Ints, put, take
 from ..filters import increments
 from ..filters.mixture import Gaussian, Mixture
+from ..plugin import Assumption
 from . import rule
 from .consensus import Consensus, Counts, Instant, product
 from .evidence import FALLBACK, Evidence, Local, News
@@ -22,6 +23,7 @@ from .setup import Setup
 
 Name = tuple[int, int]  # of a report: its time and number
 
+_RECEIPTS = "receipts"
 _REMEMBERED = 128  # reports of each kind, and unions
 # What two sides have learnt apart also tells of the same process noise, which the sum counts twice.
 # That is slight while the common variances are at most twice one side's.
@@ -40,10 +42,20 @@ class _Sent(NamedTuple):
 class Channel(Consensus):
     """The rule `channel`: on a tree, it loses nothing of what neighbours knew."""
 
-    assumes = (rule.TREE, *Consensus.assumes, rule.SHARED_HISTORY)
+    assumes = (
+        rule.TREE,
+        Assumption(
+            "every centre that both hears it and is heard runs `channel` too",
+            lambda s: all(_RECEIPTS in t.offers for t in s.trackers if t.fusing and t.fusing.peer),
+        ),
+        *Consensus.assumes,
+        rule.SHARED_HISTORY,
+    )
+    offers = Consensus.offers | {_RECEIPTS}
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
+        self._only_passes_on = False  # a whole track would leave nothing to subtract
         self._sources = {source.name: index for index, source in enumerate(setup.trackers)}
         self._sent: dict[Name, _Sent] = {}
         self._received: dict[int, dict[Name, Local]] = {}  # by source, oldest first

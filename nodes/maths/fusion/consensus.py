@@ -93,6 +93,8 @@ class Consensus(Recursive):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._filter = IMM(setup.model)
+        # With no news of its own, it has only its neighbours' to tell, which cannot go as news.
+        self._only_passes_on = all(s.fusing and s.fusing.peer for s in setup.trackers)
         # Where a sensor's scan comes in several reports, each counts for a share of it.
         copies = Counter(name for source in setup.trackers for name in set(source.first_hand))
         self._shares = [
@@ -111,9 +113,10 @@ class Consensus(Recursive):
     def passed_on(self, memory: Instant, with_prior: bool) -> Passed:
         if not with_prior:
             return Passed(memory.mixture)
-        prior = _where(memory.open, memory.prior, memory.mixture)
-        own = increments.added(increments.nothing(memory.own.about), memory.own, 1.0 * memory.open)
-        return Passed(increments.absorb(merged(prior), own), memory.open, prior)
+        splits = memory.open & (not self._only_passes_on)
+        prior = _where(splits, memory.prior, memory.mixture)
+        own = increments.added(increments.nothing(memory.own.about), memory.own, 1.0 * splits)
+        return Passed(increments.absorb(merged(prior), own), splits, prior)
 
     def _joined(self, ours: Instant, theirs: Mixture, item: News, counts: Counts) -> Mixture:
         """Our prior and a source's, as one."""

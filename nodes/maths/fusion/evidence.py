@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import SECOND, Bools, Ints, take
+from ..arrays import SECOND, Bools, Floats, Ints, take
 from ..filters.mixture import Gaussian, Mixture, combine, merged
 from ..models.measurement import Observation
 from .setup import Setup
@@ -40,6 +40,8 @@ class Local(NamedTuple):
     looks: tuple[Look, ...] = ()
     starting: bool = False
     unsent: Ints | None = None  # for each row: the scans since its `hits`, in which it was left out
+    existence: Floats | None = None
+    stations: tuple[Floats, ...] | None = None  # where each sensor last stood, if any moves
     # Of a centre's report:
     support: Ints | None = None  # (rows, origins): how long before `time` each last held the track
     prior: Mixture | None = None

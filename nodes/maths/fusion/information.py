@@ -128,8 +128,8 @@ class Information(Recursive):
         if not item.follows or not common or common == own:
             return mixture
         change = increments.nothing(np.zeros(mixture.mean[:, 0].shape))
-        velocities = self.setup.model.layout.derivative(1)
-        change.matrix[:, velocities, velocities] = common**-2 - own**-2
+        model, v = self.setup.model, self.setup.model.layout.derivative(1)
+        change.matrix[:, v, v] = 1 / model.prior_cov(common)[v, v] - 1 / model.prior_cov(own)[v, v]
         return increments.absorb(mixture, change)
 
     def _adopt(self, local: Local) -> Mixture:

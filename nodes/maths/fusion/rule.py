@@ -86,7 +86,8 @@ ONLY_TRACKERS = Assumption(
     lambda s: not any(t.fusing for t in s.trackers),
 )
 PLAIN_FILTERS = Assumption(
-    "the trackers run the plain IMM or Kalman filter, with one measurement noise",
+    "the trackers run the plain IMM or Kalman filter, with one measurement noise (that of a lone "
+    "2-D radar is not plain)",
     lambda s: all(t.standard for t in s.trackers),
 )
 STATED_NOISE = Assumption(

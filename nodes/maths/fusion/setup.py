@@ -13,6 +13,7 @@ from ..models.sightline import Sightline
 NEEDS = ("covariance", "modes", "history", "innovations")
 # What any source of tracks can send. One that has no modes sends its track for each of the model's.
 OUTSIDE = frozenset({"covariance", "modes"})
+EXISTENCE = "existence"  # what a centre needs besides, to tell tracks of targets from ghosts
 PRIOR = "prior"  # what a centre can send besides: each track as it was before this instant's news
 
 

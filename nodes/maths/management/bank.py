@@ -5,10 +5,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import SECOND, Bools, Floats, Ints, put, stack, take
+from ..arrays import SECOND, Bools, Floats, Ints, matvec, put, stack, take
 from ..filters.filter import Filter
 from ..filters.mixture import Gaussian
-from ..models.measurement import Observation
+from ..models.measurement import Observation, moved_on
+from ..models.sensing import SensorModel
 
 SUREST = 1 - 1e-6  # of an existence probability, so that a few misses can end any track
 
@@ -30,6 +31,7 @@ class Management(NamedTuple):
     lifetime: float = 200.0  # seconds that a target stays, on average
     delete_after: int | None = None  # without a detection
     min_speed: float = 0.0
+    grace: int = 0  # after a detection, until a rotating sensor can have had another look
 
 
 class Bank(NamedTuple):
@@ -44,6 +46,8 @@ class Bank(NamedTuple):
     existence: Floats  # the probability that the target is there
     jumps: int = 0  # tracks that were started afresh so far, because their target had jumped
     recent: tuple[tuple[int, Detections], ...] = ()  # scans and their times, to start tracks from
+    looked: Ints | None = None  # (rows, sensors): when each last hit or missed, if any rotates
+    surprise: tuple[float, float] = (0, 0)  # normalised innovations so far: squares, and elements
 
 
 class TrackManager(Protocol):
@@ -73,6 +77,9 @@ def start(
     first = Gaussian(*model.augment(point, noise, velocity_sigma))
     if velocity is not None:
         first.mean[:, d : 2 * d] = velocity
+    if observation.age is not None:
+        F = moved_on(observation.age, d, model.layout.size)
+        first = Gaussian(matvec(F, first.mean), F @ first.cov @ F.mT)
     return of(time, ids, filter.start(first, observation), existence)
 
 
@@ -87,9 +94,9 @@ def empty(filter: Filter, time: int, like: Detections) -> Bank:
     return start(filter, time, like.ids[:0], like.observation.rows(slice(0)), 1.0)
 
 
-def predicted(filter: Filter, bank: Bank, time: int, lifetime: float) -> Bank:
+def predicted(filter: Filter, bank: Bank, time: int, lifetime: float, grace: int = 0) -> Bank:
     """A target just seen is not doubted, or a high `confirm` could never be reached."""
-    dt, doubted = (time - bank.time) / SECOND, bank.updated < bank.time
+    dt, doubted = (time - bank.time) / SECOND, bank.updated + grace < bank.time
     existence = bank.existence * np.exp(-dt / lifetime * doubted)
     return bank._replace(time=time, state=filter.predict(bank.state, dt), existence=existence)
 
@@ -101,6 +108,31 @@ def updated(bank: Bank, rows: Ints, state: Any) -> Bank:
     return bank._replace(
         state=put(bank.state, rows, state), hits=hits, updated=put(bank.updated, rows, bank.time)
     )
+
+
+def watched(bank: Bank, sensors: Sequence[SensorModel]) -> Bank:
+    """New tracks, ready for the beams of any rotating sensors."""
+    if not any(sensor.rotating for sensor in sensors):
+        return bank
+    return bank._replace(looked=np.full((len(bank.ids), len(sensors)), bank.time))
+
+
+def swept(bank: Bank, index: int, sensor: SensorModel, detected: Ints) -> tuple[Bank, Bools]:
+    """The tracks that a scan has looked at, so that a rotating sensor misses once in a turn.
+
+    A recording need not say where its beam points. It has passed a track for sure once a turn has
+    gone by, and a sector more for the target's own motion.
+    """
+    if bank.looked is None or not sensor.rotating:
+        return bank, np.ones(len(bank.ids), bool)
+    looked, late = bank.looked.copy(), 2 * sensor.between_scans
+    passed = bank.time - looked[:, index] >= sensor.period + late
+    looked[passed, index], looked[detected, index], passed[detected] = (
+        bank.time - late,
+        bank.time,
+        True,
+    )
+    return bank._replace(looked=looked), passed
 
 
 def alive(bank: Bank, management: Management) -> Bools:

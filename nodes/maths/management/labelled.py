@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import SECOND, Bools, Floats, Ints, locate, put, squared_distance, take
 from ..filters import kalman, linearisation
 from ..filters.filter import Filter
-from ..filters.mixture import combine
+from ..filters.mixture import Mixture, combine
 from ..models.measurement import Observation, Position
 from ..models.sensing import SensorModel
 from . import bank as banks
 from .bank import Bank, Detections, Management
+from .innovations import with_surprise
 
 # Sigmas from every mode's prediction. No noise is so large, and a filter that is so far behind
 # would ring for many scans, where a new track is right at once.
@@ -40,11 +42,11 @@ class Labelled:
 
     def step(self, before: Bank | None, time: int, scans: Sequence[Detections]) -> Bank:
         if before is None:
-            bank = banks.empty(self.filter, time, scans[0])
+            bank = banks.watched(banks.empty(self.filter, time, scans[0]), self.sensors)
         else:
             fades = any(sensor.exhaustive for sensor in self.sensors)
             lifetime = self.management.lifetime if fades else math.inf
-            bank = banks.predicted(self.filter, before, time, lifetime)
+            bank = banks.predicted(self.filter, before, time, lifetime, self.management.grace)
         for scan in scans:
             bank = self._absorb(bank, scan)
         keep = banks.alive(bank, self.management)
@@ -59,9 +61,9 @@ class Labelled:
 
     def _absorb(self, bank: Bank, scan: Detections) -> Bank:
         observation, locates = scan.observation, scan.observation.measure.locates
-        usable = locates or not self._waiting(bank).any()
+        usable = (locates or not self._waiting(bank).any()) and bank.looked is None
         if usable and not self.may_jump and bank.ids.tobytes() == scan.ids.tobytes():
-            return bank._replace(
+            return self._surprised(bank, bank.state, self._waiting(bank), observation)._replace(
                 state=linearisation.update(self.filter, bank.state, observation),
                 hits=bank.hits << 1 | 1,
                 updated=np.full(len(bank.ids), bank.time),
@@ -79,20 +81,22 @@ class Labelled:
         born = banks.start(
             self.filter, bank.time, scan.ids[~known], observation.rows(~known), self.velocity_sigma
         )
-        return banks.joined(bank, born)
+        return banks.joined(bank, banks.watched(born, self.sensors))
+
+    def _surprised(self, bank: Bank, state: Any, new: Bools, observation: Observation) -> Bank:
+        """A `new` track, of one point or after a jump, has no prediction to test."""
+        before = self.filter.mixture(state)
+        if new.any():
+            before, observation = take(before, ~new), observation.rows(~new)
+        return with_surprise(bank, self.filter.model, before, observation)
 
     def _updated(self, bank: Bank, rows: Ints, observation: Observation) -> Bank:
         before = take(bank.state, rows)
-        bank = banks.updated(bank, rows, linearisation.update(self.filter, before, observation))
-        if not (self.may_jump and observation.measure.locates):
-            return bank
         mixture, d = self.filter.mixture(before), self.filter.model.layout.dims
-        points = Observation(*observation.position(), Position(d), observation.origin)
-        noise = kalman.noise_per_mode(points, self.filter.model.noise_scale)
-        distance = squared_distance(
-            points.z[:, None] - mixture.mean[..., :d], mixture.cov[..., :d, :d] + noise
-        )
-        if not (jumped := distance.min(axis=1) > _IMPOSSIBLE**2).any():
+        jumped = self._jumped(mixture, observation)
+        bank = self._surprised(bank, before, self._waiting(bank)[rows] | jumped, observation)
+        bank = banks.updated(bank, rows, linearisation.update(self.filter, before, observation))
+        if not jumped.any():
             return bank
         rows, velocity = rows[jumped], combine(mixture).mean[jumped, d : 2 * d]
         fresh = banks.start(
@@ -104,23 +108,35 @@ class Labelled:
             1,
             velocity,
         )
-        bank = put(bank, rows, fresh._replace(born=bank.born[rows]))  # so it stays confirmed
+        fresh = banks.watched(fresh, self.sensors)._replace(born=bank.born[rows])  # still confirmed
+        bank = put(bank, rows, fresh)
         return bank._replace(jumps=bank.jumps + len(rows))
+
+    def _jumped(self, before: Mixture, observation: Observation) -> Bools:
+        if not (self.may_jump and observation.measure.locates) or observation.age is not None:
+            return np.zeros(len(before.mean), bool)
+        d = self.filter.model.layout.dims
+        points = Observation(*observation.position(), Position(d), observation.origin)
+        noise = kalman.noise_per_mode(points, self.filter.model.noise_scale)
+        miss, spread = points.z[:, None] - before.mean[..., :d], before.cov[..., :d, :d] + noise
+        return squared_distance(miss, spread).min(axis=1) > _IMPOSSIBLE**2
 
     def _doubted(self, bank: Bank, detected: Ints, scan: Detections) -> Bank:
         """Bayes' rule on each track's existence. Its target may have left since the last scan."""
         sensor, existence = self.sensors[scan.sensor], bank.existence
-        if sensor.exhaustive and len(detected) < len(bank.ids):
+        bank, looked = banks.swept(bank, scan.sensor, sensor, detected)
+        if sensor.exhaustive and len(detected) < looked.sum():
             stayed = math.exp(-sensor.period / SECOND / self.management.lifetime)
-            existence = np.minimum(existence, min(stayed, banks.SUREST))
-            if self.filter.model.angular:
-                missed = 1 - sensor.view.chance_in_direction(self._positions(bank)[:, 0])
-            else:
-                missed = 1 - sensor.chance_of_detection(
-                    self._positions(bank), scan.observation.origin
-                )
-            existence = existence * missed / (1 - existence + existence * missed)
+            before = np.minimum(existence, min(stayed, banks.SUREST))
+            missed = 1 - self._chance_of_detection(bank, sensor, scan.observation.origin)
+            existence = np.where(
+                looked, before * missed / (1 - before + before * missed), existence
+            )
         return bank._replace(existence=put(existence, detected, 1.0))
 
-    def _positions(self, bank: Bank) -> Floats:
-        return combine(self.filter.mixture(bank.state)).mean[:, : self.filter.model.layout.dims]
+    def _chance_of_detection(self, bank: Bank, sensor: SensorModel, origin: Floats) -> Floats:
+        points = combine(self.filter.mixture(bank.state)).mean[:, : self.filter.model.layout.dims]
+        if self.filter.model.angular:
+            return sensor.view.chance_in_direction(points[:, 0])
+        hidden = sensor.reflections.shadowed(points, bank.ids, (points, bank.ids), origin)
+        return sensor.chance_of_detection(points, origin) * ~hidden

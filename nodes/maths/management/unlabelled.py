@@ -27,18 +27,22 @@ from ..arrays import (
     stack,
     take,
 )
-from ..association.gating import MOST_IN_GATE, gated
-from ..association.pairs import near
+from ..association.gating import MOST_IN_GATE
 from ..association.weights import Association, pda
 from ..filters import linearisation
 from ..filters.filter import Filter
 from ..filters.mixture import Mixture, combine
-from ..gates import IN_GATE
+from ..gates import GATE, IN_GATE
 from ..models.sensing import SensorModel
+from ..pairs import near
 from . import bank as banks
 from .bank import Bank, Detections, Management
+from .candidates import candidates
+from .innovations import with_surprise
 
 _PROBATION = 40.0  # seconds of travel at the least speed, after which a target may stop
+_IN_SHADOW = 0.1  # of the chance of detection: a mast may show above what is in front
+_LONGEST_ECHO = 10.0  # seconds in the clear, after which no track is taken for an echo
 _TWINS = 1.0  # squared distance per element within which two tracks are one
 
 
@@ -49,6 +53,7 @@ class TrackList(NamedTuple):
     confirmed: Bools
     birthplace: Floats
     travelled: Floats  # the furthest that it has been from there
+    mirroring: Floats  # the seconds for which it was where an echo would be, less those elsewhere
 
 
 class ManagerState(NamedTuple):
@@ -78,7 +83,8 @@ class Unlabelled:
             tracks, issued = self._born(time, nothing), np.zeros(len(self.runs), np.int64)
         else:
             _, tracks, issued = before
-            bank = banks.predicted(self.filter, tracks.bank, time, self.management.lifetime)
+            care = self.management
+            bank = banks.predicted(self.filter, tracks.bank, time, care.lifetime, care.grace)
             tracks = tracks._replace(bank=bank)
         for scan in scans:
             tracks, unclaimed = self._absorb(tracks, scan)
@@ -92,12 +98,11 @@ class Unlabelled:
         return ManagerState(time, self._reviewed(tracks), issued)
 
     def confirmed(self, record: ManagerState) -> Bank:
-        """A track that has not left its birthplace at `min_speed` is kept, but not shown."""
+        """An echo, or a track that has not left its birthplace at `min_speed`, is not shown."""
         tracks = record.tracks
         age = np.minimum((record.time - tracks.bank.born) / SECOND, _PROBATION)
-        return take(
-            tracks.bank, tracks.confirmed & (tracks.travelled >= self.management.min_speed * age)
-        )
+        moves = tracks.travelled >= self.management.min_speed * age
+        return take(tracks.bank, tracks.confirmed & moves & (tracks.mirroring <= 0))
 
     def _born(self, time: int, scan: Detections) -> TrackList:
         bank = banks.start(
@@ -108,32 +113,40 @@ class Unlabelled:
             self.velocity_sigma,
             self.management.birth,
         )
-        rows = len(scan.ids)
-        return TrackList(bank, np.zeros(rows, bool), scan.observation.position()[0], np.zeros(rows))
+        rows, d = len(scan.ids), self.filter.model.layout.dims
+        birthplace = scan.observation.position()[0] if rows else np.empty((0, d))
+        bank = banks.watched(bank, self.sensors)
+        return TrackList(bank, np.zeros(rows, bool), birthplace, np.zeros(rows), np.zeros(rows))
 
     def _absorb(self, tracks: TrackList, scan: Detections) -> tuple[TrackList, Bools]:
-        """The tracks after one scan, and which detections no track has claimed."""
+        """The tracks after one scan, and the detections that start new ones."""
         bank, existence, sensor = tracks.bank, tracks.bank.existence, self.sensors[scan.sensor]
-        mixture, rows = self.filter.mixture(bank.state), len(bank.ids)
-        position = combine(mixture).mean[:, : len(sensor.position)]
-        scale = self.filter.model.noise_scale
-        edges, likelihood = gated(mixture, position, bank.ids, (scan.ids, scan.observation), scale)
-        detection = sensor.view.chance_of_detection(position - scan.observation.origin)
+        mixture, rows, model = self.filter.mixture(bank.state), len(bank.ids), self.filter.model
+        position, origin = combine(mixture).mean[:, : len(sensor.position)], scan.observation.origin
+        edges, ratio = candidates(mixture, position, bank.ids, scan, sensor, model.noise_scale)
+        detection = sensor.view.chance_of_detection(position, origin)
         detection[edges.i] = sensor.view.detection  # a track at the edge of the view may be inside
+        if sensor.reflections.hull:
+            tracks, hidden = _behind_others(tracks, position, sensor, origin)
+            detection[hidden] *= _IN_SHADOW
+            waited = np.minimum(bank.updated + hidden * sensor.between_scans, bank.time)
+            bank = bank._replace(updated=waited)  # time in a shadow is not time unseen
         missed = 1 - existence * detection * IN_GATE
-        odds = (existence * detection / missed)[edges.i] * likelihood / sensor.clutter_density
+        odds = (existence * detection / missed)[edges.i] * ratio
         if not self.method.knows_rivals:  # so young tracks would feed on confirmed ones
             taken = np.bincount(edges.j, pda(edges, odds) * tracks.confirmed[edges.i])[edges.j]
             odds = odds * np.where(tracks.confirmed[edges.i], 1, np.maximum(1 - taken, 0))
         weight = self.method.weights(edges, odds := np.maximum(odds, 1e-300))
         edges, odds, weight = take(edges, weight > 0), odds[weight > 0], weight[weight > 0]
 
-        after = linearisation.update(
-            self.filter, take(bank.state, edges.i), scan.observation.rows(edges.j)
-        )
+        before, pairs = take(bank.state, edges.i), scan.observation.rows(edges.j)
+        after, seen = linearisation.update(self.filter, before, pairs), bank.updated
+        tested = weight * tracks.confirmed[edges.i]
+        bank = with_surprise(bank, model, self.filter.mixture(before), pairs, tested)
+        bank, looked = banks.swept(bank, scan.sensor, sensor, edges.i)
         # A hard decision says which detection it would be, not that the track is real.
         found = np.bincount(edges.i, odds / (1 + odds) if self.method.hard else weight, rows)
-        unseen = (1 - np.minimum(found, 1)) * (1 - (1 - existence) / missed)
+        unseen = (1 - np.minimum(found, 1)) * (1 - (1 - existence) / np.where(looked, missed, 1))
         if self.method.hard:
             bank = banks.updated(bank, edges.i, after)
         else:
@@ -145,6 +158,8 @@ class Unlabelled:
             )
         claimed = np.bincount(edges.j, weight, len(scan.ids))
         bank = bank._replace(existence=np.minimum(found + unseen, banks.SUREST))
+        if not sensor.measure.locates:  # bearings neither start a track nor keep its range known
+            return tracks._replace(bank=bank._replace(updated=seen)), claimed < 0
         return tracks._replace(bank=bank), claimed < 0.5
 
     def _reviewed(self, tracks: TrackList) -> TrackList:
@@ -158,13 +173,29 @@ class Unlabelled:
                 tracks.travelled, np.linalg.norm(mean[:, :d] - tracks.birthplace, axis=1)
             ),
         )
+        hull = max(sensor.reflections.hull for sensor in self.sensors)
         reach = np.sqrt(4 * d * _TWINS * np.einsum("rii->r", cov[:, :d, :d]))
-        i, j = near(mean[:, :d], ids, mean[:, :d], ids, reach, MOST_IN_GATE)
+        i, j = near(mean[:, :d], ids, mean[:, :d], ids, np.maximum(reach, hull), MOST_IN_GATE)
         rank = np.arange(len(ids)) + len(ids) * ~tracks.confirmed  # the confirmed, then the older
         i, j = i[rank[i] > rank[j]], j[rank[i] > rank[j]]
-        apart = squared_distance((mean[i] - mean[j])[:, : 2 * d], cov[j, : 2 * d, : 2 * d])
-        twins = i[apart < 2 * d * _TWINS]
-        return take(tracks, all_but(twins, len(ids))) if len(twins) else tracks
+        apart, v = (mean[i] - mean[j])[:, : 2 * d], slice(d, 2 * d)
+        twins = squared_distance(apart, cov[j, : 2 * d, : 2 * d]) < 2 * d * _TWINS
+        if hull:  # parts of one object move together
+            together = squared_distance(apart[:, v], cov[i, v, v] + cov[j, v, v]) < GATE[d]
+            twins |= together & (np.linalg.norm(apart[:, :d], axis=1) < hull) & tracks.confirmed[j]
+        return take(tracks, all_but(i[twins], len(ids))) if twins.any() else tracks
+
+
+def _behind_others(
+    tracks: TrackList, position: Floats, sensor: SensorModel, origin: Floats
+) -> tuple[TrackList, Bools]:
+    """The tracks with their `mirroring` brought up to date, and those that are in a shadow."""
+    ids, solid = tracks.bank.ids, tracks.confirmed & (tracks.mirroring <= 0)
+    scene = position, ids, (position[solid], ids[solid]), origin
+    if sensor.reflections.echoes:
+        step = np.where(sensor.reflections.mirrored(*scene), 1, -1) * sensor.between_scans / SECOND
+        tracks = tracks._replace(mirroring=np.minimum(tracks.mirroring + step, _LONGEST_ECHO))
+    return tracks, sensor.reflections.shadowed(*scene) & solid
 
 
 def _blend(hypotheses: Mixture, shares: Floats, owners: Ints) -> Mixture:

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats, wrap
 from ..plugin import Plugin
 from .curvature import jacobian_of
+from .globe import Axes
 
 
 class Measurement(Plugin):
@@ -20,6 +21,7 @@ class Measurement(Plugin):
     angles: Sequence[str] = ()  # those of `names` that are angles, and wrap
     locates = False  # one measurement fixes a position, which `locate` gives
     converts = False  # to that position, by default, in place of a nonlinear update
+    guesses = False  # part of that position, which is then good only for starting a track
 
     def __init__(self, dims: int) -> None:
         self.dims = dims
@@ -57,13 +59,22 @@ class Observation(NamedTuple):
     measure: Measurement
     origin: Floats
     sensor: str = ""
+    age: Floats | None = None  # (rows,): the seconds by which each is older than its scan
 
     def rows(self, index: object) -> "Observation":
         R = self.R[index] if self.R.ndim == 3 else self.R  # pyright: ignore
-        return self._replace(z=self.z[index], R=R)  # pyright: ignore
+        age = None if self.age is None else self.age[index]  # pyright: ignore
+        return self._replace(z=self.z[index], R=R, age=age)  # pyright: ignore
 
     def position(self) -> tuple[Floats, Floats]:
         return self.measure.locate(self.z, self.R, self.origin)
+
+
+def moved_on(seconds: Floats, dims: int, size: int) -> Floats:
+    """(rows, size, size): moves each state in a straight line, for its own short time."""
+    F = np.tile(np.eye(size), (len(seconds), 1, 1))
+    F[:, range(dims), range(dims, 2 * dims)] = seconds[:, None]
+    return F
 
 
 class Position(Measurement):
@@ -93,26 +104,44 @@ class Direction(Position):
         self.names = self.angles = ("bearing", "elevation")[:dims]
 
 
-class Turned(Measurement):
-    """`inner`, taken in a sensor's own axes. `frame` turns an offset into them."""
+class Offset(Position):
+    """The position as seen from the sensor. It is always `Turned`, and then converted."""
 
-    def __init__(self, inner: Measurement, frame: Floats) -> None:
-        super().__init__(inner.dims)
-        self.inner, self.frame = inner, frame
-        self.names, self.angles, self.locates = inner.names, inner.angles, inner.locates
+    converts = True
 
     def observe(self, x: Floats, origin: Floats) -> Floats:
-        return self.inner.observe(x @ self._turn(x).T, self.frame @ origin)
-
-    def jacobian(self, x: Floats, origin: Floats) -> Floats:
-        return self.inner.jacobian(x @ self._turn(x).T, self.frame @ origin) @ self._turn(x)
+        return x[..., : self.size] - origin
 
     def locate(self, z: Floats, R: Floats, origin: Floats) -> tuple[Floats, Floats]:
-        point, cov = self.inner.locate(z, R, self.frame @ origin)
-        return point @ self.frame, self.frame.T @ cov @ self.frame
+        return z + origin, R
 
-    def _turn(self, x: Floats) -> Floats:
-        """Of the position and the velocity."""
-        turn, k = np.eye(x.shape[-1]), 2 * len(self.frame)
-        turn[:k, :k] = np.kron(np.eye(2), self.frame)
-        return turn
+
+class Turned(Measurement):
+    """`inner`, taken in a sensor's own axes."""
+
+    def __init__(self, inner: Measurement, axes: Axes) -> None:
+        super().__init__(inner.dims)
+        self.inner, self._axes = inner, axes
+        self.names, self.angles = inner.names, inner.angles
+        self.locates, self.converts, self.guesses = inner.locates, inner.converts, inner.guesses
+
+    def observe(self, x: Floats, origin: Floats) -> Floats:
+        frame = self._axes.at(origin)
+        return self.inner.observe(x @ _of_state(frame, x).T, frame @ origin)
+
+    def jacobian(self, x: Floats, origin: Floats) -> Floats:
+        frame = self._axes.at(origin)
+        turn = _of_state(frame, x)
+        return self.inner.jacobian(x @ turn.T, frame @ origin) @ turn
+
+    def locate(self, z: Floats, R: Floats, origin: Floats) -> tuple[Floats, Floats]:
+        frame = self._axes.at(origin)
+        point, cov = self.inner.locate(z, R, frame @ origin)
+        return point @ frame, frame.T @ cov @ frame
+
+
+def _of_state(frame: Floats, x: Floats) -> Floats:
+    """The turn of the position and the velocity."""
+    turn, d = np.eye(x.shape[-1]), len(frame)
+    turn[:d, :d] = turn[d : 2 * d, d : 2 * d] = frame
+    return turn

@@ -1,6 +1,7 @@
 """A set of modes in one state space, and the chain that switches between them."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,6 +36,7 @@ class Model:
     spread: Floats
     angular: bool = False
     noise_scale: Floats | None = None  # by mode: the factor on measurement sigmas
+    climb_sigma: float = math.inf  # the most that a new track's vertical velocity has
 
     def __post_init__(self) -> None:
         self.modes = len(self.motions)
@@ -114,7 +116,8 @@ class Model:
     def _prior_cov(self, velocity_sigma: float) -> Floats:
         """Of a new track, with zeros in place of its position's."""
         d = self.layout.dims
-        return np.diag(np.concatenate([[0] * d, [velocity_sigma] * d, self.spread]) ** 2)
+        velocities = [velocity_sigma, velocity_sigma, min(velocity_sigma, self.climb_sigma)][:d]
+        return np.diag(np.concatenate([[0] * d, velocities, self.spread]) ** 2)
 
     def _matrices(self, dt: float) -> Linear:
         """An estimate stamped in the future goes backwards, with no noise."""

@@ -47,6 +47,7 @@ class Motion(Plugin):
     accelerates = False  # it estimates accelerations
     turns = False  # it estimates a turn rate
     angular = False  # its positions are a sensor's azimuth and elevation
+    q_vertical: float | None = None  # in place of `q` along z; the scenario sets it
 
     def __init__(self, layout: Layout, q: float) -> None:
         self.layout, self.q = layout, q
@@ -81,7 +82,7 @@ class Motion(Plugin):
 
     def drive(self, x: Floats) -> Floats:
         """(..., n, channels, 3): the gain from unit white noises, integrated 1, 2 and 3 times."""
-        return _chain(self.layout, 2 + self.accelerates, self.q)
+        return _chain(self, 2 + self.accelerates)
 
     def noise_root(self, x: Floats, dt: float) -> Floats:
         """A matrix whose product with its transpose is Q."""
@@ -193,7 +194,7 @@ class CoordinatedTurn(Motion):
         return moved, F
 
     def drive(self, x: Floats) -> Floats:
-        straight = _chain(self.layout, 2, self.q)
+        straight = _chain(self, 2)
         if self.linear:
             return straight
         d = self.layout.dims
@@ -235,7 +236,9 @@ def _integrator(layout: Layout, order: int, dt: float) -> Floats:
     return F
 
 
-def _chain(layout: Layout, order: int, q: float) -> Floats:
+def _chain(motion: Motion, order: int) -> Floats:
+    layout, up = motion.layout, motion.q if motion.q_vertical is None else motion.q_vertical
+    q = [motion.q, motion.q, up][: layout.dims]
     G = np.zeros((layout.size, layout.dims, 3))
     for level in range(order):
         G[layout.derivative(level), np.arange(layout.dims), order - 1 - level] = np.sqrt(q)

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import SECOND, Floats, Ints
 from .measurement import Measurement, Observation, Position
+from .reflections import Reflections
 from .view import View
 
 _LEAST_CLUTTER = 0.1  # per scan, as a tracker assumes: a new target is a surprise too
 _WIDEST_VIEW = 1000.0  # sigmas, where the view has no bounds
+SECTORS = 8  # of a turn. Within one, a target is taken to fly straight
 _ZONE_MARGIN = 5.0  # sigmas: a return from so near a zone may have fallen into it
 
 
@@ -40,10 +42,16 @@ class SensorModel:
     inputs: tuple[str, ...] = ()  # of a registration node, whose noise comes with each scan
     zones: tuple[Zone, ...] = ()  # whose returns are dropped
     exhaustive: bool = False  # a labelled scan lists every target that was detected
+    rotating: bool = False  # `period` is then one turn, and a scan is one sector of it
+    reflections: Reflections = field(default_factory=Reflections)
 
     @property
     def linear(self) -> bool:
-        return isinstance(self.measure, Position) and not self.inputs
+        return isinstance(self.measure, Position) and not (self.inputs or self.rotating)
+
+    @property
+    def between_scans(self) -> int:
+        return self.period // SECTORS if self.rotating else self.period
 
     @functools.cached_property
     def information(self) -> Floats:
@@ -52,14 +60,22 @@ class SensorModel:
 
     @functools.cached_property
     def clutter_density(self) -> float:
-        dims, volume = len(self.position), self.view.volume(len(self.position))
-        if math.isinf(volume):
+        """Of false points. Those of a 2-D radar lie in a plane."""
+        dims = 2 if self.measure.guesses else len(self.position)
+        if math.isinf(volume := self.view.volume(dims)):
             volume = (_WIDEST_VIEW * self.noise[0, 0] ** 0.5) ** dims
         return max(self.view.clutter, _LEAST_CLUTTER) / volume
 
+    def clutter_density_of(self, z: Floats) -> Floats:
+        """For measurements that fix no point: by range and bearing, or else by their angles."""
+        if self.measure.locates:
+            return self.clutter_density * np.maximum(np.abs(z[:, 0]), self.noise[0, 0] ** 0.5)
+        by_azimuth = np.full(len(z), max(self.view.clutter, _LEAST_CLUTTER) / self.view.width)
+        return by_azimuth * np.abs(np.cos(z[:, 1])) / 2 if z.shape[1] > 1 else by_azimuth
+
     def chance_of_detection(self, position: Floats, origin: Floats) -> Floats:
         """Of targets at (rows, dims). In or beside a zone it is none, so a miss says nothing."""
-        chance = self.view.chance_of_detection(position - origin)
+        chance = self.view.chance_of_detection(position, origin)
         for centre, radius in self.zones:
             _, noise = self.observation(self._measured(position, origin), None, origin).position()
             margin = _ZONE_MARGIN * np.sqrt(np.einsum("...ii->...", noise))
@@ -70,12 +86,19 @@ class SensorModel:
         return self.measure.observe(np.hstack([position, np.zeros_like(position)]), origin)
 
     def observation(
-        self, value: Floats, cov: Floats | None = None, origin: Floats | None = None
+        self,
+        value: Floats,
+        cov: Floats | None = None,
+        origin: Floats | None = None,
+        age: Ints | None = None,
     ) -> Observation:
-        origin = self.position if origin is None else origin
-        observation = Observation(
-            value, self.noise if cov is None else cov, self.measure, origin, self.name
+        origin, noise = (
+            self.position if origin is None else origin,
+            self.noise if cov is None else cov,
         )
+        seconds = None if age is None else age / SECOND
+        observation = Observation(value, noise, self.measure, origin, self.name, seconds)
         if self.convert:
-            return Observation(*observation.position(), Position(len(origin)), origin, self.name)
+            point, spread = observation.position()
+            return observation._replace(z=point, R=spread, measure=Position(len(origin)))
         return observation

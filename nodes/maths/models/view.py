@@ -6,23 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats
+from .globe import Axes
 
 
 @dataclass(frozen=True)
 class View:
-    """A sector of `width`, anticlockwise from the azimuth `start`, at every elevation."""
+    """A sector of `width`, on from the azimuth `start` in its `axes`, at every elevation."""
 
     detection: float = 1.0
     clutter: float = 0.0  # false alarms per scan, spread evenly over the sector
     max_range: float = math.inf
     start: float = 0.0
     width: float = math.tau
+    axes: Axes | None = None  # by default the common ones
 
     @property
     def sees_all(self) -> bool:
         return self.detection == 1 and self.max_range == math.inf and self.width >= math.tau
 
-    def contains(self, offset: Floats) -> Bools:
+    def contains(self, position: Floats, origin: Floats) -> Bools:
+        offset = position - origin
+        if self.axes:
+            offset = offset @ self.axes.at(origin).T
         near = np.linalg.norm(offset, axis=1) <= self.max_range
         return near & self._faces(np.arctan2(offset[:, 1], offset[:, 0]))
 
@@ -33,18 +38,23 @@ class View:
     def _faces(self, azimuth: Floats) -> Bools:
         return (azimuth - self.start) % math.tau <= self.width
 
-    def chance_of_detection(self, offset: Floats) -> Floats:
-        return self.detection * self.contains(offset)
+    def chance_of_detection(self, position: Floats, origin: Floats) -> Floats:
+        return self.detection * self.contains(position, origin)
 
     def volume(self, dims: int) -> float:
         return self.width * self.max_range**dims * (1 / 2 if dims == 2 else 2 / 3)
 
-    def scatter(self, uniform: Floats) -> Floats:
-        """Offsets that fill the sector evenly, from (rows, dims) uniform numbers."""
+    def scatter(self, uniform: Floats, origin: Floats) -> Floats:
+        """Points that fill the sector evenly, from (rows, dims) uniform numbers.
+
+        From two numbers a row, in a 3-D scene, they are level with the sensor.
+        """
         dims = uniform.shape[1]
         azimuth = self.start + self.width * uniform[:, 1]
         direction = np.column_stack([np.cos(azimuth), np.sin(azimuth)])
         if dims == 3:
             up = 2 * uniform[:, 2:] - 1
             direction = np.hstack([direction * np.sqrt(1 - up**2), up])
-        return self.max_range * uniform[:, :1] ** (1 / dims) * direction
+        offset = self.max_range * uniform[:, :1] ** (1 / dims) * direction
+        offset = np.pad(offset, ((0, 0), (0, len(origin) - dims)))
+        return origin + (offset @ self.axes.at(origin) if self.axes else offset)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....kernels import compiled
-from ..arrays import RUN_SHIFT, Bools, Floats, Ints
+from ...kernels import compiled
+from .arrays import RUN_SHIFT, Bools, Floats, Ints
 
 _RUNS_APART = 1e15  # along one more axis
 _CHUNK = 96  # edges in one dense assignment, unless a single cluster has more

@@ -1,0 +1,1 @@
+"""`trackbus tune`: process noise, switching and sigmas, fitted to a scenario's scans."""

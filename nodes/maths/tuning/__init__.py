@@ -1,0 +1,1 @@
+"""Fitting a model and its sensors to scans, by likelihood."""
