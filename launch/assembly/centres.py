@@ -5,13 +5,13 @@ from collections import Counter
 from ...bus.node import Batch
 from ...nodes.centre.alignment import Alignment
 from ...nodes.centre.existence import Existence
+from ...nodes.centre.groups import ByLabel, Grouper
+from ...nodes.centre.matching import ByState
 from ...nodes.centre.node import Centre, Links, Matching
 from ...nodes.centre.relaying import Onward, Relaying
 from ...nodes.centre.sharing import Pace, Sharing
 from ...nodes.centre.support import Supported
 from ...nodes.exchange import streams
-from ...nodes.maths.association.groups import ByLabel, Grouper
-from ...nodes.maths.association.matching import ByState
 from ...nodes.maths.fusion.rule import Rule
 from .outlets import build_outlets
 from .plan import Plan

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..maths.arrays import squared_distance
-from ..maths.association.groups import Part
 from ..maths.fusion.setup import Setup
+from .groups import Part
 
 # Counters of fused tracks: from one source; from several; from several that cannot be one target.
 ALONE, PAIRED, APART = "tracks/alone", "tracks/paired", "tracks/apart"

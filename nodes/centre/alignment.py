@@ -11,10 +11,10 @@ import numpy as np
 
 from ...bus.protocol.messages import Biases
 from ..maths.arrays import RUN_SHIFT, Floats, Ints, locate, matvec, put, symmetric, take
-from ..maths.association.groups import ABSENT, Groups
 from ..maths.filters.mixture import Gaussian, Mixture, combine
 from ..maths.fusion.evidence import Evidence, Local, News
 from ..maths.fusion.setup import Setup
+from .groups import ABSENT, Groups
 
 _CLOCK_SIGMA = 1.0  # s, before any pair: far beyond any clock that has been set at all
 # Successive differences of two tracks share their errors, so each counts for this much.

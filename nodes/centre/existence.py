@@ -12,11 +12,11 @@ from collections.abc import Collection
 import numpy as np
 
 from ..maths.arrays import RUN_SHIFT, Bools, Floats, locate, take
-from ..maths.association.groups import ABSENT, Groups, surest
 from ..maths.filters.mixture import Gaussian
 from ..maths.fusion.evidence import Evidence, Local
 from ..maths.fusion.setup import Source
 from ..maths.pairs import near
+from .groups import ABSENT, Groups, surest
 
 # Counters of fused tracks: all that were judged, and those that another tracker's word withheld.
 JUDGED, DENIED = "tracks/judged", "tracks/denied"

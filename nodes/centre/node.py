@@ -12,7 +12,6 @@ from ..exchange import streams
 from ..exchange.reporter import Outbox
 from ..exchange.schedules import Arrival, Schedule
 from ..maths.arrays import Floats, Ints, locate, log_of, stack, take
-from ..maths.association.groups import Grouper, Groups, Part, parts
 from ..maths.filters.mixture import Gaussian, Mixture, per_mode
 from ..maths.fusion.catalogue import RULES
 from ..maths.fusion.evidence import FUSED, Evidence
@@ -22,6 +21,7 @@ from ..maths.fusion.setup import Setup
 from .agreement import count_agreement, may_disagree
 from .alignment import Alignment
 from .existence import Existence
+from .groups import Grouper, Groups, Part, parts
 from .intake import Intake
 from .relaying import Relaying
 from .sharing import Fused, Sharing

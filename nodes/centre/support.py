@@ -10,10 +10,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..maths.arrays import Bools, Ints, all_but, squared_distance, take
-from ..maths.association.groups import ABSENT, Grouper, Groups, surest
 from ..maths.fusion.evidence import Evidence
 from ..maths.gates import GATE
 from ..maths.pairs import Edges, assign, near
+from .groups import ABSENT, Grouper, Groups, surest
 
 _NONE = -1
 _MOST_CANDIDATES = 8

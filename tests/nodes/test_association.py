@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from support import model, position
 from trackbus.bus.protocol.messages import Measurements
-from trackbus.nodes.maths.association.matching import ByState
+from trackbus.nodes.centre.matching import ByState
 from trackbus.nodes.maths.association.weights import jpda, pda
 from trackbus.nodes.maths.filters.filter import IMM
 from trackbus.nodes.maths.filters.mixture import Mixture

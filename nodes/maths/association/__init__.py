@@ -1,1 +1,1 @@
-"""Which detection belongs to which track, and which local tracks are the same target."""
+"""Which detection belongs to which track."""

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Bools, Ints, locate, take
-from ..filters.mixture import Gaussian
-from ..fusion.evidence import Evidence, Local, News
+from ..maths.arrays import Bools, Ints, locate, take
+from ..maths.filters.mixture import Gaussian
+from ..maths.fusion.evidence import Evidence, Local, News
 
 ABSENT = -1
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import (
+from ..maths.arrays import (
     RUN_SHIFT,
     Floats,
     Ints,
@@ -22,9 +22,9 @@ from ..arrays import (
     stack,
     take,
 )
-from ..fusion.evidence import Evidence, Local
-from ..gates import GATE
-from ..pairs import assign, near
+from ..maths.fusion.evidence import Evidence, Local
+from ..maths.gates import GATE
+from ..maths.pairs import assign, near
 from .groups import ABSENT, Groups
 
 _LOYALTY = 2.0  # the gate of a standing pair, in gates
