@@ -60,4 +60,5 @@ def _reach(body: Body) -> int:
     if not isinstance(body, Report):
         return 0
     ages = [age + interval * (count - 1) for _, age, interval, count in body.history or ()]
-    return max(ages + [item.age for item in body.innovations or ()], default=0)
+    scans = (*(body.innovations or ()), *(body.validated or ()))
+    return max(ages + [item.age for item in scans], default=0)

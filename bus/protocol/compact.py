@@ -12,7 +12,7 @@ import numpy as np
 
 from . import fields
 from .fields import Integer, Plain, Rejected
-from .messages import RUN_SHIFT, Floats, Ints, Message, Report, Request, Tracks
+from .messages import RUN_SHIFT, Floats, Ints, Message, Report, Request, Tracks, Validated
 from .rounding import Bools, Layout, restore_rows, round_rows
 
 _NUMBER_MASK = 2**RUN_SHIFT - 1
@@ -58,6 +58,7 @@ class Form(enum.IntFlag):
     PRIOR = enum.auto()
     RECEIPT = enum.auto()
     LIFE = enum.auto()
+    VALIDATED = enum.auto()
 
 
 def is_compact(topic: bytes) -> bool:
@@ -126,6 +127,7 @@ def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], li
         Form.STATIONS: None if report.stations is None else report.stations.astype("<f8").tobytes(),
         Form.RECEIPT: report.receipt and [_short(report.receipt[0]), report.receipt[1]],
         Form.LIFE: report.life,
+        Form.VALIDATED: report.validated and [_shrink_scan(scan) for scan in report.validated],
         Form.KEPT: None if report.kept is None else (report.kept & _NUMBER_MASK).tolist(),
     }
     present = {flag: item for flag, item in optional.items() if item is not None}
@@ -134,6 +136,12 @@ def _report_parts(report: Report, compact: Compact) -> tuple[Form, list[Any], li
     form |= Form.EXISTENCE * (report.existence is not None)
     fine = compact.thin or _is_differenced(report)
     return Form(form | Form.FINE * fine), list(present.values()), words
+
+
+def _shrink_scan(scan: Validated) -> list[Any]:
+    arrays = scan.ids.astype("<i8").tobytes(), scan.value.astype("<f8").tobytes()
+    origin = [] if scan.origin is None else scan.origin.tolist()
+    return [_short(scan.age), scan.sensor, *arrays, *origin]
 
 
 def _is_differenced(report: Report) -> bool:
@@ -261,6 +269,9 @@ def _expand_optional(
         raw["receipt"] = _long(stamp), count
     if Form.LIFE in form:
         raw["life"] = _next(rest)
+    if Form.VALIDATED in form:
+        scans = _listed(_next(rest), fields.MAX_ITEMS)
+        raw["validated"] = tuple(_expand_validated(scan, sizes) for scan in scans)
     return raw
 
 
@@ -268,14 +279,31 @@ def _expand_innovation(
     item: Any, rows: int, data: _Data, sizes: Mapping[str, int]
 ) -> dict[str, Any]:
     rest = iter(fields.items(item))
-    age, sensor, feedback = _long(_next(rest)), _ANY.unpack(_next(rest), {}), _next(rest)
+    raw, width = _scan_head(rest, sizes)
+    raw |= {"feedback": _next(rest), "value": ((rows, width), data.take(rows * width * _WORD))}
+    return raw | _scan_origin(rest)
+
+
+def _expand_validated(item: Any, sizes: Mapping[str, int]) -> dict[str, Any]:
+    rest = iter(fields.items(item))
+    (raw, width), ids = _scan_head(rest, sizes), _BYTES.unpack(_next(rest), {})
+    count = len(ids) // _WORD
+    return (
+        raw | {"ids": ((count,), ids), "value": ((count, width), _next(rest))} | _scan_origin(rest)
+    )
+
+
+def _scan_head(rest: Iterator[Any], sizes: Mapping[str, int]) -> tuple[dict[str, Any], int]:
+    """Its age and its sensor, and how many elements that measures."""
+    age, sensor = _long(_next(rest)), _ANY.unpack(_next(rest), {})
     if (width := sizes.get(f"m{sensor}")) is None:
         raise Rejected("malformed", f"there is no sensor {sensor}")
-    value = (rows, width), data.take(rows * width * _WORD)
-    raw = {"age": age, "sensor": sensor, "feedback": feedback, "value": value}
-    if origin := [Plain(float).unpack(element, {}) for element in rest]:
-        raw["origin"] = fields.Array().pack(np.array(origin))
-    return raw
+    return {"age": age, "sensor": sensor}, width
+
+
+def _scan_origin(rest: Iterator[Any]) -> dict[str, Any]:
+    origin = [Plain(float).unpack(element, {}) for element in rest]
+    return {"origin": fields.Array().pack(np.array(origin))} if origin else {}
 
 
 def _next(rest: Iterator[Any]) -> Any:
@@ -345,6 +373,10 @@ def bytes_beyond_one_run(items: tuple[Any, ...], body: Report | Tracks, runs: in
         together += _list_head(len(kept))
     if present.any():
         together += _bin_head(4 * len(run)) + 4 * len(run)
+    for scan in (body.validated if isinstance(body, Report) else None) or ():
+        for size in (scan.ids.nbytes, scan.value.nbytes):
+            together += _bin_head(size) + size
+            alone = alone + _bin_head(size / runs) + size / runs
     listed = _integer_bytes(np.append(numbers, kept & _NUMBER_MASK)).sum()
     return int(together + listed) - round((alone.sum() + listed) / runs)
 

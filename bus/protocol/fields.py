@@ -15,7 +15,11 @@ from ...kernels import compiled
 Sizes = dict[str, int]
 
 MAX_ROWS = 1_000_000
-LONG = ("rows", "kept")  # the axes over tracks or detections, which may have `MAX_ROWS`
+LONG = (
+    "rows",
+    "kept",
+    "detections",
+)  # the axes over tracks or detections, which may have `MAX_ROWS`
 MAX_AXIS = 256
 MAX_ITEMS = 4096
 MAX_INTEGER = 2**62

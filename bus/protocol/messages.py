@@ -38,6 +38,17 @@ class Innovation:
 
 
 @dataclass(frozen=True, slots=True)
+class Validated:
+    """The detections of one scan that fell in a gate. Their `ids` tell only their runs."""
+
+    age: int
+    sensor: int
+    ids: Ints
+    value: Floats  # (detections, m)
+    origin: Floats | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Report:
     """A tracker's or a centre's tracks, with as much of their inside as the receiver needs."""
 
@@ -57,6 +68,7 @@ class Report:
     unsent_cov: Floats | None = None  # in place of `cov`: how finely the compact form must round
     existence: Floats | None = None  # (rows,): the probability that each track is of a target
     stations: Floats | None = None  # (sensors, dims): where the sensors last stood, if any moves
+    validated: tuple[Validated, ...] | None = None
     # The rest is for what centres tell each other.
     origin: str | None = None  # the tracker whose report this is, if the sender only relays it
     life: int | None = None  # that tracker's incarnation

@@ -12,7 +12,17 @@ import msgpack
 from . import fields
 from .compact import Compact, bytes_beyond_one_run, expand, is_compact, shrink
 from .fields import Array, Covariance, Integer, Plain, Rejected, Sizes
-from .messages import Biases, Body, Innovation, Measurements, Message, Report, Request, Tracks
+from .messages import (
+    Biases,
+    Body,
+    Innovation,
+    Measurements,
+    Message,
+    Report,
+    Request,
+    Tracks,
+    Validated,
+)
 from .unpacking import unpack, unpack_list
 
 VERSION = 1
@@ -67,18 +77,21 @@ class _Map:
         return self._kind(**values)
 
 
-class _Innovations:
+class _Scans:
     """A list of scans, each as wide as its own sensor's measurement."""
 
-    def pack(self, value: tuple[Innovation, ...]) -> list[dict[str, Any]]:
-        return [_INNOVATION.pack(item) for item in value]
+    def __init__(self, each: _Map) -> None:
+        self._each = each
 
-    def unpack(self, raw: Any, sizes: Sizes) -> tuple[Innovation, ...]:
-        found = tuple(_INNOVATION.unpack(item, dict(sizes)) for item in fields.items(raw))
+    def pack(self, value: tuple[Any, ...]) -> list[dict[str, Any]]:
+        return [self._each.pack(item) for item in value]
+
+    def unpack(self, raw: Any, sizes: Sizes) -> tuple[Any, ...]:
+        found = tuple(self._each.unpack(item, dict(sizes)) for item in fields.items(raw))
         for item in found:
             width = item.value.shape[1]
             if sizes.get(f"m{item.sensor}", width) != width:
-                raise Rejected("shape", "an innovation does not fit its sensor")
+                raise Rejected("shape", "a scan does not fit its sensor")
         return found
 
 
@@ -95,6 +108,14 @@ _INNOVATION = _Map(
     sensor=_SENSOR,
     feedback=_COUNT,
     value=Array("rows", "m"),
+    origin=Array("dims"),
+)
+_VALIDATED = _Map(
+    Validated,
+    age=_COUNT,
+    sensor=_SENSOR,
+    ids=fields.Ids("detections"),
+    value=Array("detections", "m"),
     origin=Array("dims"),
 )
 _MAPS: dict[type, _Map] = {
@@ -116,7 +137,8 @@ _MAPS: dict[type, _Map] = {
         basis=_COUNT,
         history=fields.Table(_SENSOR, _COUNT, _COUNT, Integer(1)),
         hits=fields.Bits("rows"),
-        innovations=_Innovations(),
+        innovations=_Scans(_INNOVATION),
+        validated=_Scans(_VALIDATED),
         request=_TIME,
         starting=Plain(bool),
         kept=fields.Ids("kept"),
@@ -237,6 +259,8 @@ def size_of_one_run(frame: Frame, body: Body, runs: int) -> int:
     cov = getattr(body, "cov", None)
     if isinstance(body, Report) and body.innovations:
         arrays += [item.value for item in body.innovations]
+    if isinstance(body, Report) and body.validated:
+        arrays += [array for item in body.validated for array in (item.ids, item.value)]
     shapes = tuple([(array.shape, array is cov) for array in arrays if array is not None])
     return size - _bytes_of_other_runs(shapes, runs)
 

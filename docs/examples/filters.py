@@ -51,6 +51,17 @@ GLINT = {"sensors.s1.glint_probability": 0.1, "sensors.s1.glint_scale": 10}
 GLINT_MODES = [cv(q, noise_scale=scale) for q in (1e-4, 56.25) for scale in (1, 10)]
 GLINT_MODEL = model(GLINT_MODES, np.kron(sticky(2), [[0.9, 0.1]] * 2).tolist())
 CA = [{"motion": "ca", "q": q} for q in (30, 3)]
+STEPS = flight(
+    {"duration": 30},
+    {"duration": 12, "acceleration": 30},
+    {"duration": 20},
+    {"duration": 12, "acceleration": -20},
+)
+ONE_CA = {"models.steps": {"modes": [{"motion": "ca", "q": 0}]}}
+WINDOWS = {"sensors.s1.bias_sigma": [100, 100], "sensors.s1.bias_windows": [[20, 40], [60, 80]]}
+SWITCHING_BIAS = WINDOWS | {"targets.aircraft.model": "tracker"} | model([cv(1), cv(1)])
+SECOND_SENSOR = {"sensors.second": {"measures": "position", "sigma": [20, 25], "period": 1}}
+IMBM = {"filter": "imbm", "options": {"sensor": "s1", "bias_sigma": [0, 100]}}
 
 # Each case: what both trackers face, and what only the variant has.
 CASES: dict[str, tuple[Changes, Changes]] = {
@@ -74,12 +85,33 @@ CASES: dict[str, tuple[Changes, Changes]] = {
         GLINT | {"models.glint": GLINT_MODEL["models.tracker"]},
         {"model": "glint"},
     ),
+    "`second-order`, under steps": (
+        STEPS | model([cv(0.1), {"motion": "ca", "q": 1}]),
+        {"filter": "second-order", "options": {"jump_sigma": 20}},
+    ),
+    "`input-estimation`, under steps": (
+        STEPS | ONE_CA | model([cv(0.1), {"motion": "ca", "q": 100}]),
+        {"model": "steps", "filter": "input-estimation", "options": {"step_sigma": 20}},
+    ),
+    "`imbm`, where one of two sensors has a bias that comes and goes": (
+        SWITCHING_BIAS | SECOND_SENSOR,
+        IMBM,
+    ),
+    "`imbm`, with that sensor alone": (SWITCHING_BIAS, IMBM),
+    "`viterbi`": ({}, {"filter": "viterbi"}),
     "`smooth`": ({}, {"smooth": True}),
 }
 
 
+def levels(eta: float) -> Changes:
+    """Five known accelerations along x, which span `eta` sensor sigmas in a scan squared."""
+    modes = [cv(0.1, acceleration=[a, 0]) for a in np.linspace(-7.5, 7.5, 5) * eta]
+    return model(modes) | {"targets.aircraft.model": "tracker"}
+
+
 def track(case: Changes, keys: Changes, runs: int) -> Result:
-    tracker = {"sensors": ["s1"], "model": "tracker" if "models.tracker" in case else "manoeuvre"}
+    sensors = ["s1", "second"] if "sensors.second" in case else ["s1"]
+    tracker = {"sensors": sensors, "model": "tracker" if "models.tracker" in case else "manoeuvre"}
     alone = {"trackers": {"t": tracker | keys}, "centres": {}, "sensors.s2": None, "runs": runs}
     return run(load("imm-inside", case | alone))
 
@@ -101,6 +133,14 @@ def main(runs: int = 500) -> None:
         (ours, cost), (plain, base) = measure(case, keys, runs), measure(case, {}, runs)
         cells = [f"{f[key]:.2f}" for key in ("position_rmse", "nees") for f in (ours, plain)]
         print(f"| {name} |", " | ".join(cells), f"| {cost / base:.2f}× |", flush=True)
+    print("\n| η | `viterbi`: RMSE (m) | NEES | `imm`: RMSE (m) | NEES |\n|---|---|---|---|---|")
+    for eta in (0.3, 1, 3, 10):
+        both = (
+            track(levels(eta), keys, runs).summary["estimators"]["t"]
+            for keys in ({"filter": "viterbi"}, {})
+        )
+        cells = [f"{f[key]:.2f}" for f in both for key in ("position_rmse", "nees")]
+        print(f"| {eta} |", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -49,6 +49,8 @@ def check_registration(plan: Plan, name: str) -> None:
         problem = "every sensor must label its detections"
     elif any(s.rotating or s.measurement(plan.dims).guesses for s in stated):
         problem = "no sensor may rotate, or lack an elevation in 3-D"
+    elif any(sensor.bias_windows for sensor in stated):
+        problem = 'a bias that comes and goes needs filter = "imbm", not a registration'
     elif differ("period", "offset") and not any(sensor.file for sensor in stated):
         problem = "the sensors must scan together: with the same period and offset"
     elif table.method == "collocated":

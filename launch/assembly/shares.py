@@ -9,7 +9,7 @@ from ...bus.protocol import wire
 from ...bus.protocol.messages import Message, Report, Request
 from ...nodes.exchange import streams
 from ...nodes.exchange.choosing import Chooser, Share
-from ...nodes.maths.fusion.setup import PRIOR
+from ...nodes.maths.fusion.setup import PRIOR, SCANS
 from .plan import Plan
 
 
@@ -23,7 +23,7 @@ def takes_parts(plan: Plan, centre: str, rule: str) -> bool:
     if plan.graph.relays(centre):
         return False
     uneven = dataclasses.replace(plan.setups[centre], shared_history=False)
-    return not (kind.feedback or "innovations" in plan.needs(centre)[rule] or kind.unmet(uneven))
+    return not (kind.feedback or SCANS & plan.needs(centre)[rule] or kind.unmet(uneven))
 
 
 def build_chooser(plan: Plan, wiring: Wiring, tracker: str, centre: str) -> Chooser | None:

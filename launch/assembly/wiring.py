@@ -10,7 +10,7 @@ from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Biases, Measurements, Report, Request, Tracks
 from ...bus.protocol.wire import Contract
 from ...nodes.exchange import streams
-from ...nodes.maths.fusion.setup import EXISTENCE, NEEDS, PRIOR, Source
+from ...nodes.maths.fusion.setup import EXISTENCE, NEEDS, PRIOR, SCANS, Source
 from ...nodes.maths.models.model import Model
 from .faults import clock_offsets, crashes, has_random_faults, link_faults
 from .plan import Plan
@@ -18,7 +18,12 @@ from .plan import Plan
 _MOST_RUNS = 500
 _MOST_ROWS = 5000
 _FAULT_PATTERNS = 20
-_FIELDS = {"covariance": "cov", "innovations": "innovations", PRIOR: "with_prior"}
+_FIELDS = {
+    "covariance": "cov",
+    "innovations": "innovations",
+    "validated": "validated",
+    PRIOR: "with_prior",
+}
 
 
 def build_wiring(plan: Plan, scored: bool = True, faulty: bool = True) -> Wiring:
@@ -50,7 +55,7 @@ def sent_needs(plan: Plan, centre: str, source: str | None = None) -> frozenset[
         needs = needs.union(*plan.needs(name).values())
         if plan.spec.centres[name].full_reports:
             offers = (each.offers for each in plan.setups[name].trackers if not each.fusing)
-            needs |= frozenset(NEEDS).intersection(*offers) - {"innovations"}
+            needs |= frozenset(NEEDS).intersection(*offers) - SCANS
     return needs
 
 

@@ -97,8 +97,9 @@ def read_measurements(
 ) -> Samples:
     """`names` are the measured columns. Positions may come as latitude and longitude instead.
 
-    `labelled` and `bearings` are what the scenario states. `one_target` is whether rows without labels may all be
-    of one target. Unlabelled rows are not judged as paths: the odd ones are a tracker's clutter.
+    `labelled` and `bearings` are what the scenario states. `one_target` is whether rows without
+    labels may all be of one target. Unlabelled rows are not judged as paths: the odd ones are a
+    tracker's clutter.
     """
     in_metres, in_degrees = ([f"sensor_{axis}" for axis in own[:dims]] for own in (_AXES, GEODETIC))
     cartesian = names[0] == "x"

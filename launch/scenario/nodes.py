@@ -93,6 +93,7 @@ class Sensor(Node, SitedTable):
     bias: list[Number] | None = None
     bias_sigma: list[Sigma] | None = None
     bias_time: Positive | None = None
+    bias_windows: list[Annotated[list[Seconds], Field(min_length=2, max_length=2)]] | None = None
     rotation_bias: list[Number] | None = None
 
     @property
@@ -190,6 +191,9 @@ class Sensor(Node, SitedTable):
         )
         self.only_with(self.velocity is not None, "with `velocity`", "legs")
         self.only_with(self.bias_sigma is not None, "with `bias_sigma`", "bias_time")
+        self.only_with(self.file is None and self.biased, "to a simulated bias", "bias_windows")
+        if any(start >= end for start, end in self.bias_windows or ()):
+            raise Mistake("bias_windows", "each is a start and a later end")
         if self.clutter and self.max_range is None:
             raise Mistake("max_range", "missing; clutter needs a bounded view to spread over")
         if self.labelled and self.hides_labels:

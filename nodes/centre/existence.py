@@ -1,9 +1,10 @@
 """The probability that a fused track is of a target, from who holds it and who should.
 
 A tracker's own probability cannot tell a target from a ghost that comes back in every scan, so it
-counts only up to the odds against such ghosts. A tracker that does not hold the track counts against
-it, by the detections that it should have had. It has had none where it is out of range, shadowed or
-silent. Nor is it heard if it may hold the target after all, as a track that found no partner.
+counts only up to the odds against such ghosts. A tracker that does not hold the track counts
+against it, by the detections that it should have had. It has had none where it is out of range,
+shadowed or silent. Nor is it heard if it may hold the target after all, as a track that found no
+partner.
 """
 
 from collections import Counter
@@ -119,7 +120,7 @@ def _view(source: Source, local: Local, own: Gaussian, track: Gaussian, groups: 
 def _is_heard(
     groups: Groups, source: int, track: Gaussian, alone: Bools, contested: Bools
 ) -> Bools:
-    """Not beside a lone track of its own; and nowhere if others should see most of its, and do not."""
+    """Not beside a lone track of its own; and nowhere if others contest most of its tracks."""
     holds, run = groups.members[:, source] != ABSENT, groups.ids >> RUN_SHIFT
     run = run - run[0]
     heard = (np.bincount(run, holds & ~alone) >= np.bincount(run, holds & contested))[run]

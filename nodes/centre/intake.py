@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from ...bus.protocol.messages import Message, Report
-from ..exchange.feedback import CentreEnd
+from ..exchange.feedback import CentreEnd, validated_scans
 from ..maths.filters.mixture import Mixture
 from ..maths.fusion.evidence import Evidence, Local, News
 from ..maths.fusion.setup import Setup
@@ -80,6 +80,7 @@ class Intake:
             report.starting,
             existence=report.existence,
             stations=None if report.stations is None else tuple(report.stations),
+            validated=validated_scans(self._setup.trackers[tracker], report),
             support=report.support,
             receipt=report.receipt,
         )

@@ -6,12 +6,18 @@ So feedback that is lost or late cannot be mistaken for the newest, and costs no
 
 import dataclasses
 from collections import Counter, deque
+from collections.abc import Sequence
+
+import numpy as np
 
 from ...bus.clock import to_seconds
-from ...bus.protocol.messages import Innovation, Measurements, Report, Tracks
+from ...bus.protocol.messages import Innovation, Measurements, Report, Tracks, Validated
 from ..maths.arrays import Floats
+from ..maths.association.gating import gated
+from ..maths.filters.mixture import Mixture, combine
 from ..maths.fusion.evidence import Look
 from ..maths.fusion.setup import Source
+from ..maths.management.bank import Detections
 
 _PATIENCE = 4  # reports without fresh feedback, after which a centre may have restarted
 _REMEMBERED = 64
@@ -33,7 +39,7 @@ class TrackerEnd:
     def __init__(self, tracker: Source) -> None:
         self._tracker = tracker
         self._unsent: deque[tuple[int, Measurements]] = deque(maxlen=_MOST_UNSENT)
-        self._fed: Tracks | None = None
+        self.fed: Tracks | None = None
         self._uses = 0
 
     def note(self, sensor: int, scan: Measurements) -> None:
@@ -41,15 +47,15 @@ class TrackerEnd:
 
     def hear(self, fed: Tracks) -> bool:
         """False for feedback that is no newer than the last."""
-        if self._fed and (fed.serial or 0) <= (self._fed.serial or 0):
+        if self.fed and (fed.serial or 0) <= (self.fed.serial or 0):
             return False
-        self._fed, self._uses = fed, 0
+        self.fed, self._uses = fed, 0
         return True
 
     def innovations(self, time: int, rows: int) -> tuple[Innovation, ...]:
         """The scans since the last report, for one of `rows` tracks that is stamped `time`."""
         self._uses += 1
-        fed = self._fed if self._uses <= _PATIENCE else None
+        fed = self.fed if self._uses <= _PATIENCE else None
         found = []
         for sensor, scan in (item for item in self._unsent if len(item[1].ids) == rows):
             value, serial = scan.value, 0
@@ -60,6 +66,46 @@ class TrackerEnd:
             found.append(Innovation(time - scan.time, sensor, serial, value, scan.origin))
         self._unsent.clear()
         return tuple(found)
+
+
+class Validation:
+    """A tracker's side, without labels: the detections in its own gates or the centre's."""
+
+    def __init__(self, tracker: Source) -> None:
+        self._tracker = tracker
+        self._unsent: deque[tuple[int, Measurements]] = deque(maxlen=_MOST_UNSENT)
+
+    def note(
+        self, sensor: int, scan: Measurements, known: Sequence[Report | Tracks | None]
+    ) -> None:
+        """`known` are tracks from before this scan."""
+        source, inside = self._tracker, np.zeros(len(scan.ids), bool)
+        observation = source.sensors[sensor].observation(scan.value, scan.cov, scan.origin)
+        for tracks in (each for each in known if each and each.cov is not None):
+            dt = to_seconds(scan.time - tracks.time)
+            mixture = source.filter.coast(Mixture(tracks.mean, tracks.cov, tracks.log_prob), dt)  # pyright: ignore[reportArgumentType]
+            position = combine(mixture).mean[:, : source.model.layout.dims]
+            inside[gated(mixture, position, tracks.ids, (scan.ids, observation), None)[0].j] = True
+        self._unsent.append(
+            (sensor, dataclasses.replace(scan, ids=scan.ids[inside], value=scan.value[inside]))
+        )
+
+    def take(self, time: int) -> tuple[Validated, ...]:
+        """The scans since the last report, for one that is stamped `time`."""
+        found = tuple(
+            Validated(time - s.time, sensor, s.ids, s.value, s.origin) for sensor, s in self._unsent
+        )
+        self._unsent.clear()
+        return found
+
+
+def validated_scans(tracker: Source, report: Report) -> tuple[tuple[int, Detections], ...]:
+    """Those of a report, with their times."""
+    found = []
+    for age, sensor, ids, value, origin in map(dataclasses.astuple, report.validated or ()):
+        observation = tracker.sensors[sensor].observation(value, origin=origin)
+        found.append((report.time - age, Detections(sensor, ids, observation)))
+    return tuple(found)
 
 
 class CentreEnd:

@@ -75,6 +75,7 @@ def cut(whole: Report, needs: frozenset[str], rounded: bool = False) -> Report:
         cov if rounded and "covariance" not in needs else None,
         existence=whole.existence if EXISTENCE in needs else None,
         stations=whole.stations if EXISTENCE in needs else None,
+        validated=whole.validated if "validated" in needs else None,
         support=whole.support,
         with_prior=whole.with_prior,
         receipt=whole.receipt,

@@ -13,7 +13,7 @@ _WIDTH = math.tau / SECTORS
 
 
 class Sector(NamedTuple):
-    """The `number`-th of a turn, which takes `duration` ns and is seen from `origins` at its ends."""
+    """The `number`-th of a turn, of `duration` ns, seen from `origins` at its ends."""
 
     number: int
     duration: int

@@ -11,7 +11,8 @@ class Playback:
     """Every run gets the same scans.
 
     `instants` are the times of all scans, and `origins` where the sensor then stood, if it moves.
-    `time`, `numbers`, `values` and any `ages` have a row for each detection, sorted by time and number.
+    `time`, `numbers`, `values` and any `ages` have a row for each detection, sorted by time and
+    number.
     """
 
     def __init__(

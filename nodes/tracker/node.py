@@ -17,7 +17,7 @@ import numpy as np
 from ...bus.node import Step
 from ...bus.protocol.messages import Measurements, Message, Report, Request, Tracks
 from ..exchange import streams
-from ..exchange.feedback import TrackerEnd
+from ..exchange.feedback import TrackerEnd, Validation
 from ..exchange.reporter import Outbox, Reporter
 from ..exchange.reports import Outlet, ScanHistory
 from ..maths.arrays import put
@@ -55,6 +55,8 @@ class Tracker:
         self._histories = [ScanHistory() for _ in spec.sensors]
         self._feedback = TrackerEnd(spec)
         self._innovates = any("innovations" in outlet.needs for outlet in outlets)
+        validates = any("validated" in outlet.needs for outlet in outlets)
+        self._validation = Validation(spec) if validates else None
         self._revisit = revisit
         self._stations = np.array([sensor.position for sensor in spec.sensors])
         self._moves = not all(sensor.fixed for sensor in spec.sensors)
@@ -112,6 +114,8 @@ class Tracker:
             self._scans += 1
             if self._innovates:
                 self._feedback.note(sensor, body)
+            if self._validation:
+                self._validation.note(sensor, body, [self._reporter.whole, self._feedback.fed])
 
     def _is_news_if_empty(self, sensor: int) -> bool:
         """Where every scan has every target, an empty one says that they have all left."""
@@ -130,8 +134,9 @@ class Tracker:
             return None
         record = self._manager.step(before, time, scans)
         for fed in events:
-            if isinstance(fed, Tracks) and record and np.array_equal(fed.ids, record.ids):
-                record = record._replace(state=per_mode(Mixture(fed.mean, fed.cov, fed.log_prob)))
+            if isinstance(fed, Tracks) and record:
+                mixture = per_mode(Mixture(fed.mean, fed.cov, fed.log_prob))
+                record = self._manager.adopted(record, fed.ids, mixture)
         return record
 
     def _whole(self, basis: int | None) -> Report | None:
@@ -176,6 +181,8 @@ class Tracker:
         if self._innovates:
             innovations = self._feedback.innovations(whole.time, len(whole.ids))
             whole = dataclasses.replace(whole, innovations=innovations)
+        if self._validation:
+            whole = dataclasses.replace(whole, validated=self._validation.take(whole.time))
         jumped = self._jumped_at is not None and self._scans - self._jumped_at < WINDOW
         if not (outlet.per_row_history or jumped):
             whole = dataclasses.replace(whole, hits=None)

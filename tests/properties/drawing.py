@@ -14,7 +14,8 @@ from own_tracker import Kalman
 
 SCANS = 30
 HONEST_RULES = ("information", "inside", "cross-covariance", "ci", "chernoff", "oatfa")
-HONEST_RULES += ("consensus", "channel", "ici")
+HONEST_RULES += ("consensus", "channel", "ici", "parallel-pda")
+WITH_FEEDBACK = ("oatfa", "parallel-pda")
 PATTERNS = ("full-rate", "reduced-rate", "lt-driven", "fc-driven")
 
 
@@ -128,7 +129,7 @@ class Drawing:
         if len(document["centres"]) == 1 and self.chance(0.2):
             centre = document["centres"]["fc"]
             centre |= {"align": True, "association_sigma": self.sigma}
-            centre["rules"] = [rule for rule in centre["rules"] if rule != "oatfa"]
+            centre["rules"] = [rule for rule in centre["rules"] if rule not in WITH_FEEDBACK]
             self.drawn.free_links = False  # it spends some accuracy on the offsets
 
     def site(self, sensor):
@@ -250,10 +251,13 @@ class Drawing:
 
     def filter(self, name, tracker):
         options = ["static", "gpb1", "gpb2", "semi-markov", "square-root", "correlated"]
+        options += ["second-order", "viterbi"]
         options += {
             "noises": ["variable-structure", "adaptive-acceleration"] * 2,
             "turns": ["variable-structure"] * 4,
-            "cv-ca": ["imam", "iac"] * 2,
+            "cv-ca": ["imam", "iac", "imbm"] * 2,
+            "ca": ["input-estimation"] * 4,
+            "cv": ["imbm"] * 3 * (len(tracker["sensors"]) == 1 and self.labelled),
         }.get(self.family, [])
         blends = tracker.get("association", "gnn") != "gnn"
         filter = self.pick(*(["static", "gpb1"] if blends else options))
@@ -265,9 +269,31 @@ class Drawing:
             self.drawn.excuses[name] = "the truth switches modes"
         if filter == "gpb1" and self.family in ("turns", "cv-ca"):
             self.drawn.excuses[name] = "it forgets which mode made which error"
-        if filter in ("imam", "iac", "adaptive-acceleration"):
+        push = self.index * self.sigma / self.period**2
+        if filter == "second-order":
+            tracker["options"] = {"jump_sigma": push * self.pick(0, 0.3)}
+        if filter == "input-estimation":
+            tracker["options"] = {"step_sigma": push, "window": self.pick(1, 8)}
+            tracker["options"]["step_interval"] = 20 * self.period
+        if filter == "viterbi" and "transition" in self.drawn.document["models"]["m"]:
+            self.drawn.excuses[name] = "its covariance leaves out the paths that it dropped"
+        if filter == "imbm" and self.family == "cv":
+            self.switching_offset(tracker)
+        elif filter in ("imam", "iac", "imbm", "adaptive-acceleration"):
             self.drawn.excuses[name] = "its acceleration is not that of the model"
         return filter
+
+    def switching_offset(self, tracker):
+        """In a second sensor, so that the first tells it from motion."""
+        document, T = self.drawn.document, self.period
+        tracker["sensors"].append(biased := self.sensor("position"))
+        sigma = [self.between(10, 100) * each for each in document["sensors"][biased]["sigma"]]
+        windows = [[8.1 * T, 15.1 * T], [22.1 * T, SCANS * T]]
+        document["sensors"][biased] |= {"bias_sigma": sigma, "bias_windows": windows}
+        model = document["models"]["m"]
+        document["models"]["twice"] = model | {"modes": 2 * model["modes"]}
+        document["models"]["twice"]["transition"] = [[0.9, 0.1], [0.1, 0.9]]
+        tracker |= {"model": "twice", "options": {"sensor": biased, "bias_sigma": [0, sigma]}}
 
     def passive_tracker(self):
         q = (self.index * self.sigma) ** 2 / self.period**3
@@ -291,6 +317,8 @@ class Drawing:
             and self.chance(0.25)
         ):
             centre["rules"].append("oatfa")
+        if plain and not self.labelled and self.chance(0.4):
+            centre["rules"].append("parallel-pda")
         if centre["pattern"] == "reduced-rate":
             centre["every"] = self.pick(2, 3, 5)
         if centre["pattern"] == "fc-driven":

@@ -175,7 +175,7 @@ def _sensor_errors(facts: Facts, node: str) -> Iterator[str]:
             for name, sensor in spec.behind([source]).items():
                 louder = any(step.scale > 1 for step in sensor.noise_steps)
                 untold = {
-                    "bias": sensor.biased and not corrected,
+                    "bias": sensor.biased and not (corrected or filter_.knows_bias_of(name)),
                     "bias that registration leaves": sensor.biased and corrected,
                     "glint": sensor.glint_probability and not scales,
                     "noise_steps": louder and not scales,

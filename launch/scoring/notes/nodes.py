@@ -31,7 +31,8 @@ _SENTENCES = {
         "for wild measurements, a label that is used twice, or a sigma or q that is too small."
     ),
     "left_out": Note(
-        "'{subject}' left {count:,} local tracks out of its fusions, by a gate or at a close pass."
+        "'{subject}' left {count:,} local tracks out of its fusions: by a gate, "
+        "at a close pass or for coming late."
     ),
     "unknown_estimator": Note(
         "{count:,} messages of tracks were not scored, since they name no estimator of their node."
@@ -142,7 +143,8 @@ def _lingering(facts: Facts) -> Iterator[Note]:
 def _offsets(facts: Facts, centre: str, found: Mapping[str, Any]) -> Iterator[Note]:
     if found:
         figures = ", ".join(
-            f"{name} {own['mean']:.3g} ± {own['sigma']:.2g} {'s' if name.endswith('.time') else 'm'}"
+            f"{name} {own['mean']:.3g} ± {own['sigma']:.2g} "
+            + ("s" if name.endswith(".time") else "m")
             for name, own in found.items()
         )
         first = facts.plan.setups[centre].trackers[0].name

@@ -3,10 +3,14 @@
 from .adaptive import AdaptiveAcceleration, VariableStructure
 from .correlated import Correlated
 from .filter import IMM, Filter
+from .input_estimation import InputEstimation
 from .pseudo_bayes import GPB1, GPB2, Static
+from .second_order import SecondOrder
 from .semi_markov import SemiMarkov
 from .square_root import SquareRoot
+from .switching_bias import SwitchingBias
 from .two_stage import AccelerationCompensation, TwoStage
+from .viterbi import Viterbi
 
 FILTERS: dict[str, type[Filter]] = {
     "imm": IMM,
@@ -20,4 +24,8 @@ FILTERS: dict[str, type[Filter]] = {
     "variable-structure": VariableStructure,
     "adaptive-acceleration": AdaptiveAcceleration,
     "correlated": Correlated,
+    "second-order": SecondOrder,
+    "imbm": SwitchingBias,
+    "input-estimation": InputEstimation,
+    "viterbi": Viterbi,
 }

@@ -58,6 +58,10 @@ class Filter(Plugin):
         """Whether it predicts as the smoother takes it to: by `model`, with white noise."""
         return not self.overrides(Filter, "predict")
 
+    def knows_bias_of(self, sensor: str) -> bool:
+        """Whether it estimates that sensor's bias."""
+        return False
+
     def coast(self, mixture: Mixture, dt: float) -> Mixture:
         """Extrapolate across a silence, in pieces so that the mode may switch more than once.
 

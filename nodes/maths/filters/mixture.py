@@ -42,11 +42,21 @@ def merge_unbiased(
     What a mode lacks is filled in from the mode that it is mixed into, not with zeros, which would
     drag accelerations and turn rates towards nothing.
     """
+    return merge_pairs(weights, *paired(mean, cov, owns)[:2])
+
+
+def paired(mean: Floats, cov: Floats, owns: Bools) -> tuple[Floats, Floats, Bools]:
+    """Each mode's estimate as each other takes it, (rows, to, from, ...), and what it lacks."""
     filled, lacks = filled_means(mean, owns)
     filled_cov = cov[:, None] * outer(~lacks, ~lacks) + cov[:, :, None] * outer(lacks, lacks)  # pyright: ignore
-    centre = (weights[:, :, None] @ filled)[:, :, 0]
-    apart = filled - centre[:, :, None]
-    return centre, np.einsum("rtf,rtfij->rtij", weights, filled_cov + outer(apart, apart))
+    return filled, filled_cov, lacks
+
+
+def merge_pairs(weights: Floats, mean: Floats, cov: Floats) -> tuple[Floats, Floats]:
+    """`merge`, where each mixture has components of its own: (rows, to, from, ...)."""
+    centre = (weights[:, :, None] @ mean)[:, :, 0]
+    apart = mean - centre[:, :, None]
+    return centre, np.einsum("rtf,rtfij->rtij", weights, cov + outer(apart, apart))
 
 
 def filled_means(mean: Floats, owns: Bools) -> tuple[Floats, Bools]:

@@ -10,6 +10,7 @@ from .intersection import Intersection
 from .inverse_intersection import InverseIntersection
 from .naive import Naive
 from .oatfa import Oatfa
+from .parallel_pda import ParallelPda
 from .rule import Rule
 
 # The rules that a refusal may suggest, in that order.
@@ -25,6 +26,7 @@ RULES = {
     **CONSISTENT,
     **AMONG_CENTRES,
     "oatfa": Oatfa,
+    "parallel-pda": ParallelPda,
     "ici": InverseIntersection,
     "naive": Naive,
     "information-as-published": InformationAsPublished,

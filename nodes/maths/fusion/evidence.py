@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import SECOND, Bools, Floats, Ints, take
 from ..filters.mixture import Gaussian, Mixture, combine, merged
+from ..management.bank import Detections
 from ..models.measurement import Observation
 from .setup import Setup
 
@@ -42,6 +43,7 @@ class Local(NamedTuple):
     unsent: Ints | None = None  # for each row: the scans since its `hits`, in which it was left out
     existence: Floats | None = None
     stations: tuple[Floats, ...] | None = None  # where each sensor last stood, if any moves
+    validated: tuple[tuple[int, Detections], ...] = ()  # scans and their times, of all its tracks
     # Of a centre's report:
     support: Ints | None = None  # (rows, origins): how long before `time` each last held the track
     prior: Mixture | None = None

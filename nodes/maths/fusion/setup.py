@@ -10,7 +10,8 @@ from ..models.sensing import SensorModel
 from ..models.sightline import Sightline
 
 # What a report can carry besides each track's mean and mode probabilities.
-NEEDS = ("covariance", "modes", "history", "innovations")
+NEEDS = ("covariance", "modes", "history", "innovations", "validated")
+SCANS = frozenset({"innovations", "validated"})  # those that are scans, for rules that feed back
 # What any source of tracks can send. One that has no modes sends its track for each of the model's.
 OUTSIDE = frozenset({"covariance", "modes"})
 EXISTENCE = "existence"  # what a centre needs besides, to tell tracks of targets from ghosts

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import SECOND, Bools, Floats, Ints, matvec, put, stack, take
 from ..filters.filter import Filter
-from ..filters.mixture import Gaussian
+from ..filters.mixture import Gaussian, Mixture
 from ..models.measurement import Observation, moved_on
 from ..models.sensing import SensorModel
 
@@ -58,6 +58,10 @@ class TrackManager(Protocol):
         ...
 
     def confirmed(self, record: Any) -> Bank: ...
+
+    def adopted(self, record: Any, ids: Ints, tracks: Mixture) -> Any:
+        """With a centre's tracks of the record's time in place of its own."""
+        ...
 
 
 def start(

@@ -56,6 +56,9 @@ class Labelled:
         waiting = self._waiting(record)
         return take(record, ~waiting) if waiting.any() else record
 
+    def adopted(self, record: Bank, ids: Ints, tracks: Mixture) -> Bank:
+        return record._replace(state=tracks) if np.array_equal(ids, record.ids) else record
+
     def _waiting(self, bank: Bank) -> Bools:
         return (bank.updated == bank.born) & self.two_point
 

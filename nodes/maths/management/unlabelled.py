@@ -8,7 +8,7 @@ tracks and ends them.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +19,13 @@ from ..arrays import (
     Floats,
     Ints,
     all_but,
-    log_of,
-    normalised,
-    outer,
+    put,
     rank_within,
     squared_distance,
     stack,
     take,
 )
+from ..association.blending import blended
 from ..association.gating import MOST_IN_GATE
 from ..association.weights import Association, pda
 from ..filters import linearisation
@@ -34,7 +33,7 @@ from ..filters.filter import Filter
 from ..filters.mixture import Mixture, combine
 from ..gates import GATE, IN_GATE
 from ..models.sensing import SensorModel
-from ..pairs import near
+from ..pairs import assign, near
 from . import bank as banks
 from .bank import Bank, Detections, Management
 from .candidates import candidates
@@ -88,9 +87,7 @@ class Unlabelled:
             tracks = tracks._replace(bank=bank)
         for scan in scans:
             tracks, unclaimed = self._absorb(tracks, scan)
-            run = scan.ids[unclaimed] >> RUN_SHIFT
-            ids = (run << RUN_SHIFT) + issued[run - self.runs.start] + rank_within(run)
-            issued = issued + np.bincount(run - self.runs.start, minlength=len(issued))
+            ids, issued = self._numbered(scan.ids[unclaimed], issued)
             tracks = stack(
                 [tracks, self._born(time, Detections(0, ids, scan.observation.rows(unclaimed)))]
             )
@@ -104,6 +101,37 @@ class Unlabelled:
         moves = tracks.travelled >= self.management.min_speed * age
         return take(tracks.bank, tracks.confirmed & moves & (tracks.mirroring <= 0))
 
+    def adopted(self, record: ManagerState, ids: Ints, tracks: Mixture) -> ManagerState:
+        """Each replaces the own track that it fits best. One that fits none is a tentative track.
+
+        So only a tracker's own detections can confirm it, and feedback keeps no ghost alive.
+        """
+        time, own, issued = record
+        n = 2 * self.filter.model.layout.dims
+        (x, P), (y, R) = (
+            (m[:, :n], c[:, :n, :n]) for m, c in map(combine, (own.bank.state, tracks))
+        )
+        reach = np.sqrt(GATE[n] * (R.trace(0, 1, 2) + P.trace(0, 1, 2).max(initial=0)))
+        i, j = edges = near(y[:, : n // 2], ids, x[:, : n // 2], own.bank.ids, reach, MOST_IN_GATE)
+        gain = GATE[n] - squared_distance(y[i] - x[j], R[i] + P[j])
+        i, j = take(edges, assign(edges, gain + (gain > 0) * own.confirmed[j] * GATE[n]))
+        own = own._replace(bank=own.bank._replace(state=put(own.bank.state, j, take(tracks, i))))
+        new = all_but(i, len(ids))
+        numbers, issued = self._numbered(ids[new], issued)
+        bank = banks.of(time, numbers, take(tracks, new), self.management.birth)
+        both = stack([own, self._tentative(bank, y[new, : n // 2])])
+        return ManagerState(time, take(both, both.bank.ids.argsort()), issued)
+
+    def _numbered(self, like: Ints, issued: Ints) -> tuple[Ints, Ints]:
+        """New ids in the runs of these, and the count of those issued after that."""
+        run = like >> RUN_SHIFT
+        ids = (run << RUN_SHIFT) + issued[run - self.runs.start] + rank_within(run)
+        return ids, issued + np.bincount(run - self.runs.start, minlength=len(issued))
+
+    def _tentative(self, bank: Bank, birthplace: Floats) -> TrackList:
+        zero = np.zeros(len(bank.ids))
+        return TrackList(banks.watched(bank, self.sensors), zero > 0, birthplace, zero, zero)
+
     def _born(self, time: int, scan: Detections) -> TrackList:
         bank = banks.start(
             self.filter,
@@ -114,9 +142,7 @@ class Unlabelled:
             self.management.birth,
         )
         rows, d = len(scan.ids), self.filter.model.layout.dims
-        birthplace = scan.observation.position()[0] if rows else np.empty((0, d))
-        bank = banks.watched(bank, self.sensors)
-        return TrackList(bank, np.zeros(rows, bool), birthplace, np.zeros(rows), np.zeros(rows))
+        return self._tentative(bank, scan.observation.position()[0] if rows else np.empty((0, d)))
 
     def _absorb(self, tracks: TrackList, scan: Detections) -> tuple[TrackList, Bools]:
         """The tracks after one scan, and the detections that start new ones."""
@@ -150,12 +176,7 @@ class Unlabelled:
         if self.method.hard:
             bank = banks.updated(bank, edges.i, after)
         else:
-            touched, owner = np.unique(edges.i, return_inverse=True)
-            shares = np.concatenate([weight, unseen[touched]])
-            owners = np.concatenate([owner, np.arange(len(touched))])
-            bank = banks.updated(
-                bank, touched, _blend(stack([after, take(mixture, touched)]), shares, owners)
-            )
+            bank = banks.updated(bank, *blended(mixture, edges.i, after, weight, unseen))
         claimed = np.bincount(edges.j, weight, len(scan.ids))
         bank = bank._replace(existence=np.minimum(found + unseen, banks.SUREST))
         if not sensor.measure.locates:  # bearings neither start a track nor keep its range known
@@ -196,20 +217,3 @@ def _behind_others(
         step = np.where(sensor.reflections.mirrored(*scene), 1, -1) * sensor.between_scans / SECOND
         tracks = tracks._replace(mirroring=np.minimum(tracks.mirroring + step, _LONGEST_ECHO))
     return tracks, sensor.reflections.shadowed(*scene) & solid
-
-
-def _blend(hypotheses: Mixture, shares: Floats, owners: Ints) -> Mixture:
-    """Each track's hypotheses, merged mode by mode."""
-
-    def total(values: Floats) -> Any:
-        sums = np.zeros((owners.max(initial=-1) + 1, *values.shape[1:]))
-        np.add.at(sums, owners, values)
-        return sums
-
-    weight = shares[:, None] * np.exp(hypotheses.log_prob) + 1e-300
-    chance = total(weight)
-    weight = (weight / chance[owners])[..., None]
-    mean = total(weight * hypotheses.mean)
-    apart = hypotheses.mean - mean[owners]
-    cov = total(weight[..., None] * (hypotheses.cov + outer(apart, apart)))
-    return Mixture(mean, cov, normalised(log_of(chance)))

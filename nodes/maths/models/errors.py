@@ -78,8 +78,13 @@ class MeasurementErrors:
         seed: int,
         glint: Glint | None = None,
         steps: Sequence[tuple[int, float]] = (),
+        windows: Sequence[tuple[int, int]] | None = None,
     ) -> None:
-        """From each time in the sorted `steps`, the noise is scaled by its factor."""
+        """From each time in the sorted `steps`, the noise is scaled by its factor.
+
+        With `windows`, the bias acts only from the start of each up to its end.
+        """
+        self._windows = windows
         self._sigma, self._glint, self._steps = np.sqrt(np.diag(sensor.noise)), glint, steps
         self._measure, self._bias = sensor.measure, bias
         kept = np.full(len(self._sigma), sensor.correlation)
@@ -88,7 +93,8 @@ class MeasurementErrors:
 
     def measure(self, truth: Truth, origin: Floats, time: int, scan: int) -> Floats:
         state, error = truth.state, self._noise(truth.ids, time, scan)
-        if self._bias:
+        acts = self._windows is None or any(start <= time < end for start, end in self._windows)
+        if self._bias and acts:
             state, error = (
                 self._bias.misaligned(state, origin),
                 error + self._bias.of(truth.ids, scan),

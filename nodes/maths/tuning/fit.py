@@ -1,7 +1,7 @@
 """The likeliest setting, and how well the data fix each of its factors.
 
-The steps are those of Berndt, Hall, Hall and Hausman: the outer products of the points' scores stand
-in for the Hessian. They are also the information from which the intervals come.
+The steps are those of Berndt, Hall, Hall and Hausman: the outer products of the points' scores
+stand in for the Hessian. They are also the information from which the intervals come.
 """
 
 from collections.abc import Callable

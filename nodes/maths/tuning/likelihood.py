@@ -1,7 +1,7 @@
 """The likelihood of each point of many paths, under several settings at once.
 
 A setting is a vector of logarithms of factors: on each mode's q, on each mode's rate of leaving,
-and on each element of each sensor's sigma. Paths are cut into pieces, which are filtered side by side.
+and on each element of each sensor's sigma. Paths are cut into pieces, and filtered side by side.
 
 The IMM merges its hypotheses so early that its own likelihood favours too small a quiet q, and too
 few switches. So hypotheses are kept apart for the last `depth` points, as in GPB of that order.
