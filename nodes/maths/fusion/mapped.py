@@ -166,6 +166,8 @@ class MappedErrors(Rule):
             joint = np.broadcast_to(joint, (len(mean), self._size, self._size)).copy()
             joint[:, block] = joint[:, :, block] = 0
             joint[:, block, block] = cov
+        elif not self.setup.trackers[j].sightline:
+            joint = _recoloured(joint, self._blocks[j], cov)
         return _State(state.time, state.members | {j: member._replace(mean=mean, cov=cov)}, joint)
 
     def _condition(self, state: _State, anchor: _Anchor) -> tuple[Gaussian, int]:
@@ -201,6 +203,18 @@ class MappedErrors(Rule):
         C = G @ anchor.pick
         C[:, :, self._blocks[j]] -= np.eye(k, member.mean.shape[1])
         return difference, C
+
+
+def _recoloured(joint: Floats, block: slice, cov: Floats) -> Floats:
+    """With `cov` in that block, and the same correlations.
+
+    The recursion linearises about predictions, and the tracker about its updates, so it knows best.
+    """
+    have, want = (np.linalg.cholesky(each) for each in (joint[:, block, block], cov))
+    change, joint = np.linalg.solve(have.mT, want.mT), joint.copy()
+    joint[:, block] = change.mT @ joint[:, block]
+    joint[:, :, block] = joint[:, :, block] @ change
+    return joint
 
 
 def _linearise(model: Model, x: Floats, cov: Floats, dt: float) -> tuple[Floats, Floats, Floats]:

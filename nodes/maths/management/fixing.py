@@ -126,7 +126,7 @@ def _weighted(
     sighting: Sighting, x: Floats, H: Floats | None = None
 ) -> tuple[Floats, Floats, Floats]:
     """The cost, the residual and its weight. Given H, the target's straying counts as noise."""
-    z, R, measure, origin, _ = sighting.observation
+    z, R, measure, origin, *_ = sighting.observation
     residual = measure.difference(z[:, None], measure.observe(x, origin))
     R = R if R.ndim == 2 else R[:, None]
     if H is not None:

@@ -2,8 +2,8 @@
 
 import pytest
 
-from support import CONSISTENT, OVER_CONFIDENT, TENTH, chance_nees, figures, summary_of
-from trackbus.launch import BadInput, load
+from support import CONSISTENT, OVER_CONFIDENT, TENTH, chance_nees, figures, scene, summary_of
+from trackbus.launch import BadInput, load, run
 
 IMF = {"runs": 2, "targets.aircraft.count": 100, "duration": 80}
 T2TF = {"runs": 60, "centres.fc.rules": "cross-covariance", "trackers.centralized": None}
@@ -96,3 +96,13 @@ def test_information_stays_sound_across_a_turning_trackers_gaps(every):
     assert summary["warnings"] == []
     assert all("fell back" in note for note in summary["notes"])
     assert summary["estimators"]["fc.information"]["nees"] < OVER_CONFIDENT
+
+
+def test_cross_covariance_is_consistent_where_a_fine_doppler_turns_between_reports():
+    radar = {"measures": "range-bearing-rate", "sigma": [0.1, 1e-6, 0.007], "period": 3}
+    sensors = {"s1": radar | {"position": [1e5, -2e5]}, "s2": radar | {"position": [-2e5, -1e5]}}
+    trackers = {"t1": {"sensors": ["s1"]}, "t2": {"sensors": ["s2"]}}
+    centre = {"trackers": ["t1", "t2"], "rules": ["cross-covariance"], "pattern": "reduced-rate"}
+    keys = {"duration": 90, "settle": 15, "score_every": 3, "runs": 200, "centres": {"fc": centre}}
+    e = run(scene([{"motion": "cv", "q": 300}], sensors, trackers, **keys)).summary["estimators"]
+    assert e["fc.cross-covariance"]["nees"] == CONSISTENT
