@@ -3,7 +3,7 @@
 import functools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 from urllib.parse import quote
 
@@ -105,6 +105,13 @@ class Wiring:
     faults: Mapping[tuple[str, str], Sequence[LinkFault]] = field(default_factory=dict)
     crashes: Sequence[Crash] = ()
     clock_offsets: Mapping[str, int] = field(default_factory=dict)
+
+    def amended(self, more: Sequence[tuple[str, str, LinkFault]], end: int) -> "Wiring":
+        """With another end, and more faults. Each acts on the link between two nodes, after its own."""
+        faults = {link: list(own) for link, own in self.faults.items()}
+        for source, to, fault in more:
+            faults[source, to].append(fault)
+        return replace(self, faults=faults, end=end)
 
     def published_by(self, node: str) -> list[Topic]:
         return [topic for topic in self.topics if topic.source == node]

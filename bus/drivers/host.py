@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 from ..links.agenda import Agenda
 from ..links.channel import Channel
+from ..links.faults import LinkFault
 from ..links.journal import Entry, Passage, Timing, Turn
 from ..links.link import Link
 from ..links.statistics import NodeStatistics
@@ -93,6 +94,11 @@ class Host:
         self._last_step = inbox, outbox
         return [self._publish(now, s, body) for s, body in outbox if s in self._streams]
 
+    def amend(self, wiring: Wiring) -> None:
+        """The same wiring, with faults that have come or ended during the run."""
+        for source, link in self._links.items():
+            link.amend(self._faults(source, wiring))
+
     def note_timing(self, woke: int, done: int) -> None:
         """The driver says when the last `advance` began and ended."""
         if self._session.journal == "latency" and self._last_step:
@@ -125,17 +131,20 @@ class Host:
 
     def _link(self, source: str, wiring: Wiring) -> Link:
         ends, agenda = (source, self._name), self._agenda
-        faults = () if ends in wiring.relayed else wiring.faults.get(ends, ())
         link = Link(
-            faults,
+            self._faults(source, wiring),
             link_key(self._session.batch, *ends),
             functools.partial(self._note, source) if self._journalling else None,
             agenda,
-            [Channel(f, own_channel(f, *ends), agenda, wiring.end) for f in faults],
+            lambda fault: Channel(fault, own_channel(fault, *ends), agenda, wiring.end),
         )
         if self._session.fault_state:
             link.resume(self._session.fault_state[source])
         return link
+
+    def _faults(self, source: str, wiring: Wiring) -> Sequence[LinkFault]:
+        ends = source, self._name
+        return () if ends in wiring.relayed else wiring.faults.get(ends, ())
 
     def _note(self, source: str, frame: Frame, sent: int, at: int, fate: str) -> None:
         kept = frame if self._session.journal == "frames" else None

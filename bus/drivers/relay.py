@@ -61,6 +61,10 @@ class Relay:
             for packet in link.advance(now)
         ]
 
+    def amend(self, wiring: Wiring) -> None:
+        for ends, link in self._links.items():
+            link.amend(wiring.faults[ends])
+
     def note_timing(self, woke: int, done: int) -> None:
         """Its time counts as that of the links."""
 
@@ -92,7 +96,7 @@ class Relay:
             link_key(self._session.batch, source, to),
             functools.partial(self._note, source, to) if noted else None,
             self._agenda,
-            [self._channel(fault, source, to) for fault in faults],
+            lambda fault: self._channel(fault, source, to),
         )
 
     def _channel(self, fault: LinkFault, source: str, to: str) -> Channel:

@@ -40,6 +40,11 @@ class Agenda:
     def add(self, time: int, action: Action, packet: Packet | None = None) -> None:
         heapq.heappush(self._events, (time, next(self._order), action, packet))
 
+    def hasten(self, action: Action, time: int) -> None:
+        """Nothing waits for this action beyond `time`."""
+        self._events = [(min(e[0], time), *e[1:]) if e[2] == action else e for e in self._events]
+        heapq.heapify(self._events)
+
     def run(self, now: int) -> None:
         """Do all that is due by `now`, with what that adds."""
         while self._events and self._events[0][0] <= now:

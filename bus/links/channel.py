@@ -64,6 +64,11 @@ class Channel:
         self._senders.append(sender)
         return len(self._senders) - 1
 
+    def cut_short(self, fault: LinkFault) -> None:
+        """The same fault, with an earlier end. A message on the air still takes its time."""
+        self._fault, self.free_at = fault, min(self.free_at, fault.end)
+        self._agenda.hasten(self._take_turn, fault.end)
+
     def offer(self, now: int, place: int, packet: Packet) -> Packet | None:
         """Send a packet or queue it. Returns the one that a full queue drops, if any."""
         if not self._called and now >= self.free_at:

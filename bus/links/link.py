@@ -4,6 +4,7 @@ A link lives with its subscriber, or with the relay if it is on a shared channel
 the link's faults in turn, each a `Stage`. Everything that waits is an event on an agenda.
 """
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -29,22 +30,28 @@ class Link:
         key: bytes = b"",
         note: Callable[[Frame, int, int, str], None] | None = None,
         agenda: Agenda | None = None,
-        channels: Sequence[Channel] = (),
+        channel: Callable[[LinkFault], Channel] | None = None,
     ) -> None:
         """`key` seeds the faults. `note` is told of each frame: sent when, ended when, and how.
 
-        `channels` has one for each fault, on this `agenda`. By default they are the link's own.
+        `channel` gives that of each fault, on this `agenda`. By default they are the link's own.
         """
-        self.statistics, self._note = LinkStatistics(), note
+        self.statistics, self._note, self._key = LinkStatistics(), note, key
         self._agenda = Agenda() if agenda is None else agenda
+        self._channel = channel or (lambda fault: Channel(fault, fault.name, self._agenda, NEVER))
         self._arrived: list[Packet] = []
         self._stages: list[Stage] = []
-        self._entrance: Action = self._arrive
-        channels = channels or [Channel(f, f.name, self._agenda, NEVER) for f in faults]
-        for fault, channel in reversed(list(zip(faults, channels, strict=True))):
-            parts = self._agenda, self.statistics, self._entrance, self._end
-            self._stages.insert(0, Stage(fault, key, channel, *parts))
-            self._entrance = self._stages[0].enter
+        self._exits: list[Action] = []  # of each stage
+        self.amend(faults)
+
+    def amend(self, faults: Sequence[LinkFault]) -> None:
+        """Its faults so far, of which any may now end sooner, and then any new ones."""
+        for stage, fault in zip(self._stages, faults, strict=False):
+            stage.amend(fault)
+        for fault in faults[len(self._stages) :]:
+            self._exits.append(functools.partial(self._pass_on, len(self._stages) + 1))
+            parts = self._agenda, self.statistics, self._exits[-1], self._end
+            self._stages.append(Stage(fault, self._key, self._channel(fault), *parts))
 
     @property
     def next_event(self) -> int:
@@ -56,7 +63,7 @@ class Link:
         if not self._stages:
             self._arrive(now, packet)
         elif len(self._agenda) < MAX_IN_FLIGHT:
-            self._agenda.add(now, self._entrance, packet)
+            self._agenda.add(now, self._stages[0].enter, packet)
         else:
             self.statistics.dropped["queue"] += 1
             self._end(now, packet, "queue")
@@ -94,12 +101,17 @@ class Link:
         return [stage.state for stage in self._stages]
 
     def resume(self, fault_state: Sequence[Any]) -> None:
-        for stage, state in zip(self._stages, fault_state, strict=True):
+        """Faults that have come since it was taken start afresh."""
+        for stage, state in zip(self._stages, fault_state, strict=False):
             stage.state = state
 
     def _waiting(self) -> list[Packet]:
-        actions = {self._arrive, *(action for stage in self._stages for action in stage.actions)}
+        actions = {*self._exits, *(action for stage in self._stages for action in stage.actions)}
         return self._agenda.packets(actions) + [p for stage in self._stages for p in stage.queue]
+
+    def _pass_on(self, place: int, now: int, packet: Packet) -> None:
+        onward = self._stages[place].enter if place < len(self._stages) else self._arrive
+        onward(now, packet)
 
     def _arrive(self, now: int, packet: Packet) -> None:
         if packet.damage is not None:

@@ -52,6 +52,12 @@ class Stage:
     def state(self, state: tuple[int, bool | None, int]) -> None:
         self._count, self._lost, self._channel.free_at = state
 
+    def amend(self, fault: LinkFault) -> None:
+        """Of a fault that acts, only the end may change."""
+        if fault.end < self._fault.end:
+            self._fault = fault
+            self._channel.cut_short(fault)
+
     def enter(self, now: int, packet: Packet) -> None:
         """A packet comes to this fault, or back to it for a retry."""
         if not self._fault.start <= now < self._fault.end:

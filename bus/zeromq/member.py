@@ -11,6 +11,7 @@ from typing import Any
 
 from ..clock import WallClock
 from ..drivers.host import NodeFailure, Session
+from ..links.faults import LinkFault
 from ..links.journal import entries_to_plain
 from ..node import Batch, NodeFactory, Wiring
 from ..protocol import wire
@@ -111,6 +112,9 @@ class _Member:
                 self._uplink.say("ready")
             case "start":
                 station.clock = WallClock(order["epoch"], order["speed"])
+            case "amend":
+                faults = [(a, b, LinkFault(**fault)) for a, b, fault in order["faults"]]
+                station.amend(faults, order["end"])
             case "finish":
                 snapshot = station.finish(order["now"], order["crashed"])
                 self._report("finished", **snapshot.to_plain())

@@ -12,6 +12,7 @@ from ..clock import NEVER, WallClock
 from ..drivers.host import Session
 from ..drivers.relay import open_host
 from ..drivers.virtual import Reply
+from ..links.faults import LinkFault
 from ..links.statistics import NodeStatistics
 from ..node import NodeFactory, Wiring
 from ..protocol.wire import Frame
@@ -36,6 +37,7 @@ class Station:
     ) -> None:
         """`idle` is called now and then during a wait, and may raise to end it."""
         self._name, self._wiring, self._make = name, wiring, make
+        self._amended = wiring
         self._sockets, self._control, self._idle = sockets, control, idle
         self._watched = [(sockets.inbound, int(zmq.POLLIN)), (control, int(zmq.POLLIN))]
         self._early: dict[bytes, deque[Frame]] = defaultdict(deque)
@@ -50,11 +52,17 @@ class Station:
 
     def leave(self) -> None:
         """Stop, and forget the run."""
-        self.clock = None
+        self.clock, self._amended = None, self._wiring
         self._sockets.leave()
 
     def begin(self, session: Session) -> None:
-        self.host = open_host(self._name, self._make, self._wiring, session)
+        self.host = open_host(self._name, self._make, self._amended, session)
+
+    def amend(self, faults: Sequence[tuple[str, str, LinkFault]], end: int) -> None:
+        """All faults that the scenario did not have, each with its link; and the end of the run."""
+        self._amended = self._wiring.amended(faults, end)
+        if self.clock:
+            self.host.amend(self._amended)
 
     def grant(self, now: int, topics_due: Sequence[bytes]) -> Reply:
         """A neighbour that acts in this same round may be heard early. Its frames wait."""
@@ -72,7 +80,7 @@ class Station:
 
     def pump(self, clock: WallClock, until: int = NEVER) -> bool:
         """Wait for the next thing to do in real time, and do it. True if control has a message."""
-        if (event := self.host.next_event) <= self._wiring.end:
+        if (event := self.host.next_event) <= self._amended.end:
             until = min(until, event)
         milliseconds = min(clock.until(until) * 1000, PATIENCE_MS)
         if self.host.listens:
@@ -100,7 +108,7 @@ class Station:
         frames = []
         while len(frames) < _MOST_AT_ONCE and self._sockets.pending():
             frames.append(self._sockets.receive())
-        now = min(clock.now(), self._wiring.end)
+        now = min(clock.now(), self._amended.end)
         for frame in frames:
             self.host.receive(now, frame)
         frames = self.host.advance(now)

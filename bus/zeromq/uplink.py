@@ -20,7 +20,7 @@ from .heartbeat import Monitor, keep_alive
 from .line import Control, Line
 from .security import Keys
 
-_ORDERS = ("join", "begin", "grant", "start", "finish")
+_ORDERS = ("join", "begin", "grant", "start", "amend", "finish")
 _NOBODY = "nothing answers there; start the launcher, or check network.control"
 _LOST = "the connection was lost; start the launcher again"
 _HUNG_UP = "the other end hangs up at once; check network.launcher_key and network.control"

@@ -4,13 +4,16 @@ Nobody waits for anybody. A node that vanishes is missed, its last interim snaps
 it, and when a node of its name says hello it is wired in again as a new incarnation.
 """
 
+import bisect
+import dataclasses
 import time
 from collections import deque
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
 
 from ..clock import SECOND, WallClock
 from ..drivers.host import Session
+from ..links.faults import LinkFault
 from ..links.statistics import FAULTS_NOT_APPLIED, NodeStatistics, Snapshots
 from ..node import OBSERVER
 from .remote import RemoteStage
@@ -20,19 +23,39 @@ _HEAD_START = SECOND // 10  # for the order to start to reach every node
 _LAST_INSTANT = 0.05  # real seconds for polls and their answers at the very end
 _LONGEST_FINISH = 10.0
 
+CrashEvent = tuple[int, bool, str]  # when, whether the node comes up, and which
+
+
+class Orders(NamedTuple):
+    """What an operator changes in a run. Times are a little ahead, for the nodes to hear."""
+
+    faults: Sequence[tuple[str, str, LinkFault]]  # all so far, each with the ends of its link
+    crash_events: Sequence[CrashEvent]  # new ones
+    end: int
+
+
+# Is given the time, the statistics so far and the nodes that run, several times a real second.
+Operator = Callable[[int, Callable[[], Snapshots], Collection[str]], Orders | None]
+
 
 def keep_time(
-    stage: RemoteStage, speed: float, session: Session, progress: Callable[[int], None]
+    stage: RemoteStage,
+    speed: float,
+    session: Session,
+    progress: Callable[[int], None],
+    operator: Operator | None = None,
 ) -> Snapshots:
     """Run one batch from time zero to the wiring's end, at `speed` times real time."""
     for node in (OBSERVER, *stage.nodes):
         stage.begin(node, session)
-    return _Timekeeper(stage, session, speed).run(progress)
+    return _Timekeeper(stage, session, speed, operator).run(progress)
 
 
 class _Timekeeper:
-    def __init__(self, stage: RemoteStage, session: Session, speed: float) -> None:
-        self._stage, self._board = stage, stage.board
+    def __init__(
+        self, stage: RemoteStage, session: Session, speed: float, operator: Operator | None
+    ) -> None:
+        self._stage, self._board, self._operator = stage, stage.board, operator
         self._snapshots: Snapshots = []
         self._sessions = dict.fromkeys(stage.nodes, session)
         self._running: set[str] = set()
@@ -40,27 +63,22 @@ class _Timekeeper:
         self._start = {"epoch": time.time_ns() + _HEAD_START, "speed": speed}
         self._clock = stage.observer.clock = WallClock(**self._start)
         self._speed, self._end = speed, stage.wiring.end
+        self._crash_events = deque(stage.wiring.crash_events())
+        self._added_faults: list[Any] = []
 
     def run(self, progress: Callable[[int], None]) -> Snapshots:
         for node in self._stage.nodes:
             self._set_going(node)
-        crash_events = deque(self._stage.wiring.crash_events())
-        close = self._end + round(_LAST_INSTANT * self._speed * SECOND)
-        while (now := self._clock.now()) < close:
-            while crash_events and crash_events[0][0] <= now:
-                _, comes_up, node = crash_events.popleft()
-                if comes_up:
-                    self._board.release(node)
-                else:
-                    self._finish(node, now, crashed=True)
-                    self._stage.dismiss(node)
-                    if any(later == node for _, _, later in crash_events):
-                        self._board.hold(node)  # a process is slow to start, so it starts now
-                        self._stage.processes.start(node, self._board.endpoint)
+        grace, events = round(_LAST_INSTANT * self._speed * SECOND), self._crash_events
+        while (now := self._clock.now()) < self._end + grace:
+            while events and events[0][0] <= now:
+                self._crash_or_restart(events.popleft(), now)
             self._take_back()
-            self._attend(crash_events[0][0] if crash_events else close)
+            self._attend(events[0][0] if events else self._end + grace)
+            if self._operator:
+                self._obey(self._operator(self._clock.now(), self._so_far, self._running))
             progress(min(max(now, 0), self._end))
-        for _, _, node in crash_events:  # which a busy launcher may not have reached
+        for _, _, node in events:  # which a busy launcher may not have reached
             self._board.release(node)
         for node in sorted(self._stage.nodes, key=self._stage.wiring.ranks.__getitem__):
             self._finish(node, self._end, crashed=False)
@@ -68,6 +86,36 @@ class _Timekeeper:
             *self._snapshots,
             (OBSERVER, self._stage.finish(OBSERVER, self._end, crashed=False)),
         ]
+
+    def _crash_or_restart(self, event: CrashEvent, now: int) -> None:
+        _, comes_up, node = event
+        if comes_up:
+            self._board.release(node)
+            return
+        self._finish(node, now, crashed=True)
+        self._stage.dismiss(node)
+        if self._operator or any(later == node for _, _, later in self._crash_events):
+            self._board.hold(node)  # a process is slow to start, so it starts now
+            self._stage.processes.start(node, self._board.endpoint)
+
+    def _so_far(self) -> Snapshots:
+        own = (node for node in self._running - self._foreign if node in self._board.interim)
+        interim = [(node, NodeStatistics.from_plain(self._board.interim[node])) for node in own]
+        return self._snapshots + interim
+
+    def _obey(self, orders: Orders | None) -> None:
+        if orders is None:
+            return
+        self._end = orders.end
+        for event in orders.crash_events:
+            bisect.insort(self._crash_events, event)
+        self._added_faults = [(a, b, dataclasses.asdict(fault)) for a, b, fault in orders.faults]
+        for node in self._running & self._board.peers.keys():
+            self._amend(node)
+
+    def _amend(self, node: str) -> None:
+        if self._operator and self._board.peers[node].hosted:
+            self._board.send(node, "amend", faults=self._added_faults, end=self._end)
 
     def _attend(self, until: int) -> None:
         if self._stage.observer.pump(self._clock, until):
@@ -86,6 +134,7 @@ class _Timekeeper:
         for node in newcomers:
             self._write_off(node)
             start = min(max(self._clock.now(), 0), self._end)
+            self._amend(node)
             self._stage.order_to_begin(node, self._sessions[node]._replace(start=start))
             self._set_going(node)
 

@@ -12,12 +12,13 @@ from ...nodes.maths.arrays import Ints
 from ..files.times import ELAPSED
 from ..files.traces import Trace
 from ..scenario.base import Mistake, under
+from ..scenario.faults import Fault
 from .plan import Plan
 
 
 def link_faults(plan: Plan) -> dict[str, LinkFault]:
     """Those of links, by name. It reads their traces."""
-    return {name: _link_fault(plan, name) for name, f in plan.spec.faults.items() if not f.node}
+    return {name: link_fault(plan, name, f) for name, f in plan.spec.faults.items() if not f.node}
 
 
 def crashes(plan: Plan) -> list[Crash]:
@@ -47,8 +48,8 @@ def _until(seconds: float | None) -> int:
     return NEVER if seconds is None else to_ns(seconds)
 
 
-def _link_fault(plan: Plan, name: str) -> LinkFault:
-    fault = plan.spec.faults[name]
+def link_fault(plan: Plan, name: str, fault: Fault) -> LinkFault:
+    """One table of `faults`, as the bus has it."""
     steady = Conditions(0, to_ns(fault.delay or 0), fault.loss or 0.0, fault.bit_rate or math.inf)
     with under(f"faults.{name}"):
         trace = _traced(plan, name, steady) if fault.trace else ()

@@ -64,6 +64,17 @@ class Graph:
         """Of a centre, the nearest first; or the tracker itself."""
         return [name for name in self.upstream(node) if name not in self._centres]
 
+    def is_baseline(self, name: str) -> bool:
+        """Whether it is a tracker that no centre hears, on just the sensors behind some centre."""
+
+        def sensors(trackers: Iterable[str]) -> set[str]:
+            return {sensor for tracker in trackers for sensor in self._spec.inputs(tracker)}
+
+        behind = [self.trackers_behind(centre) for centre in self._centres]
+        if name not in self._spec.trackers or any(name in trackers for trackers in behind):
+            return False
+        return any(own[1:] and sensors(own) == sensors([name]) != set() for own in behind)
+
     def centres_behind(self, centre: str) -> list[str]:
         """Itself, and all whose messages lead to it."""
         return list(self._above(centre))

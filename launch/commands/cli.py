@@ -2,10 +2,11 @@
 
 import contextlib
 import importlib.metadata
+import shlex
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -36,6 +37,9 @@ from .options import (
 )
 from .run import Runner
 from .sweep import USUAL_WAIT
+
+if TYPE_CHECKING:
+    from .live.live import LiveRun
 
 app = typer.Typer(
     epilog=example("run imm-inside --runs 50"),
@@ -81,6 +85,7 @@ def trackbus(
     epilog=example(
         "run imm-inside --runs 50 --set centres.fc.pattern=reduced-rate",
         "run imm-inside --runs 50 --fault 'from=[t1,t2],to=fc,loss=0.3'",
+        "run imm-inside --live --set duration=600",
     )
 )
 def run(
@@ -95,6 +100,9 @@ def run(
     sets: Sets = None,
     faults: Faults = None,
     record: Annotated[bool, Option("--record", help="Keep all traffic, in bus.mcap.")] = False,
+    live: Annotated[
+        bool, Option("--live", help="One run on the wall clock, with a page to watch and fault it.")
+    ] = False,
     workers: Annotated[
         int | None, Option(min=1, help="Cores for a long run's batches.", show_default="all")
     ] = None,
@@ -106,15 +114,21 @@ def run(
     """Run a scenario, score every estimator, and write the results."""
     with contextlib.redirect_stdout(sys.stderr):  # a user's rule may print
         loaded = load(scenario, changes_from(scenario, sets, faults, runs, seed))
-    clock = clock or (Clock.wall if plan_of(loaded).spec.external else Clock.virtual)
-    _launch(
-        loaded,
-        Runner(loaded, transport.value, clock.value, speed, key, workers),
-        out,
-        overwrite,
-        json,
-        record,
-    )
+    if live and (record or (runs or 1) > 1 or clock == Clock.virtual):
+        raise BadInput(
+            "--live is one run on the wall clock, with no --record. Its scenario.toml keeps what "
+            "you did, so run that with those options"
+        )
+    clock = clock or (Clock.wall if live or plan_of(loaded).spec.external else Clock.virtual)
+    runner = Runner(loaded, transport.value, clock.value, speed, key, workers)
+    if live:
+        from .live.live import LiveRun
+
+        runner = LiveRun(loaded, speed, key)
+    folder = _launch(loaded, runner, out, overwrite, json, record)
+    if live and not json:
+        saved = shlex.quote(str(folder / "scenario.toml"))
+        print(f"To study these faults: trackbus run {saved} --runs 500")
 
 
 @app.command(epilog=example("node imm-inside t1 --set network.control=tcp://127.0.0.1:5600"))
@@ -308,12 +322,12 @@ def scenarios(name: Annotated[str | None, Argument(help="Print this one.")] = No
 
 def _launch(
     scenario: Scenario,
-    runner: Runner,
+    runner: "Runner | LiveRun",
     out: Path | None,
     overwrite: bool,
     json: bool,
     record: bool = False,
-) -> None:
+) -> Path:
     spec = plan_of(scenario).spec
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))
@@ -322,9 +336,14 @@ def _launch(
         if spec.external and spec.network:
             print(f"Waiting at {spec.network.control} for {', '.join(spec.external)}", flush=True)
         with progress_bar(scenario.name, shown=not json) as progress:
-            result = runner.run(progress, recording)
+            result = (
+                runner.run(progress, recording)
+                if isinstance(runner, Runner)
+                else runner.run(progress)
+            )
         write_results(result, folder.draft)
     _show(result, folder.path, json)
+    return folder.path
 
 
 def _show(result: Result, folder: Path, json: bool) -> None:

@@ -67,6 +67,11 @@ def passages_of(result: Outcome) -> list[Passage]:
     return result._passages
 
 
+def reach_of(result: Outcome) -> float:
+    """A little more than the longest range from a sensor to a target; with no truth, 1 km."""
+    return 1.1 * max(result._scores.scene.ranges.values(), default=0.0) or 1000.0
+
+
 def history_of(result: Outcome, estimator: str | None = None) -> History:
     """The first run of an estimator, or else of the truth, to be read a block at a time."""
     scores = result._scores

@@ -23,7 +23,17 @@ _COLUMNS = {
     "link_load": ("link\nload", "{:.0%}"),
 }
 
-
+_IN_SECONDS = (
+    "start",
+    "end",
+    "delay",
+    "jitter",
+    "slot",
+    "timeout",
+    "crash",
+    "restart",
+    "clock_offset",
+)
 _LINK_COUNTS = ("sent", "duplicated", "delivered", "dropped", "rejected", "in_flight")
 
 
@@ -79,14 +89,17 @@ def fault_lines(faults: Mapping[str, Any], varied: Collection[str] = ()) -> list
         prefix, table = f"faults.{name}.", table if isinstance(table, dict) else {}
         keys = {key: value for key, value in table.items() if value not in (defaults.get(key), {})}
         keys |= {key.removeprefix(prefix): "(varied)" for key in varied if key.startswith(prefix)}
-        lines.append(f"Fault {name}: " + "; ".join(f"{k} = {_brief(v)}" for k, v in keys.items()))
+        lines.append(
+            f"Fault {name}: " + "; ".join(f"{k} = {_brief(k, v)}" for k, v in keys.items())
+        )
     return lines
 
 
-def _brief(value: Any) -> str:
+def _brief(key: str, value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(label, value))
-    return f"{value:.10g}" if isinstance(value, float) else label(value)
+    unit = " s" if key in _IN_SECONDS else " bit/s" * (key == "bit_rate")
+    return f"{value:.10g}{unit}" if type(value) in (int, float) else label(value)
 
 
 def warning_count(warnings: Sequence[str]) -> str:

@@ -101,6 +101,12 @@ class Observer:
         self._forget_truth()
         return Step()
 
+    def score_before(self, horizon: int) -> None:
+        """Enter these instants in the tallies now, with the estimates that have come."""
+        self._score_together(self._live, horizon)
+        for follower in self._live:
+            follower.flush()
+
     def close(self, end: int = NEVER) -> None:
         """Score what is left, up to and including `end`."""
         for name, past in self._pasts.items():

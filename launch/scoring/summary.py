@@ -73,6 +73,7 @@ def _figures(each: Pass) -> dict[str, dict[str, Any]]:
         elements = counters[NIS_ELEMENTS] if name in plan.trackers else 0
         figures["nis"] = counters[NIS_SQUARES] / elements if elements else None
         figures["rule"] = None if size is None else name[len(node) + 1 :]
+        figures["baseline"] = plan.graph.is_baseline(name)
         figures["bytes_per_second"] = None if size is None else size / (each.seconds or math.inf)
         own = [load for link, load in loads.items() if size is not None and node in link]
         figures["link_load"] = max(own, default=None)

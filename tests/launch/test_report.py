@@ -1,36 +1,28 @@
 import csv
-import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from support import command_json
+from browser import chromium, watched
+from support import command_json, scene
 from trackbus.launch import load, run
 from trackbus.launch.results.report.findings import findings
+from trackbus.launch.results.report.palette import Palette
 
 HOSTILE = "=1+1</script><img src=x onerror=alert(1)><b>"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
+    with chromium() as browser:
         yield browser
-        browser.close()
 
 
 @pytest.fixture
 def visit(browser):
     """Opens a report. Any console error, dialog or request fails the test."""
-    page, trouble = browser.new_page(), []
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.on("pageerror", lambda error: trouble.append(str(error)))
-    page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
-    page.on("request", lambda r: r.url.endswith("/report.html") or trouble.append(r.url))
+    page, trouble = watched(browser, lambda url: url.endswith("/report.html"))
 
     def open_report(folder):
         page.goto(Path(folder, "report.html").absolute().as_uri())
@@ -119,3 +111,68 @@ def test_warnings_lead_the_report_and_no_rule_is_ranked(visit):
     assert page.inner_text("section").startswith("Do not rely on these figures")
     assert "most accurate" not in page.inner_text("body")
     assert page.locator(".thinned").count() == 0
+
+
+def traces(page, where):
+    return page.evaluate(f"document.querySelector('{where}').data")
+
+
+def test_a_fault_shades_only_what_it_touches(visit):
+    outage = {"from": "s1", "to": "t1", "outage": True, "start": 20, "end": 24}
+    run(load("imm-inside", {"runs": 2, "duration": 30, "faults.cut": outage})).save("out")
+    page = visit("out")
+    assert "start = 20 s; end = 24 s" in page.inner_text("header")
+    halo, *curves = traces(page, "#curves .js-plotly-plot")
+    touched = [curve for curve in curves if curve["name"].startswith(("t1", "fc."))]
+    assert halo["y"] == [y for curve in touched for y in (*curve["y"][10:15], None)]
+    layout = page.evaluate("document.querySelector('#timeline .js-plotly-plot').layout")
+    (bar,) = layout["shapes"]
+    assert layout["yaxis"]["categoryarray"][round(bar["y0"])] == "s1-&gt;t1"
+
+
+def test_the_map_has_the_sensors_and_the_very_detections_that_were_tracked(visit):
+    radar = {"measures": "range-bearing", "sigma": [5, 0.001], "period": 1, "position": [0, 900]}
+    camera = {"measures": "bearing", "sigma": [1e-7], "period": 1, "position": [-500, 0]}
+    sensors = {"radar": radar | {"max_range": 9000}, "camera": camera | {"bearings": "compass"}}
+    keys = {"duration": 20, "settle": 10, "runs": 3}
+    result = run(
+        scene([{"motion": "cv", "q": 1e4}], sensors, {"t": {"sensors": ["radar"]}}, **keys)
+    )
+    result.save("out")
+    page = visit("out")
+    drawn = {trace.get("name"): trace for trace in reversed(traces(page, "#overview"))}
+    assert (drawn["sensors"]["x"], drawn["sensors"]["y"]) == ([0, -500], [900, 0])
+    assert max(drawn["views"]["y"][:-1]) == pytest.approx(9900)
+    assert {"radar", "camera", "a"} <= set(
+        page.locator("#overview .annotation").all_text_contents()
+    )
+    seen = [drawn["detections"][axis][0] for axis in "xy"]
+    assert seen == pytest.approx(result.tracks("t")["mean"][5, :2], abs=1)  # q is so large
+    x, y = result.truth()["mean"][5, :2]
+    (x0, x1, _), (y0, y1, _) = drawn["bearings"]["x"], drawn["bearings"]["y"]
+    assert np.arctan2(y1 - y0, x1 - x0) == pytest.approx(np.arctan2(y, x + 500), abs=1e-5)
+
+
+def test_colours_go_by_rule_and_the_baseline_by_the_graph():
+    tracker = {"sensors": ["s1", "s2"], "model": "manoeuvre"}
+    changes = {"runs": 2, "trackers.all": tracker, "trackers.centralized.sensors": ["s2"]}
+    one, other = (
+        run(load("imm-inside", changes | {"centres.fc.rules": rules})).summary
+        for rules in ("ci,inside", "naive,information,ci")
+    )
+    assert [name for name, e in one["estimators"].items() if e["baseline"]] == ["all"]
+    assert "that of all." in " ".join(findings(one))
+    first, second = (Palette(summary["estimators"]).colours for summary in (one, other))
+    assert first["fc.ci"] == second["fc.ci"]
+    assert len({*first.values(), *second.values()}) == len(first | second)
+
+
+def test_on_a_phone_nothing_is_wider_than_the_screen_and_verdicts_show(visit):
+    run(load("imm-inside", {"runs": 60})).save("out")
+    page = visit("out")
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.reload()
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    tag = page.locator(".over-confident").bounding_box()
+    assert tag["x"] + tag["width"] < 390
+    assert "The links into fc carry" in page.inner_text("#bytes")

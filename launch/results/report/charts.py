@@ -1,5 +1,6 @@
 """The charts of one run."""
 
+import itertools
 import math
 from collections import defaultdict
 from typing import Any
@@ -10,21 +11,25 @@ from ....bus.clock import to_seconds
 from ....bus.links.statistics import DROPS
 from ....nodes.maths.arrays import Floats
 from ...assembly.loading import plan_of
+from ...assembly.plan import Plan
 from ...scoring.statistics import chi_square_band
 from ..outcome import MOST_PASSAGES, Outcome, history_of, passages_of
-from .page import Palette, Trace, chart, numbers, text
+from .page import Trace, chart, numbers, text
+from .palette import Palette
+from .windows import on_curves, on_rows, shade, windows_of
 
 _MOST_POINTS = 1000
 _MOST_LINKS = 24
-_CURVES = {
-    "gospa": ("GOSPA", "m"),
-    "position_rmse": ("Position RMSE", "m"),
-    "velocity_rmse": ("Velocity RMSE", "m/s"),
-    "nees": ("NEES, with the 95% band of a consistent estimator", "NEES ÷ dimension"),
-    "disagreement": ("Disagreement: RMS distance to the other centres' tracks", "m"),
-    "age": ("Age of information", "s"),
+CURVES = {
+    "gospa": ("GOSPA", "GOSPA (m)"),
+    "position_rmse": ("Position RMSE", "error (m)"),
+    "velocity_rmse": ("Velocity RMSE", "error (m/s)"),
+    "nees": ("NEES", "NEES (1 is ideal)"),
+    "disagreement": ("Disagreement: RMS distance to the other centres' tracks", "distance (m)"),
+    "age": ("Age of information", "age (s)"),
 }
 _MODE_VIEWS = {"first_mode_probabilities": "first run", "mode_probabilities": "all runs"}
+_OF_BIASES = ("first_estimate", "first_sigma", "first_truth", "rmse", "bound")
 _MARKS = {
     "on time": {"color": "#9aa7b4", "symbol": "line-ns-open", "size": 9},
     "late": {"color": "#e69f00", "symbol": "circle", "size": 6},
@@ -36,18 +41,27 @@ _MARKS = {
 
 def curves(result: Outcome, palette: Palette) -> list[dict[str, Any]]:
     """Each figure over time, and the mode probabilities."""
-    times, shapes = _thin(result.times), fault_windows(result)
+    times, windows = _thin(result.times), windows_of(result)
     metrics = {name: result.metrics(name) for name in palette.colours}
-    style = "lines" if len(times) > 1 else "markers"
+    estimators, style = plan_of(result.scenario).estimators(), "lines" if times[1:] else "markers"
+
+    def shaded(shown: dict[str, Floats]) -> tuple[list[Trace], list[dict[str, Any]]]:
+        data = [palette.trace(n, x=times, y=_thin(y), mode=style) for n, y in shown.items()]
+        nodes = [estimators[name][0] for name in shown]
+        halos, strips = on_curves(windows, list(zip(nodes, data, strict=True)))
+        return halos + data, strips
+
     charts = []
-    for key, (title, unit) in _CURVES.items():
+    for key, (title, unit) in CURVES.items():
         shown = {n: m[key] for n, m in metrics.items() if key in m and np.nan_to_num(m[key]).any()}
-        data = [
-            palette.trace(n, x=times, y=_thin(values), mode=style) for n, values in shown.items()
-        ]
-        if not data:
+        if not shown:
             continue
-        band = [_nees_band(result)] if key == "nees" else []
+        data, shapes = shaded(shown)
+        if key == "nees":
+            title, shapes = (
+                f"{title}, with the 95% band of a consistent estimator",
+                [*shapes, _nees_band(result)],
+            )
         values = np.concatenate(list(shown.values()))
         wide = key != "age" and np.nanmax(values) > 8 * np.nanmedian(values)
         axis = (
@@ -55,25 +69,22 @@ def curves(result: Outcome, palette: Palette) -> list[dict[str, Any]]:
             if wide
             else {"rangemode": "tozero" if key == "age" else "normal"}
         )
-        charts.append(chart(title, "time (s)", unit, data, shapes=shapes + band, yaxis=axis))
-    if (count := max(m["mode_probabilities"].shape[1] for m in metrics.values())) > 1:
-        views = {
-            f"mode {mode + 1}, {which}": [
-                palette.trace(name, x=times, y=_thin(m[key][:, mode]))
-                for name, m in metrics.items()
-                if m[key].shape[1] > max(1, mode)
-            ]
-            for key, which in _MODE_VIEWS.items()
-            for mode in reversed(range(count))
-        }
-        blank = chart("Mode probability", "time (s)", "probability", [], shapes=shapes)
+        charts.append(chart(title, "time (s)", unit, data, shapes=shapes, yaxis=axis))
+    # Of many targets, the first track is any one, and the mean over all says nothing.
+    count = max(m["mode_probabilities"].shape[1] for m in metrics.values())
+    if count > 1 and _targets(result) == 1:
+        views, strips = {}, []
+        for (key, which), mode in itertools.product(_MODE_VIEWS.items(), reversed(range(count))):
+            own = {n: m[key][:, mode] for n, m in metrics.items() if m[key].shape[1] > max(1, mode)}
+            views[f"mode {mode + 1}, {which}"], strips = shaded(own)
+        blank = chart("Mode probability", "time (s)", "probability", [], shapes=strips)
         charts.append(blank | {"views": views})
     return charts
 
 
 def biases(result: Outcome) -> list[dict[str, Any]]:
     """Each registration's estimates and their errors, over time."""
-    times, shapes, charts = _thin(result.times), fault_windows(result), []
+    plan, times, charts = plan_of(result.scenario), _thin(result.times), []
 
     def line(name: str, values: Floats, colour: str, dash: str = "solid", **more: Any) -> Trace:
         style = {"color": colour, "dash": dash, "width": 0 if name == "95% bound" else 2}
@@ -86,10 +97,15 @@ def biases(result: Outcome) -> list[dict[str, Any]]:
             **more,
         }
 
-    for node in plan_of(result.scenario).spec.registrations:
+    for node in plan.spec.registrations:
         curves, first, overall = result.biases(node), {}, {}
+        touching = (window for window in windows_of(result) if node in window.nodes)
+        shapes = [each.shape(yref="paper", y0=0, y1=1, showlegend=True) for each in touching]
+        units = {name: f"bias{_unit(plan, name)}" for name in curves["names"]}
         for i, name in enumerate(curves["names"]):
-            estimate, reach = curves["first_estimate"][:, i], 1.96 * curves["first_sigma"][:, i]
+            scale = 1000 if "mrad" in units[name] else 1
+            own = {key: scale * curves[key][:, i] for key in _OF_BIASES}
+            estimate, reach = own["first_estimate"], 1.96 * own["first_sigma"]
             first[name] = [
                 line("95% bound", estimate - reach, "#0072b2", showlegend=False),
                 line(
@@ -100,54 +116,38 @@ def biases(result: Outcome) -> list[dict[str, Any]]:
                     fillcolor="rgba(0,114,178,0.15)",
                 ),
                 line("estimate", estimate, "#0072b2"),
-                line("truth", curves["first_truth"][:, i], "#22272e", "dot"),
+                line("truth", own["first_truth"], "#22272e", "dot"),
             ]
             overall[name] = [
-                line("RMSE", curves["rmse"][:, i], "#0072b2"),
-                line("bound", curves["bound"][:, i], "#22272e", "dash"),
+                line("RMSE", own["rmse"], "#0072b2"),
+                line("bound", own["bound"], "#22272e", "dash"),
             ]
-        for title, views, scale in (
+        for title, views, kind in (
             ("the first run's estimate", first, "linear"),
             ("error over all runs", overall, "log"),
         ):
             blank = chart(
                 f"{node}: {title}",
                 "time (s)",
-                "bias (SI units)",
+                "",
                 [],
                 shapes=shapes,
-                yaxis={"type": scale, "exponentformat": "power"},
+                yaxis={"type": kind},
             )
-            charts += [blank | {"views": views}] * bool(views)
+            charts += [blank | {"views": views, "units": units}] * bool(views)
     return charts
 
 
-def fault_windows(result: Outcome) -> list[dict[str, Any]]:
-    """Faults that last the whole run are not shaded, as that would shade everything."""
-    spec, shapes = plan_of(result.scenario).spec, []
-    for name, fault in spec.faults.items():
-        start, end = (
-            (fault.start, fault.end) if fault.crash is None else (fault.crash, fault.restart)
-        )
-        if (start or end) and start < (duration := spec.duration or 0):
-            label = {
-                "text": text(name),
-                "textposition": "top center",
-                "font": {"size": 11, "color": "#a33"},
-            }
-            span = {
-                "x0": start,
-                "x1": min(end or duration, duration),
-                "yref": "paper",
-                "y0": 0,
-                "y1": 1,
-            }
-            shapes.append(_shade("rgba(198,40,40,0.09)", label=label, **span))
-    return shapes
+def _unit(plan: Plan, bias: str) -> str:
+    """Nothing for an element of a user's measurement, which does not state its units."""
+    sensor, _, element = bias.rpartition(".")
+    if element in plan.sensors[sensor].measure.angles or element in ("yaw", "pitch", "roll"):
+        return " (mrad)"
+    return {"range_rate": " (m/s)"}.get(element, " (m)" * (element in ("x", "y", "z", "range")))
 
 
-def timeline(result: Outcome) -> dict[str, Any]:
-    """The fate of each message of the first batch, link by link."""
+def timeline(result: Outcome) -> list[dict[str, Any]]:
+    """The fate of each message of the first batch, link by link; no chart if all were on time."""
     links = list(result.summary["links"])[-_MOST_LINKS:]
     points: dict[str, list[tuple[float, str, str]]] = defaultdict(list)
     for passage in passages_of(result)[:MOST_PASSAGES]:
@@ -161,27 +161,26 @@ def timeline(result: Outcome) -> dict[str, Any]:
             else:
                 kind, detail = "lost" if passage.fate in DROPS else "rejected", passage.fate
             points[kind].append((to_seconds(passage.sent), text(link), detail))
+    rows = {link: row for row, link in enumerate(reversed(links))}
+    shapes = on_rows(windows_of(result), rows)
+    if not shapes and points.keys() <= {"on time"}:
+        return []
     data: list[Trace] = [
         dict(zip(("x", "y", "text"), zip(*points[kind], strict=True), strict=True))
         | {"name": kind, "mode": "markers", "marker": marker}
         for kind, marker in _MARKS.items()
         if kind in points
     ]
-    axis = {"type": "category", "categoryarray": [text(link) for link in reversed(links)]}
+    axis: dict[str, Any] = {"type": "category", "categoryarray": list(map(text, rows))}
+    axis["range"] = [-0.6, len(rows) - 0.4]
     layout = {
         "yaxis": axis,
-        "height": 130 + 28 * len(links),
+        "height": 70 + 26 * len(links),
         "hovermode": "closest",
-        "showlegend": True,
     }
-    return chart(
-        "Messages of the first batch",
-        "time sent (s)",
-        "",
-        data,
-        shapes=fault_windows(result),
-        **layout,
-    )
+    return [
+        chart("Messages of the first batch", "time sent (s)", "", data, shapes=shapes, **layout)
+    ]
 
 
 def thinning(result: Outcome) -> dict[str, str]:
@@ -196,15 +195,17 @@ def thinning(result: Outcome) -> dict[str, str]:
 
 def _nees_band(result: Outcome) -> dict[str, Any]:
     """For the mean over runs and targets at one instant."""
-    targets = max(1, round(history_of(result).rows / len(result.times)))
-    low, high = chi_square_band(
-        2 * plan_of(result.scenario).dims * result.summary["runs"] * targets
+    dims, runs = plan_of(result.scenario).dims, result.summary["runs"]
+    low, high = chi_square_band(2 * dims * runs * _targets(result))
+    return shade("rgba(0,158,115,0.14)", xref="paper", x0=0, x1=1, y0=low, y1=high)
+
+
+def _targets(result: Outcome) -> int:
+    """How many there usually are, by the truth or else by the first estimator."""
+    rows = (
+        history_of(result).rows or history_of(result, next(iter(result.summary["estimators"]))).rows
     )
-    return _shade("rgba(0,158,115,0.14)", xref="paper", x0=0, x1=1, y0=low, y1=high)
-
-
-def _shade(colour: str, **where: Any) -> dict[str, Any]:
-    return {"type": "rect", "layer": "below", "fillcolor": colour, "line": {"width": 0}, **where}
+    return max(1, round(rows / len(result.times)))
 
 
 def _thin(values: Floats) -> list[float | None]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ...scoring.loads import fits
 from ..terminal import figure, label
-from .findings import accuracy_key, verdict
+from .findings import accuracy_key, centre_of, verdict
 
 # The keys that an engineer can choose. Any other key describes the world, which has to be met.
 _CHOICES = (
@@ -46,7 +46,7 @@ class Point(NamedTuple):
         """The cell's values that are no choice."""
         values = {key: value for key, value in self.values.items() if not _is_choice(key)}
         if self.figures.get("disagreement") is not None:
-            values["centre"] = self.name.removesuffix(f".{self.figures['rule']}")
+            values["centre"] = centre_of(self.name, self.figures)
         return described(values)
 
     @property

@@ -1,5 +1,6 @@
 """What the figures say, in plain sentences."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ..terminal import bias_verdict
@@ -29,10 +30,10 @@ def accuracy_key(estimators: dict[str, Any]) -> tuple[str, str]:
 
 
 def findings(summary: dict[str, Any]) -> list[str]:
-    """The notes, and then what the figures say. A run with a warning ranks and praises nothing."""
+    """What the figures say, and then the notes. A run with a warning ranks and praises nothing."""
     estimators, rules = summary["estimators"], rules_of(summary)
     believed = not summary.get("warnings")
-    found = [*summary["notes"], *(_accuracy(estimators, rules) if believed else ())]
+    found = _accuracy(estimators, rules) if believed else []
     scored = [name for name, figures in estimators.items() if figures["nees"] is not None]
     for kind, meaning in (("over-confident", "larger"), ("cautious", "smaller")):
         if names := [name for name in scored if verdict(estimators[name]) == kind]:
@@ -52,7 +53,39 @@ def findings(summary: dict[str, Any]) -> list[str]:
     losses = [(loss_share(link), name) for name, link in summary["links"].items()]
     if losses and (worst := max(losses))[0]:
         found.append(f"The worst link, {worst[1]}, lost {worst[0]:.0%} of its messages.")
-    return found
+    return found + summary["notes"]
+
+
+def bytes_explained(summary: dict[str, Any]) -> list[str]:
+    """Why the rules' bytes are not those on the links, if they are not."""
+    links, rules = summary["links"], rules_of(summary)
+    first, said = [name for name in rules if name in summary["passes"][0]["rules"]], []
+    for centre in dict.fromkeys(centre_of(name, summary["estimators"][name]) for name in first):
+        into = sum(
+            link["bytes_per_second"] for n, link in links.items() if n.endswith(f"->{centre}")
+        )
+        needs = [
+            summary["estimators"][n]["bytes_per_second"]
+            for n in first
+            if n.startswith(f"{centre}.")
+        ]
+        if any(need and need < 0.995 * into for need in needs):
+            said.append(
+                f"The links into {centre} carry {into:,.0f} B/s: what its rules need between them."
+            )
+        elif any(need and need > 1.005 * into for need in needs):
+            said.append(f"For {centre} they include the requests and feedback that it sends.")
+    if len(first) < len(rules):
+        said.append(
+            f"The links shown are those of the pass with {', '.join(first)}. "
+            "The other rules ran in passes of their own, with other traffic."
+        )
+    return said
+
+
+def centre_of(name: str, figures: Mapping[str, Any]) -> str:
+    """Of an estimator that is a rule."""
+    return name.removesuffix(f".{figures['rule']}")
 
 
 def loss_share(link: dict[str, Any]) -> float:
@@ -75,11 +108,13 @@ def _accuracy(estimators: dict[str, Any], rules: list[str]) -> list[str]:
             ", and their intervals overlap" if ours and theirs and theirs[0] <= ours[1] else ""
         )
         sentence += f"; {ranked[1]} is next with {errors[ranked[1]]:.4g} m{overlap}"
-    local = [name for name in errors if name not in rules and name != "centralized"]
-    others = [min(local, key=errors.__getitem__)] if local else []
-    others += ["centralized"] * ("centralized" in errors)
+    trackers = sorted((name for name in errors if name not in rules), key=errors.__getitem__)
+    baselines = [name for name in trackers if estimators[name].get("baseline")]
+    others = [name for name in trackers if name not in baselines][:1] + baselines[:1]
     gaps = [(errors[best] / errors[name] - 1, name) for name in others if errors[name]]
-    compared = [
-        f"{abs(gap):.1%} {'above' if gap > 0 else 'below'} that of {name}" for gap, name in gaps
-    ]
+    compared = [f"{_against(gap)} that of {name}" for gap, name in gaps]
     return [f"{sentence}."] + [f"Its error is {' and '.join(compared)}."] * bool(compared)
+
+
+def _against(gap: float) -> str:
+    return f"{abs(gap):.1%} {'above' if gap > 0 else 'below'}" if round(gap, 3) else "equal to"

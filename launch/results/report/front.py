@@ -7,9 +7,14 @@ from typing import Any
 
 from ..terminal import label
 from .choice import Point, best_of, described, front, rivals
-from .page import Palette, Trace, chart, text
+from .page import Trace, chart, text
+from .palette import Palette
 
-_WIDTH, _HEIGHT = 1040, 440  # of the plot in pixels, at the page's full width
+_HEIGHT = 440  # of the plot, in pixels
+_WIDTHS, _AXIS = (
+    (340, 700, 1100),
+    70,
+)  # of the charts for which labels are placed, and of their axis
 _LETTER, _LINE, _MARKER = 6.0, 14, 14  # in pixels
 _MARGIN = 0.16  # of the points' span, on each side, for labels to stand in
 _Box = tuple[float, float, float, float]  # left, right, bottom, top
@@ -31,13 +36,16 @@ def front_chart(points: Sequence[Point], key: str, words: str, palette: Palette)
         f"{words} (m)",
         [],
         hovermode="closest",
-        height=_HEIGHT + 80,
+        height=_HEIGHT + 54,
         xaxis=x,
         yaxis=y,
     )
     return blank | {
         "views": {name: _traces(group, key, palette) for name, group in groups.items()},
-        "labels": {name: _labels(group, key, spans, palette) for name, group in groups.items()},
+        "labels": {
+            name: {width: _labels(group, key, spans, palette, width - _AXIS) for width in _WIDTHS}
+            for name, group in groups.items()
+        },
     }
 
 
@@ -70,20 +78,22 @@ def _symbol(point: Point) -> str:
 
 
 def _labels(
-    points: list[Point], key: str, spans: Sequence[list[float]], palette: Palette
+    points: list[Point], key: str, spans: Sequence[list[float]], palette: Palette, room: int
 ) -> list[dict[str, Any]]:
-    """Each takes the nearest free place, and has a line to its point."""
+    """Each takes the nearest free place, with a line to its point. A phone has only the front's."""
     (left, right), (bottom, top) = spans
     logs = [(math.log10(point.bits), math.log10(point.figures[key])) for point in points]
     pixels = [
-        ((x - left) / (right - left) * _WIDTH, (y - bottom) / (top - bottom) * _HEIGHT)
+        ((x - left) / (right - left) * room, (y - bottom) / (top - bottom) * _HEIGHT)
         for x, y in logs
     ]
     taken, labels = [_box(x, y, _MARKER) for x, y in pixels], []
     for point, (x, y), (across, up) in zip(points, logs, pixels, strict=True):
+        if room < _WIDTHS[0] and point not in front(points, key):
+            continue
         words = ", ".join([point.figures["rule"], *map(_short, point.choices.items())])
         width = _LETTER * len(words)
-        dx, dy = _free_place(across, up, width, taken)
+        dx, dy = _free_place(across, up, width, taken, room)
         taken.append(_box(across + dx, up + dy, width))
         colour = palette.colours[point.name]
         labels.append(
@@ -100,12 +110,14 @@ def _short(choice: tuple[str, Any]) -> str:
     return value if isinstance(value, str) else f"{key.rpartition('.')[2]} {label(value)}"
 
 
-def _free_place(x: float, y: float, width: float, taken: list[_Box]) -> tuple[float, float]:
+def _free_place(
+    x: float, y: float, width: float, taken: list[_Box], room: int
+) -> tuple[float, float]:
     beside, lines = width / 2 + _MARKER, _HEIGHT // _LINE
     places = itertools.product((beside, -beside, 0.0), (k * _LINE for k in range(-lines, lines)))
     for dx, dy in sorted(places, key=lambda place: abs(place[1])):
         a = _box(x + dx, y + dy, width)
-        inside = a[0] >= 0 and a[1] <= _WIDTH and a[2] >= 0 and a[3] <= _HEIGHT
+        inside = a[0] >= 0 and a[1] <= room and a[2] >= 0 and a[3] <= _HEIGHT
         if inside and not any(
             a[0] < b[1] and b[0] < a[1] and a[2] < b[3] and b[2] < a[3] for b in taken
         ):

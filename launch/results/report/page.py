@@ -1,11 +1,10 @@
-"""The page around the charts, and the look that they share."""
+"""The page around the charts, and the form in which they go to its script."""
 
-import colorsys
 import html
 import importlib.util
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,37 +16,6 @@ from ...readable import readable
 Trace = dict[str, Any]
 
 _HERE = Path(__file__).parent
-_FUSED = ("#0072b2", "#d55e00", "#009e73", "#cc3d8f", "#b8860b", "#7b4fc9")
-_LOCAL = ("#8aa1b8", "#c2a487", "#93b39b", "#b79fc0")
-_BASELINE = "#22272e"
-
-
-class Palette:
-    """One colour for each estimator: strong for rules, pale and dotted for local trackers."""
-
-    def __init__(self, estimators: Iterable[str], fused: Iterable[str]) -> None:
-        self.fused, self.colours = list(fused), {}
-        stock = {True: iter(_FUSED), False: iter(_LOCAL)}
-        for number, name in enumerate(estimators):
-            rgb = colorsys.hls_to_rgb(number * 0.618 % 1, 0.45, 0.55)
-            spare = "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
-            self.colours[name] = (
-                _BASELINE if name == "centralized" else next(stock[name in self.fused], spare)
-            )
-
-    def trace(self, name: str, **more: Any) -> Trace:
-        dash = "solid" if name in self.fused else "dash" if name == "centralized" else "dot"
-        line = {
-            "color": self.colours[name],
-            "width": 2 if name in self.fused else 1.5,
-            "dash": dash,
-        }
-        return {
-            "name": text(name),
-            "mode": "lines",
-            "line": line,
-            "marker": {"color": line["color"]},
-        } | more
 
 
 def text(name: str) -> str:

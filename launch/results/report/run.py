@@ -7,22 +7,30 @@ from ...readable import readable
 from ..outcome import Outcome
 from ..terminal import fault_lines, figure, figure_keys, heading, headline, link_counts
 from . import charts
-from .findings import findings, rules_of, verdict
-from .page import Palette, render
+from .findings import bytes_explained, findings, verdict
+from .page import render
+from .palette import Palette
 from .topology import topology
 from .track_map import track_map
+
+_TERMS = {
+    "gospa": "GOSPA adds missed and false tracks to the error.",
+    "position_rmse": "RMSE is the root-mean-square error.",
+    "nees": "NEES is the squared error over what the covariance claims.",
+    "nis": "NIS is the same for a tracker's innovations.",
+}
 
 
 def run_report(result: Outcome) -> str:
     """The whole page, as HTML."""
     summary, plan = result.summary, plan_of(result.scenario)
     estimators = summary["estimators"]
-    palette, keys = Palette(estimators, rules_of(summary)), figure_keys(estimators.values())
+    palette, keys = Palette(estimators), figure_keys(estimators.values())
     rows = [
         {
             "name": name,
             "colour": palette.colours[name],
-            "verdict": verdict(figures),
+            "verdict": verdict(figures) or "baseline" * figures["baseline"],
             "cells": [
                 (
                     figure(key, figures.get(key)),
@@ -37,7 +45,7 @@ def run_report(result: Outcome) -> str:
     data = {
         "charts": {
             "curves": charts.curves(result, palette),
-            "timeline": [charts.timeline(result)],
+            "timeline": charts.timeline(result),
             "biases": charts.biases(result),
         },
         "map": tracks,
@@ -53,8 +61,11 @@ def run_report(result: Outcome) -> str:
         warnings=summary["warnings"],
         findings=findings(summary),
         thinned=charts.thinning(result) | {"map": map_thinned},
-        headings=[heading(key).replace("\n", " ") for key in keys],
+        headings=list(map(heading, keys)),
         rows=rows,
+        terms=" ".join(_TERMS[key] for key in keys if key in _TERMS),
+        bytes_explained=bytes_explained(summary),
+        has_timeline=bool(data["charts"]["timeline"]),
         counts=link_counts(summary["links"]),
         topology=topology(plan, summary["links"]),
         scenario=tomli_w.dumps(readable(result.scenario.resolved())),

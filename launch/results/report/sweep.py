@@ -8,7 +8,8 @@ from ..terminal import figure_columns, headline, label
 from .choice import Point, described, distinct_rows, points_of, ranking_key
 from .findings import verdict
 from .front import front_chart
-from .page import Palette, Trace, chart, render, text
+from .page import Trace, chart, render, text
+from .palette import Palette
 
 
 def sweep_report(sweep: dict[str, Any]) -> str:
@@ -16,7 +17,7 @@ def sweep_report(sweep: dict[str, Any]) -> str:
     done = [cell for cell in sweep["cells"] if "summary" in cell]
     points = points_of(done)
     rules = {point.name for point in points if point.figures["rule"]}
-    palette = Palette(dict.fromkeys(point.name for point in points), rules)
+    palette = Palette({point.name: point.figures for point in points})
     key, words = ranking_key(points)
     charts = [
         _against(axis, values, figure, title, points, palette)
@@ -37,7 +38,7 @@ def sweep_report(sweep: dict[str, Any]) -> str:
         findings=[*sweep["answers"], *_findings(sweep, fused, key, words)],
         has_front=bool(fronts),
         keys=list(sweep["vary"]),
-        headings=[heading.replace("\n", " ") for heading in headings],
+        headings=headings,
         rows=[
             (values, point.name, palette.colours[point.name], row, verdict(point.figures))
             for values, point, row in distinct_rows(points, cells)

@@ -17,12 +17,20 @@ from .findings import loss_share
 Point = tuple[float, float]
 Pair = tuple[str, str]
 
-_WIDTH, _LEAST_PITCH = 1120, 260
-_BOX, _BOX_HEIGHT, _ROW, _LANE = 130, 38, 70, 26
-_BULGE = 230  # of the widest arc
+_BOX_HEIGHT, _ROW, _LANE = 38, 70, 26
 _LETTER, _LINE = 6.8, 17  # of a label
-_LONGEST_NAME = 17
 _ALONG = (0.5, 0.35, 0.65, 0.25, 0.75, 0.15, 0.85)  # where on its link a label is tried
+
+
+class _Size(NamedTuple):
+    width: int
+    least_pitch: int  # of the columns
+    box: int
+    bulge: int  # of the widest arc
+    longest_name: int
+
+
+_SIZES = {"broad": _Size(1120, 260, 130, 230, 17), "narrow": _Size(440, 125, 92, 70, 11)}
 
 
 class _Area(NamedTuple):
@@ -37,7 +45,12 @@ class _Area(NamedTuple):
 
 
 def topology(plan: Plan, links: Mapping[str, Any]) -> dict[str, Any]:
-    """Boxes and arrows, in the units of the drawing."""
+    """Boxes and arrows, in the units of the drawing: for a broad screen, and for a narrow one."""
+    return {name: _drawing(plan, links, size) for name, size in _SIZES.items()}
+
+
+def _drawing(plan: Plan, links: Mapping[str, Any], size: _Size) -> dict[str, Any]:
+    box = size.box
     column, pairs = plan.graph.ranks, dict[Pair, list[Pair]]()
     for source, to in (name.split("->") for name in links):
         pair = (to, source) if (column[to], to) < (column[source], source) else (source, to)
@@ -45,30 +58,35 @@ def topology(plan: Plan, links: Mapping[str, Any]) -> dict[str, Any]:
     heights, height = _heights(column, list(pairs))
     arcs = [pair for pair in pairs if column[pair[0]] == column[pair[1]]]
     last = max(column.values())
-    margin = (_BULGE + 60) * any(column[a] == last for a, _ in arcs)
-    pitch = max(_LEAST_PITCH, (_WIDTH - _BOX - margin - 2) / max(1, last))
+    margin = size.bulge * 5 // 4 * any(column[a] == last for a, _ in arcs)
+    pitch = max(size.least_pitch, (size.width - box - margin - 2) / max(1, last))
     areas = {
-        name: _Area(1 + column[name] * pitch + _BOX / 2, heights[name], _BOX, _BOX_HEIGHT)
+        name: _Area(1 + column[name] * pitch + box / 2, heights[name], box, _BOX_HEIGHT)
         for name in column
     }
     widest = max((abs(heights[a] - heights[b]) for a, b in arcs), default=1)
     taken, arrows = list(areas.values()), []
     for (a, b), directions in pairs.items():
-        start = areas[a].x + _BOX / 2, heights[a]
+        start = areas[a].x + box / 2, heights[a]
         if column[a] == column[b]:
-            curves = [_arc(start, heights[b], widest)]
+            curves = [_arc(start, heights[b], widest, size.bulge)]
         else:
             lanes = [(1 + k * pitch, heights[a, b, k]) for k in range(column[a] + 1, column[b])]
-            curves = list(_curves(start, lanes, (areas[b].x - _BOX / 2, heights[b])))
+            curves = list(_curves(start, lanes, (areas[b].x - box / 2, heights[b]), box))
         own = {ends: links["->".join(ends)] for ends in sorted(directions, key=(a, b).__ne__)}
         arrows.append(_arrow(curves, own, taken) | {"tips": ((b, a) in own, (a, b) in own)})
     boxes = {
-        name: {"kind": kind, "x": areas[name].x - _BOX / 2, "y": heights[name], "label": _cut(name)}
+        name: {
+            "kind": kind,
+            "x": areas[name].x - box / 2,
+            "y": heights[name],
+            "label": _cut(name, size.longest_name),
+        }
         for kind, tables in plan.spec.node_tables.items()
         for name in tables
     }
-    width = last * pitch + _BOX + margin + 2
-    return {"width": width, "height": height, "box": _BOX, "boxes": boxes, "arrows": arrows}
+    width = last * pitch + box + margin + 2
+    return {"width": width, "height": height, "box": box, "boxes": boxes, "arrows": arrows}
 
 
 def _heights(column: Mapping[str, int], pairs: list[Pair]) -> tuple[dict[Any, float], float]:
@@ -93,17 +111,17 @@ def _heights(column: Mapping[str, int], pairs: list[Pair]) -> tuple[dict[Any, fl
     return heights, height
 
 
-def _arc(start: Point, end_y: float, widest: float) -> list[Point]:
+def _arc(start: Point, end_y: float, widest: float, bulge: int) -> list[Point]:
     """Longer arcs bulge further and leave further out, so that they nest."""
     (x, y), share = start, abs(end_y - start[1]) / widest
     inward = 14 * (1 - share) * (1 if end_y > y else -1)
-    far, y, end_y = x + _BULGE * (0.25 + 0.75 * share) * 4 / 3, y + inward, end_y - inward
+    far, y, end_y = x + bulge * (0.25 + 0.75 * share) * 4 / 3, y + inward, end_y - inward
     return [(x, y), (far, y), (far, end_y), (x, end_y)]
 
 
-def _curves(start: Point, lanes: list[Point], end: Point) -> Iterator[list[Point]]:
+def _curves(start: Point, lanes: list[Point], end: Point, box: int) -> Iterator[list[Point]]:
     """Cubic pieces, which run level through each lane."""
-    points = [start, *(point for x, y in lanes for point in ((x, y), (x + _BOX, y))), end]
+    points = [start, *(point for x, y in lanes for point in ((x, y), (x + box, y))), end]
     for (x1, y1), (x2, y2) in itertools.pairwise(points):
         yield [(x1, y1), ((2 * x1 + x2) / 3, y1), ((x1 + 2 * x2) / 3, y2), (x2, y2)]
 
@@ -119,6 +137,7 @@ def _arrow(curves: list[list[Point]], links: Mapping[Pair, Any], taken: list[_Ar
     return {
         "path": "M{:.1f} {:.1f}".format(*curves[0][0]) + "".join(pieces),
         "label": label,
+        "links": ["->".join(ends) for ends in links],
         "at": place and (round(place.x, 1), round(place.y + 4, 1)),
         "title": "\n".join(
             f"{a} → {b}: {link['bytes_per_second']:,.0f} B/s, {loss_share(link):.0%} lost"
@@ -136,5 +155,5 @@ def _on(curve: list[Point], t: float) -> Point:
     return x, y
 
 
-def _cut(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+def _cut(name: str, longest: int) -> str:
+    return name if len(name) <= longest else name[: longest - 1] + "…"

@@ -8,44 +8,55 @@ import numpy as np
 from ....bus.clock import SECOND
 from ...assembly.loading import plan_of
 from ...scoring.history import History, Rows
-from ..outcome import Outcome, history_of, labels_of
-from .page import Palette, numbers
+from ..outcome import Outcome, history_of, labels_of, reach_of
+from .page import numbers
+from .palette import Palette
+from .sensor_map import sensor_layers
 
 # A row takes about 60 bytes of the page, so the map stays below Plotly's own 5 MB.
 _MOST_ROWS, _MOST_ROWS_OF_A_LAYER = 80_000, 20_000
 _MOST_INSTANTS = 1000
 _FEWEST_INSTANTS = 50  # that still show a path; rather than go below, tracks are left out
-_TRUTH = {
+TRUTH_STYLE = {
     "name": "truth",
     "mode": "lines",
-    "line": {"color": "#c9ced4", "width": 6},
-    "marker": {"color": "#000", "symbol": "cross-thin-open"},
+    "line": {"color": "#c9ced4", "width": 8},
+    "marker": {"color": "#000", "symbol": "cross-thin-open", "size": 13},
 }
 
 
 def track_map(result: Outcome, palette: Palette) -> tuple[dict[str, Any], str]:
     """The map's data, and words for what it leaves out, if anything."""
     plan = plan_of(result.scenario)
-    layers = [(history_of(result), labels_of(result), _TRUTH)] + [
-        (history_of(result, name), labels_of(result, name), palette.trace(name))
-        for name, (_, model) in plan.estimators().items()
+    layers = [(history_of(result), labels_of(result), TRUTH_STYLE, None)] + [
+        (
+            history_of(result, name),
+            labels_of(result, name),
+            palette.trace(name),
+            node if node in plan.spec.centres else None,
+        )
+        for name, (node, model) in plan.estimators().items()
         if not model.angular
     ]
     room = min(_MOST_ROWS_OF_A_LAYER, _MOST_ROWS // len(layers))
     instants, crowding = len(plan.grid), max(history.rows for history, *_ in layers) / room
     stride = math.ceil(max(instants / _MOST_INSTANTS, min(crowding, instants / _FEWEST_INSTANTS)))
     grid, shown, crowded = plan.grid[::stride], [], False
-    for history, labels, style in layers:
+    for history, labels, style, centre in layers:
         rows, cut = _pick(history, grid, room)
         crowded |= cut
         if len(rows):
             columns = _columns(rows, grid, history.with_cov)
-            names = {number: labels.get(number, f"track {number}") for number in columns["track"]}
-            shown.append(columns | {"names": names, "style": style})
+            names = {number: labels.get(number, f"#{number}") for number in columns["track"]}
+            shown.append(columns | {"names": names, "style": style, "centre": centre})
     limits = [f"one scored instant in {stride:,}"] * (stride > 1)
     limits += ["the tracks with the lowest numbers"] * crowded
     words = f"Thinned to {' and '.join(limits)}; tracks.csv has them all." if limits else ""
-    return {"times": numbers(np.array(grid) / SECOND), "layers": shown}, words
+    replayed = result.summary["transport"] == "replay"
+    sensors, missing = sensor_layers(plan, grid, reach_of(result), replayed)
+    words += f" Not drawn: {', '.join(missing)}." * bool(missing)
+    data = {"times": numbers(np.array(grid) / SECOND), "layers": shown, "sensors": sensors}
+    return data, words.strip()
 
 
 def _pick(history: History, grid: range, room: int) -> tuple[Rows, bool]:
