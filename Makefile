@@ -57,7 +57,7 @@ $(BIN)/python:
 	"$(PYTHON)" -m venv $(VENV)
 
 $(VENV)/installed: $(BUILT_FROM) | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m pip install -q -e ".[live]"
 	touch $@
 
 $(VENV)/installed-dev: $(BUILT_FROM) | $(BIN)/python

@@ -107,7 +107,7 @@ class Wiring:
     clock_offsets: Mapping[str, int] = field(default_factory=dict)
 
     def amended(self, more: Sequence[tuple[str, str, LinkFault]], end: int) -> "Wiring":
-        """With another end, and more faults. Each acts on the link between two nodes, after its own."""
+        """With another end, and more faults: each on the link between two nodes, after its own."""
         faults = {link: list(own) for link, own in self.faults.items()}
         for source, to, fault in more:
             faults[source, to].append(fault)

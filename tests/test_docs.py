@@ -36,14 +36,16 @@ def blocks(page, language):
 
 
 def shortened(words):
+    if "--live" in words:
+        return [*words, *SHORT[:4], "--speed", "10"]
     real_time = "--speed" in words or words[0] == "node"
     return words + (SHORT if real_time else SHORTENED.get(words[0], []))
 
 
 def run_line(line, background):
     program, *words = shlex.split(line, comments=True)
-    if words[0] == "bench":
-        return  # `make bench` runs these as they stand
+    if words[0] == "bench" or program == "pip":
+        return  # `make bench` runs the one as it stands, and `make test` the other
     if program == "make":
         subprocess.run(["make", "--dry-run", "-C", ROOT, *words], check=True, capture_output=True)
     elif words[-1] == "&":

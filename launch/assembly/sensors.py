@@ -34,9 +34,7 @@ def _simulation(plan: Plan, name: str, batch: Batch) -> Simulation:
     world, offset = build_world(plan, batch), to_ns(table.offset)
     glint = Glint(table.glint_probability, table.glint_scale) if table.glint_probability else None
     steps = sorted((to_ns(step.time), step.scale) for step in table.noise_steps)
-    windows = table.bias_windows and [
-        (to_ns(start), to_ns(end)) for start, end in table.bias_windows
-    ]
+    windows = [(to_ns(start), to_ns(end)) for start, end in table.bias_windows or ()] or None
     errors = MeasurementErrors(
         sensor,
         build_bias(plan, name, batch) if table.biased else None,

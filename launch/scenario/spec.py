@@ -111,7 +111,7 @@ class Spec(Table):
 
     @model_validator(mode="after")
     def _check_origin(self) -> "Spec":
-        kinds = {"latitude": Latitude, "longitude": Longitude, "altitude": Altitude}
+        kinds: dict[str, Any] = {"latitude": Latitude, "longitude": Longitude, "altitude": Altitude}
         for (name, kind), value in zip(kinds.items(), self.geodetic_origin or (), strict=False):
             try:
                 TypeAdapter(kind).validate_python(value)

@@ -17,7 +17,8 @@ class Disagreement:
     def __init__(self, tallies: Mapping[str, Tally], dims: int) -> None:
         self._tallies, self._instants = tallies, 0
         self._passed = dict.fromkeys(tallies, 0)
-        self._waiting = dict.fromkeys(tallies, (np.empty(0, np.int64), np.empty((0, dims))))
+        nothing = np.empty(0, np.int64), np.empty((0, dims))
+        self._waiting: dict[str, tuple[Ints, Floats]] = dict.fromkeys(tallies, nothing)
 
     def add(self, name: str, block: Block, targets: Ints, errors: Floats) -> None:
         """`targets` are ids by the block's cells, and `errors` those of their tracks' positions."""
@@ -38,7 +39,10 @@ class Disagreement:
         _, target, count = np.unique(ids, return_inverse=True, return_counts=True)
         middle = np.column_stack([np.bincount(target, axis) / count for axis in errors.T])
         own = np.square(errors - middle[target]).sum(axis=1)
-        squares, others = count[target] * own + np.bincount(target, own)[target], count[target] - 1
+        squares, others = (
+            count[target] * own + np.bincount(target, own)[target],
+            count[target] - 1.0,
+        )
         ends = np.cumsum([len(part) for part, _ in ready])
         for tally, rows in zip(
             self._tallies.values(), np.split(np.arange(len(ids)), ends), strict=False

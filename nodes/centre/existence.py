@@ -12,7 +12,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..maths.arrays import RUN_SHIFT, Bools, Floats, locate, take
+from ..maths.arrays import RUN_SHIFT, Bools, Floats, locate
 from ..maths.filters.mixture import Gaussian
 from ..maths.fusion.evidence import Evidence, Local
 from ..maths.fusion.setup import Source
@@ -125,10 +125,7 @@ def _is_heard(
     run = run - run[0]
     heard = (np.bincount(run, holds & ~alone) >= np.bincount(run, holds & contested))[run]
     d = track.mean.shape[1] // 2
-    points, (lone, ids) = (
-        track.mean[:, :d],
-        (take(x, holds & alone) for x in (track.mean, groups.ids)),
-    )
+    points, lone = track.mean[:, :d], holds & alone
     reach = _MAY_BE_IT * np.sqrt(track.cov[:, :d, :d].trace(0, 1, 2) / d)
-    heard[near(points, groups.ids, lone[:, :d], ids, reach, most=1).i] = False
+    heard[near(points, groups.ids, points[lone], groups.ids[lone], reach, most=1).i] = False
     return heard

@@ -81,4 +81,4 @@ class Supported:
 
     def _held_at_once(self, a: Ints, b: Ints) -> Bools:
         both = (a <= self._lifetime) & (b <= self._lifetime)
-        return (both & (np.abs(a - b) <= self._tolerance)).any(axis=1)
+        return np.any(both & (np.abs(a - b) <= self._tolerance), axis=1)

@@ -43,7 +43,7 @@ def test_each_help_has_an_example_that_works(name, rng):
     assert f"trackbus {name}" in lines[-1]
     for line in lines:
         _, command, *words = shlex.split(line.partition(">")[0])
-        if command in ("node", "bench"):  # these take real time, so only their input is checked
+        if {command, *words} & {"node", "bench", "--live"}:  # in real time: check only the input
             given = COMMANDS[command].make_context(command, words).params
             assert load(given["scenario"], changes_from(given["scenario"], given["sets"]))
         else:

@@ -145,8 +145,11 @@ def test_centres_with_no_tracker_pass_the_newest_scan_round():
     changes = linked(lambda i, j: i == (j + 1) % 4) | {
         f"centres.{p}.trackers": [] for p in PEERS[1:]
     }
-    errors = of_peers(mesh("consensus", changes, runs=5), "consensus", "position_rmse")
-    assert errors == pytest.approx([errors[1]] * 4, rel=SAME_RMSE)
+    result = mesh("consensus", changes, runs=5)
+    assert of_peers(result, "consensus", "max_age") == [0] * 4
+    # Each hop intersects a whole track with its own older one, which costs some accuracy.
+    errors = of_peers(result, "consensus", "position_rmse")
+    assert errors == pytest.approx([errors[0]] * 4, rel=TENTH)
 
 
 def test_the_channel_filter():

@@ -57,7 +57,8 @@ def warning_of(summary):
 @pytest.mark.parametrize("name", built_ins())
 def test_a_built_in_warns_only_of_a_rule_that_counts_twice(name):
     runs = 1 if name == "adaptive-revisit" else 3
-    summary = summary_of(name, {"runs": runs} | ({} if "bias" in name else {"duration": 30}))
+    short = {} if "bias" in name else {"duration": load(name).resolved()["settle"] + 20}
+    summary = summary_of(name, {"runs": runs} | short)
     assert all("by design" in warning for warning in summary["warnings"])
     assert bool(summary["warnings"]) == (name in ("radar-eo-imf", "mesh"))
 

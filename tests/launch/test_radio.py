@@ -197,7 +197,7 @@ def test_a_sweep_names_the_best_honest_choice_that_fits():
     assert "that fits the link is fc.ci with centres.fc.encoding = compact" in answer
     page = Path("out/report.html").read_text("utf-8")
     data = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
-    labels = {label["text"] for label in data["charts"]["front"][0]["labels"][""]}
+    labels = {label["text"] for label in data["charts"]["front"][0]["labels"][""]["1100"]}
     assert labels == {"naive, full", "naive, compact", "ci, full", "ci, compact"}
     assert page.count("</i>centralized<") == 1
     assert "bit_rate = 2400" in page

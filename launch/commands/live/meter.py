@@ -9,6 +9,7 @@ from ....bus.links.journal import Passage
 from ....bus.links.statistics import RunStatistics, Snapshots
 
 Link = tuple[str, str]
+Totals = dict[Link, tuple[int, int]]  # messages and bytes
 
 
 class Meter:
@@ -17,7 +18,7 @@ class Meter:
     def __init__(self, links: Sequence[Link], window: int, lag: int) -> None:
         self._links, self._window, self._lag = list(links), window, lag
         self._passages: list[Passage] = []
-        self._totals = deque([(0, dict.fromkeys(links, (0, 0)))])  # messages and bytes
+        self._totals = deque[tuple[int, Totals]]([(0, dict.fromkeys(links, (0, 0)))])
         self._sizes = dict.fromkeys(links, 0.0)
 
     def note(self, passages: Iterable[Passage]) -> None:

@@ -192,7 +192,7 @@ def _transition(exponent: Floats) -> list[list[float]]:
     """Rounded, with each row's sum kept by its largest element."""
     from scipy.linalg import expm
 
-    rows = [[float(f"{max(p, 0):.{_DIGITS}g}") for p in row] for row in expm(exponent).tolist()]
+    rows = [[float(f"{max(p, 0):.{_DIGITS}g}") for p in row] for row in np.array(expm(exponent))]
     for row in rows:
         largest = row.index(max(row))
         row[largest] = round(row[largest] + 1 - sum(row), 12)

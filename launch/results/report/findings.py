@@ -30,14 +30,14 @@ def accuracy_key(estimators: dict[str, Any]) -> tuple[str, str]:
 
 
 def findings(summary: dict[str, Any]) -> list[str]:
-    """What the figures say, and then the notes. A run with a warning ranks and praises nothing."""
+    """Warnings, what the figures say, and other notes. A run with a warning ranks nothing."""
     estimators, rules = summary["estimators"], rules_of(summary)
     believed = not summary.get("warnings")
-    found = _accuracy(estimators, rules) if believed else []
+    found = _accuracy(estimators, rules) if believed else list(summary["warnings"])
     scored = [name for name, figures in estimators.items() if figures["nees"] is not None]
     for kind, meaning in (("over-confident", "larger"), ("cautious", "smaller")):
         if names := [name for name in scored if verdict(estimators[name]) == kind]:
-            listed = ", ".join(f"{name} (NEES {estimators[name]['nees']:.2f})" for name in names)
+            listed = ", ".join(f"{name} (NEES {estimators[name]['nees']:.3g})" for name in names)
             found.append(f"{kind.capitalize()}, with errors {meaning} than claimed: {listed}.")
     bold = any(verdict(estimators[name]) == "over-confident" for name in scored)
     if believed and scored and not bold:
@@ -53,7 +53,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
     losses = [(loss_share(link), name) for name, link in summary["links"].items()]
     if losses and (worst := max(losses))[0]:
         found.append(f"The worst link, {worst[1]}, lost {worst[0]:.0%} of its messages.")
-    return found + summary["notes"]
+    return found + [note for note in summary["notes"] if note not in found]
 
 
 def bytes_explained(summary: dict[str, Any]) -> list[str]:

@@ -35,7 +35,7 @@ def sweep_report(sweep: dict[str, Any]) -> str:
         headline=_headline(sweep, done),
         faults=sweep["faults"],
         warnings=sweep["warnings"],
-        findings=[*sweep["answers"], *_findings(sweep, fused, key, words)],
+        findings=[*sweep["answers"], *_findings(sweep, fused, key, words), *sweep["notes"]],
         has_front=bool(fronts),
         keys=list(sweep["vary"]),
         headings=headings,
@@ -74,7 +74,8 @@ def _against(
         reach = [(f["ci95"][key] or [0, f[key]])[1] - f[key] for f in figures]
         bars = {"array": reach, "thickness": 1, "color": palette.colours[name]}
         mode = "lines+markers" if numeric else "markers"
-        return palette.trace(name, mode=mode, x=xs, y=[f[key] for f in figures], error_y=bars)
+        points = {"x": xs, "y": [f[key] for f in figures], "error_y": bars}
+        return palette.trace(name, mode=mode, marker={"color": bars["color"], "size": 7}, **points)
 
     views = {others: [trace(*item) for item in own.items()] for others, own in series.items()}
     layout = (
@@ -90,7 +91,6 @@ def _against(
 def _findings(sweep: dict[str, Any], fused: list[Point], key: str, words: str) -> list[str]:
     cells = sweep["cells"]
     found = [f"Failed: {described(c['values'])}: {c['error']}" for c in cells if "error" in c]
-    found += sweep.get("notes", [])
     doubted = {described(c["values"]) for c in cells if c.get("summary", {}).get("warnings")}
     fused = [point for point in fused if described(point.values) not in doubted]
     if doubted:

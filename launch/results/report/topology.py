@@ -65,7 +65,9 @@ def _drawing(plan: Plan, links: Mapping[str, Any], size: _Size) -> dict[str, Any
         for name in column
     }
     widest = max((abs(heights[a] - heights[b]) for a, b in arcs), default=1)
-    taken, arrows = list(areas.values()), []
+    width = last * pitch + box + margin + 2
+    beyond = _Area(1.5 * width, height / 2, width, 2 * height)
+    taken, arrows = [*areas.values(), beyond], []
     for (a, b), directions in pairs.items():
         start = areas[a].x + box / 2, heights[a]
         if column[a] == column[b]:
@@ -85,7 +87,6 @@ def _drawing(plan: Plan, links: Mapping[str, Any], size: _Size) -> dict[str, Any
         for kind, tables in plan.spec.node_tables.items()
         for name in tables
     }
-    width = last * pitch + box + margin + 2
     return {"width": width, "height": height, "box": box, "boxes": boxes, "arrows": arrows}
 
 

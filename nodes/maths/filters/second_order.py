@@ -46,7 +46,7 @@ class SecondOrder(Filter):
         owns = np.ones((model.modes, layout.size), bool) if model.owns is None else model.owns
         mean, cov, lacks = paired(state.mean, state.cov, owns)
         pushed = np.isin(np.arange(layout.size), layout.derivative(2)) * layout.accelerates
-        kept = ~(lacks & pushed & (self._jumps > 0)[..., None])  # else it jumps from zero
+        kept = 1.0 - (lacks & pushed & (self._jumps > 0)[..., None])  # else it jumps from zero
         step = (self._jumps * self._accelerates[:, None])[..., None, None] * np.diag(pushed)
         mean, cov = model.propagate(
             *merge_pairs(weights, mean * kept, cov * outer(kept, kept) + step), dt

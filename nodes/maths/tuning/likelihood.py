@@ -55,7 +55,7 @@ class Likelihood:
         points = take(points, np.lexsort([points.seconds, points.path]))
         step = rank_within(points.path) % _PIECE
         piece, dt = np.cumsum(step == 0) - 1, np.diff(points.seconds, prepend=0) * (step > 0)
-        later = np.cumsum(dt > 0)
+        later = np.cumsum(dt > 0, dtype=np.int64)
         later -= later[step == 0][piece]  # instants since the piece's first
         second, speed = np.flatnonzero((later == 1) & (dt > 0)), np.ones(piece[-1] + 1)
         way = np.linalg.norm(points.position[second] - points.position[second - 1], axis=1)
@@ -92,7 +92,8 @@ class Likelihood:
         for rows in map(slice, ends[:-1], ends[1:]):
             at = self._interval[rows]
             motion = Linear(
-                *(each[at].repeat(count, 0) for each in (self._F, self._u)),
+                self._F[at].repeat(count, 0),
+                self._u[at].repeat(count, 0),
                 _flat(self._Q[at, None] * q),
             )
             predicted = _branched(

@@ -285,9 +285,12 @@ def test_every_variant_runs_across_real_processes():
     models["mixed"] = {"modes": MIXED, "transition": STUDY["sticky"](3)}
     models["glint"] = STUDY["GLINT_MODEL"]["models.tracker"]
     trackers = {
-        name: {"filter": name, "model": "ca" if name in ("imam", "iac") else "two"}
+        name: {"filter": name, "model": "ca" if name in ("imam", "iac", "imbm") else "two"}
         for name in FILTERS
     }
+    models["steps"] = {"modes": [MIXED[1]]}
+    trackers["input-estimation"]["model"] = "steps"
+    trackers["second-order"]["options"] = {"jump_sigma": 1}
     trackers |= {name: {"model": name} for name in ("mixed", "glint")}
     trackers["imm"] |= {"smooth": True}
     changes = {f"models.{name}": table for name, table in models.items()} | {

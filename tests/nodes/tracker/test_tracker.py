@@ -44,7 +44,7 @@ def test_a_scan_out_of_order_is_put_in_its_place_or_counted(arrivals, used, coun
     (got,), (expected,) = bodies(steps[-1], Tracks), bodies(fed(used)[1][-1], Tracks)
     assert_allclose(got.mean, expected.mean)
     assert_allclose(got.cov, expected.cov)
-    assert +node.counters == counters
+    assert {k: n for k, n in node.counters.items() if n and not k.startswith("nis/")} == counters
 
 
 def test_at_a_reduced_rate_it_is_still_scored_after_every_scan():
