@@ -25,7 +25,9 @@ SHORT_SET := tests/test_kernels.py tests/test_formats.py tests/test_release.py t
 NUMERICAL := tests/nodes tests/properties tests/bus/test_host.py tests/bus/test_compact.py \
 	tests/test_formats.py tests/launch/test_many_targets.py
 
-.PHONY: demo test test-numpy test-lowest properties lint bench
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+.PHONY: demo test test-slow test-numpy test-lowest properties lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/trackbus run imm-inside
@@ -33,13 +35,16 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	@$(BIN)/python --version
 	@$(BIN)/trackbus --version
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/$(PYTEST) -m slow
 
 test-numpy: $(VENV)/installed-dev
-	TRACKBUS_KERNELS=numpy $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(NUMERICAL)
+	TRACKBUS_KERNELS=numpy $(BIN)/$(PYTEST) $(NUMERICAL)
 
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(SHORT_SET)
+	$(LOWEST)/bin/$(PYTEST) $(SHORT_SET)
 
 properties: $(VENV)/installed-dev
 	$(BIN)/python tests/properties

@@ -18,6 +18,7 @@ def call(*words, **options):
     return subprocess.run(list(map(str, words)), check=True, capture_output=True, **options).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", [True, False], ids=["compiler", "no compiler"])
 @pytest.mark.parametrize("origin", ["wheel", "sdist", "git"])
 def test_an_installed_copy_runs_a_built_in(tmp_path, monkeypatch, origin, compiler):

@@ -234,6 +234,7 @@ def test_singular_matrices_are_refused_as_numpy_does():
             function(np.ones((3, 2, 2)))
 
 
+@pytest.mark.slow
 def test_the_version_and_the_summary_say_which_kernels_are_in_use():
     code = "from trackbus.launch import *; print(run(load('imm-inside', {'runs': 1})).summary)"
     for choice in ("compiled", "numpy"):

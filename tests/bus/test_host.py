@@ -111,6 +111,7 @@ def clean():
     return play()[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.tuples(st.sampled_from(["t1", "fc"]), anyone) | st.tuples(st.just("fc"), centres_only),

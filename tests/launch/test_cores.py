@@ -31,6 +31,7 @@ def helped(monkeypatch):
     return taken
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transport", ["inproc", "zmq"])
 def test_the_figures_do_not_depend_on_the_cores(helped, transport):
     before = psutil.Process().children()

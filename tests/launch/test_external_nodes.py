@@ -64,6 +64,7 @@ def assert_whole(summary, nodes):
     assert all(map(balanced, summary["links"].values()))
 
 
+@pytest.mark.slow
 def test_nodes_outlive_a_cut_and_a_frozen_connection_and_unapplied_faults_are_counted(start):
     faults = {
         "late": {"to": ["own", "new"], "delay": 0},
@@ -97,6 +98,7 @@ def test_unapplied_faults_count_once_over_all_batches():
     assert totals.counters["t"]["faults_not_applied"] == 1
 
 
+@pytest.mark.slow
 def test_nodes_with_any_name_rejoin_a_launcher_that_was_killed(start):
     own, foreign = "own one", "their tracker/é~%"
     control = write_scenario([own, foreign], CENTRE)
@@ -124,6 +126,7 @@ def test_nodes_without_a_launcher_end_with_the_cause():
     assert done.returncode == 1 and "no launcher" in done.stderr
 
 
+@pytest.mark.slow
 def test_unknown_keys_leave_a_foreign_nodes_books_whole(start):
     control = write_scenario(["old", "twin"])
     source = RELEASED.read_text().replace('"delivered": n}', '"delivered": n, "cpu": 0.5, 1: 2}')

@@ -28,6 +28,7 @@ PATTERNS = ("full-rate", "reduced-rate", "lt-driven", "fc-driven")
 LEAN = {"trackers.centralized": None, "centres.fc.rules": ["inside", "information"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("loss", "reference"), [(0.3, 16.85), (0.6, 24.65)])
 def test_under_loss_inside_stays_honest_and_most_accurate(loss, reference):
     """The figures are a separate implementation's, which had other patterns of loss."""
@@ -40,6 +41,7 @@ def test_under_loss_inside_stays_honest_and_most_accurate(loss, reference):
 
 
 # Each case with two patterns, in turn. The documented table has them all, with more runs.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "pattern"),
     [(case, PATTERNS[(i + j) % 4]) for i, case in enumerate(TABLE["CASES"]) for j in (0, 1)],
@@ -51,6 +53,7 @@ def test_inside_and_information_stay_consistent(case, pattern):
         assert e[f"fc.{rule}"]["nees"] == CONSISTENT
 
 
+@pytest.mark.slow
 def test_an_event_trigger_saves_reports_and_is_not_over_confident():
     """Silence lasts ten scans at most. And one scan moves a Kalman filter of even the loud mode
     by only 23 m RMS, so it usually takes two or more to pass the threshold.
@@ -134,6 +137,7 @@ def test_with_total_loss_the_run_ends_and_says_so():
     assert (fused["availability"], fused["position_rmse"], fused["nees"]) == (0, None, None)
 
 
+@pytest.mark.slow
 def test_the_wall_clock_gives_the_accuracy_of_virtual_time():
     changes = {"runs": 5, "duration": 14, "settle": 3, "faults.f": {"to": "fc", "duplicate": 1}}
     real = summary_of(changes=changes, transport="zmq", clock="wall", speed=4)
@@ -187,6 +191,7 @@ mixes = st.fixed_dictionaries(
 SHORT = {"duration": 20, "settle": 0, "runs": 2, "centres.fc.rules": "inside,information,naive,ci"}
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(mixes)
 def test_under_any_mix_the_books_balance_and_estimates_are_sound(mix):
@@ -199,6 +204,7 @@ def test_under_any_mix_the_books_balance_and_estimates_are_sound(mix):
         np.linalg.cholesky(tracks["cov"])
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(mixes.filter(lambda mix: "faults.c" in mix))
 def test_under_any_mix_both_transports_agree(mix):
@@ -206,6 +212,7 @@ def test_under_any_mix_both_transports_agree(mix):
     assert (apart["digest"], apart["links"]) == (together["digest"], together["links"])
 
 
+@pytest.mark.slow
 def test_on_the_wall_clock_a_crashed_tracker_comes_back():
     crash = {"faults.power-cut.crash": 5, "faults.power-cut.restart": 10, "duration": 60, "runs": 2}
     lean = {"trackers.centralized": None, "centres.fc.rules": "inside"}

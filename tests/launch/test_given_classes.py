@@ -108,6 +108,7 @@ def test_a_sweep_resumes_until_the_class_or_its_variables_change(cell):
     assert swept(cell(WIDE.format(3).replace("factor() *", "2 * factor() *")).Wide) == (0, [6])
 
 
+@pytest.mark.slow
 def test_a_script_resumes_its_sweep_until_a_late_import_changes():
     Path("study.py").write_text(
         WIDE.format(1).replace("return FACTOR", "import tuning; return tuning.FACTOR")

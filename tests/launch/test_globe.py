@@ -122,6 +122,7 @@ def test_refusals(changes, words):
         load("air-surveillance", changes)
 
 
+@pytest.mark.slow
 def test_air_surveillance_is_consistent_and_fusion_beats_every_radar():
     found = figures("air-surveillance", {"runs": 3, "duration": 160, "trackers.centralized": None})
     for name, own in found.items():
@@ -131,6 +132,7 @@ def test_air_surveillance_is_consistent_and_fusion_beats_every_radar():
         assert max(found[name][key] for name in ("fc.information", "fc.ci")) < best
 
 
+@pytest.mark.slow
 def test_radars_without_elevation_are_honest_alone_and_find_the_height_together():
     changes = {"sensors.*.sigma_deg": [40, 0.08], "sensors.*.clutter": 0, "centres.fc.rules": "ci"}
     changes |= {"runs": 4, "duration": 140, "gospa_cutoff": 2e4}

@@ -13,6 +13,7 @@ from trackbus.launch.commands.bench.trial import figures_of
 MS = 1_000_000
 
 
+@pytest.mark.slow
 def test_the_default_case_comes_with_its_floor():
     result = command_json("bench", "--brief", "--rate", 50, "--samples", 40)
     assert (result["rule"], result["samples"]) == ("inside", pytest.approx(40, abs=1))

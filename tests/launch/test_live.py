@@ -68,6 +68,7 @@ def live(scenario="imm-inside", *words, duration=600):
             process.kill()
 
 
+@pytest.mark.slow
 def test_a_link_that_is_cut_on_the_page_is_the_same_outage_in_virtual_time():
     age = "document.getElementById('age').data?.find((t) => t.name == 'fc.ci')?.y.at(-1)"
     only_t1 = "--set", "centres.fc.trackers=t1", "--set", "centres.fc.rules=ci", "--set", "settle=0"
@@ -101,6 +102,7 @@ def test_a_link_that_is_cut_on_the_page_is_the_same_outage_in_virtual_time():
     assert lost[0]["outage"] == silent.sum() == pytest.approx(lost[1]["outage"], abs=2)
 
 
+@pytest.mark.slow
 def test_strangers_change_nothing_and_learn_nothing():
     with live() as show:
         show.until(bool)
@@ -132,6 +134,7 @@ def test_strangers_change_nothing_and_learn_nothing():
         assert show.saved()["faults"] == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["imm-inside", "narrow-link"])
 def test_every_act_is_felt_and_saved(scenario):
     with live(scenario, "--set", "centres.fc.pattern=lt-driven") as show:
@@ -157,6 +160,7 @@ def test_every_act_is_felt_and_saved(scenario):
     assert run("out/scenario.toml").summary["links"]["t1->fc"]["dropped"]
 
 
+@pytest.mark.slow
 def test_a_browser_that_stalls_or_leaves_does_not_hold_the_run_up():
     with live(duration=12) as show, contextlib.ExitStack() as stack:
         head = f"/?{show.url.query} HTTP/1.1\r\nHost: {show.url.netloc}\r\n"
@@ -173,6 +177,7 @@ def test_a_browser_that_stalls_or_leaves_does_not_hold_the_run_up():
     assert read_summary("out")["links"]["t1->fc"]["delivered"] == 13
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_rules_of_other_passes_are_named():
     names = json.dumps(HOSTILE)
     changes = [

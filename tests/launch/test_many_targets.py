@@ -55,6 +55,7 @@ def test_fusion_beats_every_local_tracker(fault):
     assert e["fc.information"]["switches"] <= sum(e[name]["switches"] for name in LOCAL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", ["reduced-rate", "lt-driven", "fc-driven"])
 def test_patterns_and_faults_work_in_clutter_on_both_transports(pattern):
     changes = {"runs": 2, "duration": 25, "centres.fc.pattern": pattern, "sensors.s2.period": 0.7}

@@ -60,6 +60,7 @@ def test_information_through_a_hierarchy_is_centralized(changes):
     assert result.summary["estimators"]["national.information"]["age"] == 0
 
 
+@pytest.mark.slow
 def test_a_hierarchy_stays_honest_when_a_region_starts_again():
     changes = {
         "runs": 100,
@@ -90,6 +91,7 @@ def test_relays_get_round_a_dead_link_and_a_restarted_tracker():
     assert all(result.summary["nodes"][p]["counters"]["restarts_noticed"] == 1 for p in PEERS)
 
 
+@pytest.mark.slow
 def test_the_mesh():
     result = run("mesh")
     assert rmse(result, "consensus") == pytest.approx(9.59, rel=SAME_RMSE)
@@ -101,6 +103,7 @@ def test_the_mesh():
     assert result.summary["links"]["p1->p2"]["sent"] == 94  # once for each scan
 
 
+@pytest.mark.slow
 def test_consensus_under_loss_and_all_to_all():
     lossy = mesh("consensus", between(loss=0.3))
     assert rmse(lossy, "consensus") <= 12
@@ -110,6 +113,7 @@ def test_consensus_under_loss_and_all_to_all():
     assert of_peers(whole, "consensus", "position_rmse") == pytest.approx([best] * 4, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -126,6 +130,7 @@ def test_consensus_stays_honest(changes):
     assert max(of_peers(mesh("consensus", changes), "consensus", "nees")) <= OVER_CONFIDENT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes", [{"centres.*.encoding": "compact"}, {"centres.*.pattern": "fc-driven"}]
 )
@@ -152,6 +157,7 @@ def test_centres_with_no_tracker_pass_the_newest_scan_round():
     assert errors == pytest.approx([errors[0]] * 4, rel=TENTH)
 
 
+@pytest.mark.slow
 def test_the_channel_filter():
     pair = linked(lambda i, j: i != j and i // 2 == j // 2)
     result = mesh("channel", ONE_MODE | pair | {"trackers.centralized.sensors": "s1,s2"}, runs=3)
@@ -193,6 +199,7 @@ def test_refusals(scenario, changes, words):
         load(scenario, changes)
 
 
+@pytest.mark.slow
 def test_a_partition_heals_within_five_scans():
     result = run(load("partition", {"centres.*.rules": "consensus", "runs": 2000}))
     before, during, after = (
@@ -226,6 +233,7 @@ def cluttered(rules, changes=None):
     return run(load("crossing-targets", {"centres": centres, "runs": 4} | (changes or {})))
 
 
+@pytest.mark.slow
 def test_in_clutter_echoes_keep_nothing_alive():
     """Three targets leave at 50 s. Their tracks last `delete_after`, five reports and two hops."""
     result = cluttered("consensus,ci", {"targets.westbound.end": 50, "duration": 70})
@@ -244,6 +252,7 @@ def test_a_labelled_target_that_has_left_is_gone_from_every_peer():
     assert last == [30 + 5 + 2] * 8
 
 
+@pytest.mark.slow
 def test_sixteen_peers_run_as_processes_and_give_the_same_digest():
     faults = {
         "radio": {"loss": 0.2, "jitter": 1.5},
@@ -256,6 +265,7 @@ def test_sixteen_peers_run_as_processes_and_give_the_same_digest():
     assert all(map(balanced, there["links"].values()))
 
 
+@pytest.mark.slow
 def test_a_network_replays_and_its_rules_cannot_change():
     cut = ("--fault", "partition=[[p1,p2],[p3,p4]],start=12,end=16", "--fault", "loss=0.1")
     words = ("--runs", 2, "--set", "duration=20", "--set", "centres.*.encoding=compact", *cut)

@@ -71,6 +71,7 @@ def test_a_result_shows_its_warnings_first_and_escaped():
     assert set(result.table("summary")["warnings"]) == {" ".join(warnings)}
 
 
+@pytest.mark.slow
 def test_the_sweep_function_is_the_command():
     sets = [word for key, value in SHORT.items() for word in ("--set", f"{key}={value}")]
     stored = command_json("sweep", "imm-inside", *sets, "--vary", "seed=1,2", "--out", "out")

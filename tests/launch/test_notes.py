@@ -54,6 +54,7 @@ def warning_of(summary):
     return warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", built_ins())
 def test_a_built_in_warns_only_of_a_rule_that_counts_twice(name):
     runs = 1 if name == "adaptive-revisit" else 3

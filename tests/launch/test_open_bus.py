@@ -38,6 +38,7 @@ def foreign(control):
     )
 
 
+@pytest.mark.slow
 def test_a_foreign_trackers_tracks_are_fused_with_a_built_in_ones(control, own):
     tracker = own(foreign(control))
     changes = {"network.control": control, "duration": 20}
@@ -54,6 +55,7 @@ def test_a_foreign_trackers_tracks_are_fused_with_a_built_in_ones(control, own):
     assert summary["notes"] == []
 
 
+@pytest.mark.slow
 def test_a_centre_outlives_a_vanished_peer_and_takes_it_back(control, own):
     first, replaced = own(foreign(control)), threading.Event()
 
@@ -74,6 +76,7 @@ def test_a_centre_outlives_a_vanished_peer_and_takes_it_back(control, own):
     assert "'theirs' vanished during the run." in summary["notes"]
 
 
+@pytest.mark.slow
 def test_a_slow_subscribers_losses_are_counted():
     stopped = []
 
@@ -101,6 +104,7 @@ def test_a_slow_subscribers_losses_are_counted():
     assert link["dropped_by_reason"]["unreached"] > 0  # how many depends on the system's buffers
 
 
+@pytest.mark.slow
 def test_every_node_started_by_hand_in_any_order_with_keys(control, own):
     launcher, member = (command("keys", name).stdout.strip() for name in ("lead", "member"))
     assert stat.S_IMODE(Path("lead.key_secret").stat().st_mode) == 0o600

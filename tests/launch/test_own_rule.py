@@ -17,6 +17,7 @@ def scenario():
     return shutil.copy(built_ins()["imm-inside"], "study")
 
 
+@pytest.mark.slow
 def test_the_example_works_in_every_driver(scenario):
     changes = {"centres.fc.rules": [NAME], "runs": 30, "duration": 20}
     together = summary_of(scenario, changes)

@@ -51,6 +51,7 @@ def test_trackers_are_shown_without_feedback_and_the_passes_are_noted():
     assert not any("had no effect" in note for note in summary["notes"])  # it met the feedback
 
 
+@pytest.mark.slow
 def test_both_transports_give_the_same_passes():
     changes = SHORT | CAP | {"centres.fc.rules": ["inside", "oatfa"]}
     apart, together = (summary_of(changes=changes, transport=t) for t in ("zmq", "inproc"))

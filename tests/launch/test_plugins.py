@@ -27,6 +27,7 @@ def write(text):
     Path("mine.py").write_text(HEAD + text)
 
 
+@pytest.mark.slow
 def test_the_examples_own_motion_and_measurement_are_consistent_on_both_transports():
     apart, together = (summary_of(EXAMPLE, {"runs": 100}, transport=t) for t in ("zmq", "inproc"))
     assert apart["digest"] == together["digest"]

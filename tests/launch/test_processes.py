@@ -35,6 +35,7 @@ def long_run():
         launcher.communicate()
 
 
+@pytest.mark.slow
 def test_each_node_has_its_own_process_and_the_numbers_are_those_of_one_process():
     apart, together = command_json("run", "imm-inside"), summary_of()
     assert len({node["pid"] for node in apart["nodes"].values()} - {os.getpid()}) == 6
@@ -42,6 +43,7 @@ def test_each_node_has_its_own_process_and_the_numbers_are_those_of_one_process(
         assert apart[key] == together[key]
 
 
+@pytest.mark.slow
 def test_runs_at_once_on_a_busy_machine_agree_and_do_not_collide():
     spin = [sys.executable, "-c", "import time\nt = time.time()\nwhile time.time() < t + 60: pass"]
     spinner = subprocess.Popen(spin)

@@ -54,6 +54,7 @@ def test_each_rule_has_the_same_figures_alone_and_in_company(encoding):
         assert alone[f"fc.{rule}"] == together["estimators"][f"fc.{rule}"]
 
 
+@pytest.mark.slow
 def test_a_recording_replays_without_its_trace():
     Path("t.csv").write_text("time,loss,bit_rate\n0,0.2,2400\n8,0,300\n15,0,9600\n")
     words = ["--runs", 2, "--set", "duration=15", "--fault", "to=fc,trace=t.csv,shared,retries=1"]
@@ -94,6 +95,7 @@ def test_compact_inside_on_one_slow_channel_is_as_good_as_a_short_delay():
 CROSSING = {"runs": 3, "duration": 50, "trackers.centralized": None, "centres.fc.rules": ["ci"]}
 
 
+@pytest.mark.slow
 def test_choosing_tracks_beats_dropping_whole_reports():
     needed = 8 * figures("crossing-targets", CROSSING)["fc.ci"]["bytes_per_second"]
     narrow = CROSSING | {"faults.r": {"to": "fc", "bit_rate": needed / 4, "shared": True}}
@@ -115,6 +117,7 @@ def test_in_clutter_ci_needs_fewer_bytes_than_inside():
 FLEET = {"targets.aircraft.count": 12, "runs": 12, "duration": 60, "trackers.centralized": None}
 
 
+@pytest.mark.slow
 def test_tracks_that_the_centre_keeps_stay_honest():
     rules = {"centres.fc.rules": ["ci", "inside", "information"]}
     found = figures("imm-inside", FLEET | COMPACT | rules | {"faults.r": RADIO})
@@ -199,7 +202,7 @@ def test_a_sweep_names_the_best_honest_choice_that_fits():
     data = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
     labels = {label["text"] for label in data["charts"]["front"][0]["labels"][""]["1100"]}
     assert labels == {"naive, full", "naive, compact", "ci, full", "ci, compact"}
-    assert page.count("</i>centralized<") == 1
+    assert len(re.findall(r"</i>centralized\s*<", page)) == 1
     assert "bit_rate = 2400" in page
 
 

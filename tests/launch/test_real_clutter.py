@@ -123,6 +123,7 @@ OFFSETS |= {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes"),
     [

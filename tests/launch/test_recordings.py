@@ -36,6 +36,7 @@ def test_fusion_passes_udacitys_mark_and_neither_tracker_does():
     assert e["fc.information"]["availability"] == 1
 
 
+@pytest.mark.slow
 def test_autoferry_has_low_gospa_and_high_coverage_together():
     """On three of these, Stone Soup 1.9.1 reaches 10.67 m at best, or a coverage of 0.87."""
     fused = []

@@ -98,6 +98,7 @@ def test_the_mcap_library_reads_it():
     assert msgpack.unpackb(msgpack.unpackb(message.data)["frame"][1])["kind"] == "report"
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_replays_up_to_the_cut():
     run = started(
         "run", "imm-inside", "--runs", 2, "--set", "duration=100000", "--record", "--out", "o"

@@ -33,6 +33,7 @@ def visit(browser):
     assert trouble == []
 
 
+@pytest.mark.slow
 def test_a_report_has_every_part_and_its_slider_moves_the_map(visit):
     run(load("tracker-crash", {"runs": 20, "faults.f": {"to": "fc", "delay": 0.5}})).save("out")
     page = visit("out")
@@ -53,6 +54,7 @@ def test_a_report_has_every_part_and_its_slider_moves_the_map(visit):
     assert (page.inner_text("#now"), page.evaluate(centre) < before) == ("13 s", True)
 
 
+@pytest.mark.slow
 def test_names_stay_text(visit):
     tracker = {"sensors": ["s1"], "model": "manoeuvre"}
     changes = {"trackers": {HOSTILE: tracker}, "centres.fc.trackers": [HOSTILE], "runs": 2}
@@ -66,11 +68,13 @@ def test_names_stay_text(visit):
             assert f"'{HOSTILE}" in {row["estimator"] for row in csv.DictReader(file)}
 
 
+@pytest.mark.slow
 def test_a_report_of_a_centre_that_heard_nothing(visit):
     run(load("imm-inside", {"runs": 1, "faults.f": {"loss": 1}})).save("out")
     assert "heard nothing" in visit("out").inner_text(".findings")
 
 
+@pytest.mark.slow
 def test_the_report_of_a_sweep(visit):
     axes = (
         "--vary",
@@ -94,6 +98,7 @@ def test_findings_follow_the_data():
     assert "No estimator is clearly over-confident." in findings(run(only_ci).summary)
 
 
+@pytest.mark.slow
 def test_bias_estimates_are_plotted_within_their_bounds(visit):
     run(load("collocated-bias", {"runs": 2, "duration": 10})).save("out")
     page = visit("out")
@@ -103,6 +108,7 @@ def test_bias_estimates_are_plotted_within_their_bounds(visit):
     )
 
 
+@pytest.mark.slow
 def test_warnings_lead_the_report_and_no_rule_is_ranked(visit):
     result = run(load("imm-inside", {"runs": 5, "sensors.s1.bias": [120, 0]}))
     result.save("out")
@@ -117,6 +123,7 @@ def traces(page, where):
     return page.evaluate(f"document.querySelector('{where}').data")
 
 
+@pytest.mark.slow
 def test_a_fault_shades_only_what_it_touches(visit):
     outage = {"from": "s1", "to": "t1", "outage": True, "start": 20, "end": 24}
     run(load("imm-inside", {"runs": 2, "duration": 30, "faults.cut": outage})).save("out")
@@ -130,6 +137,7 @@ def test_a_fault_shades_only_what_it_touches(visit):
     assert layout["yaxis"]["categoryarray"][round(bar["y0"])] == "s1-&gt;t1"
 
 
+@pytest.mark.slow
 def test_the_map_has_the_sensors_and_the_very_detections_that_were_tracked(visit):
     radar = {"measures": "range-bearing", "sigma": [5, 0.001], "period": 1, "position": [0, 900]}
     camera = {"measures": "bearing", "sigma": [1e-7], "period": 1, "position": [-500, 0]}
@@ -167,6 +175,7 @@ def test_colours_go_by_rule_and_the_baseline_by_the_graph():
     assert len({*first.values(), *second.values()}) == len(first | second)
 
 
+@pytest.mark.slow
 def test_on_a_phone_nothing_is_wider_than_the_screen_and_verdicts_show(visit):
     run(load("imm-inside", {"runs": 60})).save("out")
     page = visit("out")

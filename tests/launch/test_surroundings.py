@@ -50,6 +50,7 @@ def run_with_limits(soft, hard):
     )
 
 
+@pytest.mark.slow
 def test_too_few_descriptors_are_refused_and_as_many_as_the_refusal_asks_for_will_do():
     refused = run_with_limits(28, 28)
     assert refused.returncode == 2

@@ -4,6 +4,7 @@ import signal
 from pathlib import Path
 
 import psutil
+import pytest
 from distributed import LocalCluster
 
 from support import command, command_json, eventually, started, summary_of
@@ -20,6 +21,7 @@ GRID = (
 )
 
 
+@pytest.mark.slow
 def test_one_worker_two_and_a_dask_cluster_give_the_same_numbers():
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster:
@@ -32,6 +34,7 @@ def test_one_worker_two_and_a_dask_cluster_give_the_same_numbers():
     assert local_errors[0] == local_errors[2] != local_errors[1]  # common random numbers
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_and_leaves_no_process():
     words = (*SMALL, "--vary", "duration=20,21,300,301", "--workers", 1)
     sweep = started(*words)

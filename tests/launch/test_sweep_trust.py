@@ -57,6 +57,7 @@ def gain_of(sweep):
     return pytest.approx(estimators["t1"]["nees"] / estimators["fc.mine:Mine"]["nees"])
 
 
+@pytest.mark.slow
 def test_a_cell_is_run_again_when_what_it_came_from_has_changed(rule):
     first = command_json(*MINE)
     write("unrelated.py", "")
@@ -84,6 +85,7 @@ def test_trackbus_and_its_libraries_are_among_the_origins(monkeypatch):
     assert present.differences(stored) == ["numpy", "scipy", "trackbus"]
 
 
+@pytest.mark.slow
 def test_dask_workers_follow_edits_and_a_crash_costs_one_cell(rule):
     with LocalCluster(n_workers=1, threads_per_worker=2, processes=True, **LOCAL) as cluster:
         dask = ("--scheduler", cluster.scheduler_address, "--overwrite")
@@ -97,6 +99,7 @@ def test_dask_workers_follow_edits_and_a_crash_costs_one_cell(rule):
     assert gain_of(sweep) == 4
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_is_reported_also_when_they_leave():
     write("slow.py", "import threading\n" + RULE.replace("os._exit(3)", "threading.Event().wait()"))
     with LocalCluster(n_workers=0, threads_per_worker=1, processes=True, **LOCAL) as cluster:

@@ -128,6 +128,7 @@ def test_both_transports_agree_under_faults():
     assert (ages[19], ages[20]) == (5, 0)
 
 
+@pytest.mark.slow
 def test_a_recording_replays_without_the_files():
     first = command_json("run", logs("sigmas", seconds=30), "--record", "--out", "run")
     for name in ("a", "b", "truth"):
@@ -137,6 +138,7 @@ def test_a_recording_replays_without_the_files():
     assert Path("again/tracks.csv").read_text() == Path("run/tracks.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_sweep_does_not_resume_from_another_log():
     words = ("sweep", logs(seconds=20), "--vary", "seed=1,2", "--workers", 1, "--out", "out")
     command_json(*words)

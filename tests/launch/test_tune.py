@@ -26,6 +26,7 @@ def misstated(sensor, tracker=None):
     return scenario.changed({"models.real": TRUE, "targets.a.model": "real"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sensor", "key"),
     [
@@ -43,6 +44,7 @@ def test_it_recovers_sigmas_and_each_q(sensor, key):
     load("tuned.toml")
 
 
+@pytest.mark.slow
 def test_among_clutter_it_goes_by_the_tracks():
     sensor = {"measures": "position", "sigma": [2, 3], "clutter": 2, "max_range": 2e4}
     scenario = misstated(sensor, {"velocity_sigma": 20}).changed({"runs": 50})
@@ -50,6 +52,7 @@ def test_among_clutter_it_goes_by_the_tracks():
     assert document["sensors"]["s"]["sigma"] == pytest.approx([1, 1.5], rel=TENTH)
 
 
+@pytest.mark.slow
 def test_it_says_what_the_scans_cannot_determine_and_overwrites_nothing():
     summary = command_json("tune", "imm-inside", "--runs", 20)
     quiet = summary["values"]["models.manoeuvre.modes[0].q"]
@@ -59,6 +62,7 @@ def test_it_says_what_the_scans_cannot_determine_and_overwrites_nothing():
     assert "not linear" in command("tune", "radar-eo-t2tf").stderr
 
 
+@pytest.mark.slow
 def test_on_ships_it_helps_the_half_that_it_has_not_seen():
     head, *rows = recording("ais/SolentAIS_20160112_130211.csv").read_text().splitlines()
     for name, half in (("first", rows[: len(rows) // 2]), ("second", rows[len(rows) // 2 :])):

@@ -135,6 +135,7 @@ def test_with_an_acceleration_as_its_bias_it_has_the_error_of_the_imm_and_is_ima
     assert imbm == imam == pytest.approx(plain, rel=0.05)
 
 
+@pytest.mark.slow
 def test_it_follows_a_bias_that_comes_and_goes_where_the_imm_is_over_confident():
     ours, plain = (result.summary for result in documented("imbm", 500))
     assert ours["estimators"]["t"]["nees"] == CONSISTENT

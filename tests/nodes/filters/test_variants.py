@@ -257,6 +257,7 @@ def test_with_one_mode_the_smoother_is_rauch_tung_striebels(flight):
     assert_allclose([s.cov[0, 0] for s in smoothed], expected[1], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_adaptive_revisit_needs_fewer_looks_for_its_peak_error_and_survives_lost_requests():
     def looks_and_peak(changes):
         alone = {
@@ -277,6 +278,7 @@ def test_adaptive_revisit_needs_fewer_looks_for_its_peak_error_and_survives_lost
     assert (lossy[0] > looks, lossy[1] < fixed[1]) == (True, True)
 
 
+@pytest.mark.slow
 def test_every_variant_runs_across_real_processes():
     models = {
         "two": {"modes": TWO_MODES, "transition": STICKY},

@@ -19,6 +19,7 @@ IN_3D = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -38,6 +39,7 @@ def test_information_matches_centralized(changes):
     assert e["eo"]["position_rmse"] is None
 
 
+@pytest.mark.slow
 def test_under_loss_information_stays_consistent_and_the_published_form_counts_twice():
     e = figures("radar-eo-imf", IMF | {"faults.f": {"to": "fc", "loss": 0.2}})
     assert e["fc.information"]["nees"] == chance_nees(200, seconds=70)
@@ -45,6 +47,7 @@ def test_under_loss_information_stays_consistent_and_the_published_form_counts_t
     assert e["fc.information-as-published"]["nees"] > 4  # 6.66 in a separate implementation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "most"),
     [
@@ -65,6 +68,7 @@ def test_cross_covariance_gains_on_the_radar_and_stays_honest(changes, most):
     assert e["fc.cross-covariance"]["nees"] <= OVER_CONFIDENT
 
 
+@pytest.mark.slow
 def test_over_a_bad_link_cross_covariance_gains_on_the_radar_track_that_the_link_lets_through():
     """The tracker itself is no baseline: by the time its track is at the centre, it is 4 s old."""
     changes = {"runs": 1, "targets.aircraft.count": 60}
@@ -75,6 +79,7 @@ def test_over_a_bad_link_cross_covariance_gains_on_the_radar_track_that_the_link
     assert e["fc.cross-covariance"]["nees"] <= OVER_CONFIDENT
 
 
+@pytest.mark.slow
 def test_cross_covariance_in_3d_across_real_processes():
     changes = IN_3D | {"centres.fc.rules": "cross-covariance", "runs": 100, "duration": 30}
     e = summary_of("radar-eo-imf", changes, transport="zmq")["estimators"]

@@ -44,6 +44,7 @@ def test_on_plain_arrays(rng):
     assert_allclose(fused.cov[0], P, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_imm_form_is_close_to_centralized_and_lost_feedback_only_costs_accuracy():
     clean = figures("async-oatfa", MANY)
     for key in ("position_rmse", "velocity_rmse"):
@@ -75,6 +76,7 @@ def test_the_loop_recovers_the_accuracy_of_a_run_with_no_fault(pattern, fault):
     assert fused["nees"] == pytest.approx(clean["nees"], abs=SAME_NEES)
 
 
+@pytest.mark.slow
 def test_lasting_jitter_costs_no_more_than_its_longest_delay():
     jittered, delayed = (
         figures("async-oatfa", LATE | {"faults.f": fault})["fc.oatfa"]
@@ -84,6 +86,7 @@ def test_lasting_jitter_costs_no_more_than_its_longest_delay():
     assert jittered["nees"] < OVER_CONFIDENT
 
 
+@pytest.mark.slow
 def test_feedback_crosses_real_processes():
     changes = {"runs": 2, "duration": 20, "faults.f": {"loss": 0.2}}
     apart, together = (summary_of("async-oatfa", changes, transport=t) for t in ("zmq", "inproc"))

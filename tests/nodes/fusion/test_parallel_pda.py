@@ -32,6 +32,7 @@ def free_links():
     return run(cluttered()).summary["estimators"]
 
 
+@pytest.mark.slow
 def test_it_has_the_error_of_the_centralized_filter():
     ours, centralized = free_links()["fc.parallel-pda"], free_links()["centralized"]
     assert ours["position_rmse"] == pytest.approx(centralized["position_rmse"], rel=0.05)
@@ -45,6 +46,7 @@ def test_it_loses_fewer_tracks_than_either_tracker_alone():
     assert ours["switches"] <= min(tracker["switches"] for tracker in alone.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", [0.5, 1])
 def test_lost_feedback_does_not_make_it_over_confident(loss):
     changes = ALONE | {"faults.down": {"from": "fc", "loss": loss}, "runs": 10}
@@ -53,6 +55,7 @@ def test_lost_feedback_does_not_make_it_over_confident(loss):
     assert ours["coverage"] > 1 - TENTH
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["full", "compact"])
 def test_under_faults_both_transports_agree(encoding):
     changes = ALONE | {"runs": 2, "duration": 20, "centres.fc.encoding": encoding}

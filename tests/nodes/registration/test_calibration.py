@@ -29,6 +29,7 @@ def test_the_likelihood_is_the_full_gaussians_at_any_spacing(rng):
     assert ours + 60 * (1 + np.log(2 * np.pi)) == pytest.approx(full)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", [0.25, 1, 4])
 def test_both_methods_find_the_model_however_large_the_bias(rng, variance):
     seconds, exact, by_lags, covered = np.arange(5000.0), [], [], 0
@@ -55,6 +56,7 @@ def test_what_the_data_cannot_tell_gets_no_number(rng, count, steps, variance):
             by_likelihood(np.arange(float(count)), errors(rng, count, steps, variance))
 
 
+@pytest.mark.slow
 def test_the_command(rng):
     table = np.column_stack([np.arange(4000) / 10, 3 + errors(rng, 4000, 30, 1)])
     np.savetxt("c.csv", table, delimiter=";", header="Time;Azimuth error", comments="")

@@ -71,6 +71,7 @@ def test_the_fused_variance_allows_for_the_noise_in_the_bias_estimates(noise, up
     assert after(updates, 1, noise).measure(BOTH).cov.item() == pytest.approx(variance, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_after_2000_scans_the_biases_are_consistent_and_the_fused_error_is_down():
     lean = {"trackers": {"t": {"sensors": ["s1"], "model": "steady"}}, "centres": {}}
     lean["faults.spare-the-tracker"] = {"to": "t", "outage": True}

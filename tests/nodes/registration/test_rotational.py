@@ -59,6 +59,7 @@ def test_exact_lines_of_sight_give_the_biases_and_the_reference_bound():
     assert_allclose(1000 * np.sqrt(np.diag(cov[0])), bound, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -80,6 +81,7 @@ def test_the_estimates_reach_their_bound(changes):
     assert e["corrected"]["position_rmse"] < (1 - TENTH) * e["centralized"]["position_rmse"]
 
 
+@pytest.mark.slow
 def test_registration_runs_across_real_processes():
     changes = SHORT | {"runs": 2, "faults.f": {"loss": 0.2, "jitter": 0.3, "duplicate": 0.2}}
     apart, together = (
@@ -132,6 +134,7 @@ def test_misregistration_shows_in_every_rule(bias):
     assert e["t2"]["nees"] < OVER_CONFIDENT
 
 
+@pytest.mark.slow
 def test_a_turned_radar_tracks_as_well_as_one_that_is_not():
     radar = {
         "measures": "range-bearing",

@@ -28,6 +28,7 @@ def network(measures, sigma, places, scale=1.0, target=(200, 300), tracker=None,
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -85,6 +86,7 @@ def test_a_track_that_was_lost_in_a_long_outage_is_found_again():
     assert result.summary["estimators"]["t"]["nees"] == CONSISTENT
 
 
+@pytest.mark.slow
 def test_two_such_trackers_are_fused():
     scenario = network("range", [5], CORNERS + [[2 * x for x in c] for c in CORNERS], settle=5)
     trackers = {

@@ -69,6 +69,7 @@ def test_it_is_fused_in_every_pattern_as_the_built_in_one_is(pattern):
     assert_allclose(mine["mean"], theirs["mean"], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_it_survives_every_fault_alike_on_both_transports():
     faults = {"a": {"loss": 0.2, "jitter": 2.5, "duplicate": 0.2, "corrupt": 0.1}}
     faults |= {"b": {"node": "mine", "crash": 12, "restart": 15}}
@@ -79,6 +80,7 @@ def test_it_survives_every_fault_alike_on_both_transports():
     assert any("'mine' was not given" in note for note in together["notes"])
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_its_options_and_a_replay_does_not_need_it():
     scenario = load("imm-inside", SCENE)
     run(scenario).save("first")
