@@ -19,7 +19,8 @@ BUILT_FROM := pyproject.toml setup.py $(wildcard kernels/*.pyx kernels/*.pxi)
 # Between them these use every runtime dependency.
 SHORT_SET := tests/test_kernels.py tests/test_formats.py tests/test_release.py tests/bus/test_security.py \
 	tests/launch/test_cli.py tests/launch/test_files.py tests/launch/test_scenario.py \
-	tests/launch/test_recording_damage.py tests/launch/test_sweep_trust.py
+	tests/launch/test_recording_damage.py tests/launch/test_sweep_trust.py \
+	tests/launch/test_live.py
 
 # These are run on the numpy forms of the kernels too.
 NUMERICAL := tests/nodes tests/properties tests/bus/test_host.py tests/bus/test_compact.py \
@@ -76,6 +77,6 @@ $(VENV)/installed-bench: $(BUILT_FROM) | $(BIN)/python
 $(LOWEST)/installed: $(BUILT_FROM) .ci/lower_bounds.py | $(BIN)/python
 	$(BIN)/python -m venv --clear $(LOWEST)
 	$(BIN)/python .ci/lower_bounds.py > $(LOWEST)/bounds.txt
-	$(LOWEST)/bin/python -m pip install -q -c $(LOWEST)/bounds.txt -e ".[cluster]" \
+	$(LOWEST)/bin/python -m pip install -q -c $(LOWEST)/bounds.txt -e ".[cluster,live]" \
 		hypothesis psutil pytest pytest-xdist
 	touch $@

@@ -66,6 +66,7 @@ def run_line(line, background):
         assert program in (".", "python"), f"nothing runs: {line}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name
 )

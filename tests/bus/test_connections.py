@@ -144,6 +144,7 @@ def test_a_dead_data_connection_is_made_anew(context, keys):
         assert eventually(flows)
 
 
+@pytest.mark.slow
 def test_a_busy_subscriber_with_a_full_queue_is_not_cut_off(context):
     publisher = DataSockets(context, LOOPBACK, None, bounded=True)
     with Proxy(publisher.endpoint) as proxy:

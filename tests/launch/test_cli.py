@@ -11,6 +11,7 @@ from trackbus.launch.assembly.loading import built_ins
 QUICK = ("--runs", 3, "--transport", "inproc")
 
 
+@pytest.mark.slow
 def test_a_run_prints_a_table_and_leaves_a_folder_that_repeats_it():
     done = command("run", "imm-inside", *QUICK, "--out", "first")
     assert done.returncode == 0
@@ -26,6 +27,7 @@ def test_a_run_prints_a_table_and_leaves_a_folder_that_repeats_it():
     assert again["digest"] == summary["digest"]
 
 
+@pytest.mark.slow
 def test_earlier_results_are_replaced_only_when_asked():
     first = command_json("run", "imm-inside", *QUICK, "--out", "out")
     refused = command("run", "imm-inside", *QUICK, "--out", "out", "--seed", 2)

@@ -44,6 +44,7 @@ def test_the_figures_do_not_depend_on_the_cores(helped, transport):
     assert psutil.Process().children() == before
 
 
+@pytest.mark.slow
 def test_a_batch_that_fails_in_a_helper_fails_the_run_with_its_error(helped):
     Path("picky.py").write_text(
         "from trackbus.nodes import Rule, ci\n"

@@ -69,6 +69,7 @@ def test_a_stated_cutoff_that_trims_the_error_is_a_warning(cutoff):
     assert summary_of("imm-inside", radar(gospa_cutoff=advised))["warnings"] == []
 
 
+@pytest.mark.slow
 def test_a_replay_without_the_files_has_the_cutoff_of_its_run():
     Path("truth.csv").write_text("time,x,y\n0,150000,0\n300,90000,0\n")
     changes = radar(runs=2, targets={"a": {"file": "truth.csv"}})

@@ -106,6 +106,7 @@ def test_a_late_scan_is_put_in_its_place_or_counted():
     assert last(late | {"trackers.centralized.late_window": 2})[1]["counters"] == {"too_late": 3}
 
 
+@pytest.mark.slow
 def test_a_crash_kills_the_real_process_and_the_centre_notices_the_new_one():
     apart, together = (
         summary_of("tracker-crash", {"runs": 3}, transport=t) for t in ("zmq", "inproc")

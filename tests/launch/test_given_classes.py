@@ -62,6 +62,7 @@ def test_a_notebooks_rule_gives_one_answer_on_both_transports(cell):
     assert (widening(apart), apart["digest"]) == ([2], here["digest"])
 
 
+@pytest.mark.slow
 def test_every_kind_of_class_can_be_given(cell):
     examples = ROOT / "docs/examples"
     cell((examples / "drag.py").read_text() + (examples / "bistatic.py").read_text())
@@ -97,6 +98,7 @@ def test_an_error_in_another_process_names_the_cell_and_the_line(cell):
         run(scenario, transport="zmq")
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_until_the_class_or_its_variables_change(cell):
     def swept(rule):
         summary = sweep(with_rules(rule), {"seed": [1]}, out="out").summary

@@ -44,6 +44,7 @@ def test_a_switch_is_counted_across_a_gap():
     assert [identities.switched(*map(np.array, step)).sum() for step in steps] == [0, 0, 1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{}, {"faults.f": {"to": "fc", "loss": 0.3}}])
 def test_fusion_beats_every_local_tracker(fault):
     e = figures("crossing-targets", {"runs": 2, "trackers.centralized": None} | fault)

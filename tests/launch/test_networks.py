@@ -73,6 +73,7 @@ def test_a_hierarchy_stays_honest_when_a_region_starts_again():
         assert any("'national.information' fell back" in note for note in summary["notes"])
 
 
+@pytest.mark.slow
 def test_every_peer_of_a_ring_of_relays_is_as_one_centre():
     star = {"centres.fc": {"trackers": "t1,t2,t3,t4", "rules": "inside"}}
     result = mesh("information,inside", RELAYS | star, runs=3)

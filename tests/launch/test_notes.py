@@ -108,6 +108,7 @@ def test_a_wrong_sigma_of_a_file_is_named(sigma, words):
     assert [w for w in warnings if "'t1'" in w and f"the sigma of 's1' is {words}" in w]
 
 
+@pytest.mark.slow
 def test_one_instant_of_one_run_is_not_judged_as_if_it_were_many():
     """A consistent NEES of four elements is above 3 in 1.7% of draws, and below 1/9 in 2.1%."""
     once = ONE_MODE | {"runs": 1, "duration": 3, "settle": 3, "centres": {}}

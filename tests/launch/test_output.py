@@ -50,6 +50,7 @@ def test_memory_does_not_grow_with_the_rows(monkeypatch):
     assert peak(1000) - peak(100) < one_number_a_row
 
 
+@pytest.mark.slow
 def test_tracks_are_whole_and_the_page_says_that_it_is_not():
     result = run(long_run(300))
     result.save("out")

@@ -164,6 +164,7 @@ def test_a_faulty_class_is_refused_at_load(key, body, message):
         load("imm-inside", key | {"centres": {}})
 
 
+@pytest.mark.slow
 def test_a_replay_imports_only_what_is_named_again():
     for name in ("own_parts.toml", "drag.py", "bistatic.py"):
         shutil.copy(EXAMPLE.with_name(name), ".")

@@ -16,6 +16,7 @@ BUSY = RADIO | {"loss": 0.3, "retries": 2, "overhead": 8, "jitter": 0.1, "duplic
 COMPACT = {"centres.fc.encoding": "compact"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -36,6 +37,7 @@ def test_a_shared_channel_gives_one_answer_on_both_transports(changes):
     assert sum(link["air_bits_per_second"] for link in links) <= changes["faults.r"]["bit_rate"]
 
 
+@pytest.mark.slow
 def test_a_shared_channel_runs_on_the_wall_clock():
     changes = SHORT | COMPACT | {"runs": 1, "faults.r": RADIO, "centres.fc.rules": ["ci"]}
     link = summary_of("imm-inside", changes, transport="zmq", clock="wall", speed=10)["links"]
@@ -43,6 +45,7 @@ def test_a_shared_channel_runs_on_the_wall_clock():
     assert link["t1->fc"]["delivered"] > link["t1->fc"]["sent"] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["full", "compact"])
 def test_each_rule_has_the_same_figures_alone_and_in_company(encoding):
     rules, changes = ["inside", "ci", "information", "oatfa"], SHORT | {"faults.r": BUSY}
@@ -65,6 +68,7 @@ def test_a_recording_replays_without_its_trace():
     assert (again["estimators"], again["links"]) == (first["estimators"], first["links"])
 
 
+@pytest.mark.slow
 def test_compact_reports_fit_64_bytes_and_lose_next_to_nothing():
     changes = {"runs": 100, "centres.fc.rules": ["inside", "ci"], "trackers.centralized": None}
     full = figures("imm-inside", changes)
@@ -85,6 +89,7 @@ def test_compact_bytes_do_not_depend_on_names():
     assert size("t1") == size("the tracker on the northern hill")
 
 
+@pytest.mark.slow
 def test_compact_inside_on_one_slow_channel_is_as_good_as_a_short_delay():
     changes = COMPACT | {"centres.fc.rules": ["inside"], "trackers.centralized": None}
     inside = figures("imm-inside", changes | {"faults.r": RADIO})["fc.inside"]

@@ -137,6 +137,7 @@ def test_other_files_and_newer_versions_are_refused(monkeypatch):
         assert command("replay", "bus.mcap").returncode == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [50_000, 1_000_000])  # too little for the recording; the report
 def test_a_full_disk_gets_a_clear_error_and_spares_earlier_results(room):
     words = ["run", "imm-inside", "--runs", "2", "--transport", "inproc", "--record", "--out", "o"]

@@ -90,6 +90,7 @@ def test_the_report_of_a_sweep(visit):
     assert "inside, reduced-rate" in page.inner_text("#front")
 
 
+@pytest.mark.slow
 def test_findings_follow_the_data():
     found = " ".join(findings(run(load("imm-inside", {"runs": 60})).summary))
     assert "fc.inside is the most accurate rule" in found

@@ -89,6 +89,7 @@ def test_values_from_the_command_line():
     assert parse_fault("to=7,loss=0.3,outage") == {"to": "7", "loss": 0.3, "outage": True}
 
 
+@pytest.mark.slow
 def test_a_run_is_the_same_in_any_batch_and_its_truth_ignores_the_sensors():
     few = run(load("imm-inside", {"runs": 1}))
     many = run(load("imm-inside", {"runs": 7, "sensors.s2.period": 0.3}))
@@ -96,6 +97,7 @@ def test_a_run_is_the_same_in_any_batch_and_its_truth_ignores_the_sensors():
     assert many.tracks("t1")["mean"] == pytest.approx(few.tracks("t1")["mean"], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_bytes_are_those_of_one_run_and_each_rule_is_charged_what_it_would_need_alone():
     one, many = (summary_of(changes={"runs": runs}) for runs in (1, 300))
     assert one["links"] == many["links"]

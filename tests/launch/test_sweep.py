@@ -53,6 +53,7 @@ def test_an_interrupted_sweep_resumes_and_leaves_no_process():
     assert all("summary" in cell for cell in resumed["cells"])
 
 
+@pytest.mark.slow
 def test_failed_cells_are_reported_and_the_rest_go_on():
     Path("fatal.py").write_text(
         "import os\nfrom trackbus.nodes import Rule\n"
@@ -68,6 +69,7 @@ def test_failed_cells_are_reported_and_the_rest_go_on():
     assert float(rows["ci"]["position_rmse_low"]) < float(rows["ci"]["position_rmse"])
 
 
+@pytest.mark.slow
 def test_a_misspelt_key_is_bad_input_and_another_sweeps_folder_is_safe():
     assert command(*SMALL, "--vary", "sead=1,2").returncode == 2
     first = command_json(*SMALL, "--vary", "seed=1", "--out", "out")
@@ -75,6 +77,7 @@ def test_a_misspelt_key_is_bad_input_and_another_sweeps_folder_is_safe():
     assert json.loads(Path("out/sweep.json").read_text()) == first
 
 
+@pytest.mark.slow
 def test_cells_with_different_cut_offs_are_not_compared_unseen():
     words = ("--set", "sensors.s1.detection_probability=0.9", "--workers", 1)
     sweep = command_json(*SMALL, *words, "--vary", "sensors.s1.sigma=[15,18],[1500,1800]")

@@ -118,6 +118,7 @@ def test_a_scheduler_without_workers_is_reported_also_when_they_leave():
             sweep.communicate()
 
 
+@pytest.mark.slow
 def test_a_key_without_effect_is_noted_everywhere():
     vary = ("--vary", "description=a,b", "--vary", "seed=1,2")
     done = command(*SMALL, *vary, "--workers", 1, "--out", "out")

@@ -25,6 +25,7 @@ def test_a_centre_goes_on_with_the_good_clock(pattern):
         assert e[f"fc.{rule}"]["position_rmse"] == pytest.approx(e["t1"]["position_rmse"])
 
 
+@pytest.mark.slow
 def test_a_registration_node_goes_on_with_the_good_clock():
     changes = {"runs": 2, "duration": 20, "settle": 0}
     summary = summary_of(

@@ -215,6 +215,7 @@ def test_variable_structure_runs_at_most_half_of_thirteen_modes():
     assert (chances.shape[1], (chances > 0).sum(axis=1).max()) == (13, 6)
 
 
+@pytest.mark.slow
 def test_with_correlated_noise_it_is_consistent_where_the_plain_imm_is_over_confident():
     ours, plain = map(last, pair("correlated", 200))
     assert ours["nees"] == chance_nees(200)

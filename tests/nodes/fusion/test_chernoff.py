@@ -48,6 +48,7 @@ def test_with_one_component_it_is_covariance_intersection(rng):
     assert_allclose(fused.cov, ci(tracks).cov, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_it_is_consistent_on_imm_tracks():
     changes = {"centres.fc.rules": "chernoff", "runs": 100, "trackers.centralized": None}
     assert figures(changes=changes)["fc.chernoff"]["nees"] == CONSISTENT

@@ -39,6 +39,7 @@ def test_it_has_the_error_of_the_centralized_filter():
     assert ours["nees"] < OVER_CONFIDENT
 
 
+@pytest.mark.slow
 def test_it_loses_fewer_tracks_than_either_tracker_alone():
     alone = run(cluttered(ALONE | {"centres": {}})).summary["estimators"]
     ours = free_links()["fc.parallel-pda"]

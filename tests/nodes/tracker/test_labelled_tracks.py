@@ -39,6 +39,7 @@ def test_feedback_and_smoothing_survive_the_last_targets_leaving(rules):
     assert {last_seen(result, name, 0) for name in result.summary["estimators"]} == {20}
 
 
+@pytest.mark.slow
 def test_an_unsure_sensor_ends_a_track_by_bayes_rule_and_keeps_the_others():
     """The odds of staying a second are 200, and each miss multiplies them by 0.3, down to 0.01."""
     targets = {"b": LEAVES, "a": STAYS | {"count": 50, "spread": 5000}}

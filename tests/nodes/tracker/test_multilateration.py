@@ -80,6 +80,7 @@ def test_four_ranges_reach_the_kalman_filters_accuracy():
     assert ours == pytest.approx(bound, rel=0.05)  # 3.3 standard errors of 1,000 samples
 
 
+@pytest.mark.slow
 def test_a_track_that_was_lost_in_a_long_outage_is_found_again():
     outage = {"f": {"outage": True, "start": 10, "end": 400}}
     result = run(network("range", [5], CORNERS, duration=420, settle=405, faults=outage, runs=50))
