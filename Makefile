@@ -20,7 +20,8 @@ BUILT_FROM := pyproject.toml setup.py $(wildcard kernels/*.pyx kernels/*.pxi)
 SHORT_SET := tests/test_kernels.py tests/test_formats.py tests/test_release.py tests/bus/test_security.py \
 	tests/launch/test_cli.py tests/launch/test_files.py tests/launch/test_scenario.py \
 	tests/launch/test_recording_damage.py tests/launch/test_sweep_trust.py \
-	tests/launch/test_live.py
+	tests/launch/test_live.py::test_strangers_change_nothing_and_learn_nothing \
+	tests/launch/test_live.py::test_every_act_is_felt_and_saved
 
 # These are run on the numpy forms of the kernels too.
 NUMERICAL := tests/nodes tests/properties tests/bus/test_host.py tests/bus/test_compact.py \
