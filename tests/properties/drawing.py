@@ -117,7 +117,8 @@ class Drawing:
                     sensor["rotating"], self.in_step = True, False
                 if points and not self.labelled and self.chance(0.3):
                     sensor |= {"hull": self.sigma, "shadows": True, "echoes": 0.3, "returns": 2}
-            if self.dims == 3 and not self.one_kind and self.chance(0.2):
+            any_sensor = not self.one_kind and "tracker" not in tracker  # `Kalman` takes positions
+            if self.dims == 3 and any_sensor and self.chance(0.2):
                 flat = document["sensors"][
                     extra := self.sensor(self.pick("range-bearing", "bearing"))
                 ]
@@ -142,9 +143,12 @@ class Drawing:
             )
 
     def targets(self):
-        """Runs that share no batch are slow, so there the targets are many and the runs few."""
+        """Runs that share no batch are slow, so there the targets are many and the runs few.
+
+        Without labels no NEES is judged, and two runs show whether one disturbs another.
+        """
         many = not self.drawn.free_links or self.chance(0.3)
-        self.drawn.document["runs"] = 6 if many or not self.labelled else 48
+        self.drawn.document["runs"] = (6 if many else 48) if self.labelled else 2
         target = {"model": "m", "position": [0] * self.dims, "velocity": self.vector(self.speed)}
         targets = {"a": target | {"count": 8 if many and self.labelled else 1}}
         targets["a"]["spread"] = self.distance / 10
