@@ -21,11 +21,11 @@ class WallClock:
 
     def __init__(self, epoch: int, speed: float) -> None:
         self._zero = time.monotonic_ns() + epoch - time.time_ns()
-        self._speed = speed
+        self.speed = speed
 
     def now(self) -> int:
-        return int((time.monotonic_ns() - self._zero) * self._speed)
+        return int((time.monotonic_ns() - self._zero) * self.speed)
 
     def until(self, instant: int) -> float:
         """Real seconds from now to `instant`; zero once it has passed."""
-        return max(0.0, (instant - self.now()) / self._speed / SECOND)
+        return max(0.0, (instant - self.now()) / self.speed / SECOND)

@@ -8,6 +8,7 @@ DROPS = ("loss", "outage", "queue", "unreached")  # any other bad end is a rejec
 
 # A node's counter, 0 or 1: the scenario states faults for it to apply, and it did not.
 FAULTS_NOT_APPLIED = "faults_not_applied"
+BUSY, LONGEST_STEP = "busy_ms", "longest_step_ms"  # on the wall clock, in the scenario's time
 
 WHOLE_LOAD = 10**12  # all that a channel can carry in some time; counts are whole numbers
 

@@ -13,7 +13,7 @@ from ..drivers.host import Session
 from ..drivers.relay import open_host
 from ..drivers.virtual import Reply
 from ..links.faults import LinkFault
-from ..links.statistics import NodeStatistics
+from ..links.statistics import BUSY, LONGEST_STEP, NodeStatistics
 from ..node import NodeFactory, Wiring
 from ..protocol.wire import Frame
 from .sockets import PATIENCE_MS, DataSockets
@@ -42,6 +42,7 @@ class Station:
         self._watched = [(sockets.inbound, int(zmq.POLLIN)), (control, int(zmq.POLLIN))]
         self._early: dict[bytes, deque[Frame]] = defaultdict(deque)
         self.clock: WallClock | None = None
+        self._busy = self._longest = 0  # ns of real time: in all its steps, and in one
 
     def join(self, order: dict[str, Any]) -> None:
         """Subscribe, connect to sources, and wait until the named subscribers have done so too."""
@@ -57,6 +58,7 @@ class Station:
 
     def begin(self, session: Session) -> None:
         self.host = open_host(self._name, self._make, self._amended, session)
+        self._busy = self._longest = 0
 
     def amend(self, faults: Sequence[tuple[str, str, LinkFault]], end: int) -> None:
         """All faults that the scenario did not have, each with its link; and the end of the run."""
@@ -99,8 +101,12 @@ class Station:
             self._work(self.clock)
             while time.monotonic() < give_up and self._sockets.inbound.poll(_QUIET_MS):
                 self._work(self.clock)
-        self.clock = None
-        return self.host.close(now, crashed)
+        clock, self.clock = self.clock, None
+        statistics = self.host.close(now, crashed)
+        if clock:
+            for key, real in ((BUSY, self._busy), (LONGEST_STEP, self._longest)):
+                statistics.counters[key] = round(real * clock.speed / 1e6)
+        return statistics
 
     def _work(self, clock: WallClock) -> None:
         """Time stands still at the end, so that the last instant can finish."""
@@ -116,3 +122,4 @@ class Station:
         for frame in frames:
             self._sockets.send(frame)
         self.host.note_timing(woke, done)
+        self._busy, self._longest = self._busy + done - woke, max(self._longest, done - woke)

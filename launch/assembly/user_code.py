@@ -39,6 +39,7 @@ def find_class(name: str, folder: Path, base: type[T]) -> type[T]:
         module = code_in(folder).load(module_name)
     except (Exception, SystemExit) as error:  # a user's module may raise anything
         problem = f"{type(error).__name__}: {error}"
+        problem += "; name the module without .py" * module_name.endswith(".py")
         raise LookupError(f"cannot import '{module_name}' from {folder}: {problem}") from error
     classes = {
         key: value

@@ -2,7 +2,6 @@
 
 import contextlib
 import importlib.metadata
-import shlex
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -121,14 +120,15 @@ def run(
         )
     clock = clock or (Clock.wall if live or plan_of(loaded).spec.external else Clock.virtual)
     runner = Runner(loaded, transport.value, clock.value, speed, key, workers)
-    if live:
-        from .live.live import LiveRun
+    if not live:
+        _launch(loaded, runner, out, overwrite, json, record)
+        return
+    from .live.live import LiveRun
 
-        runner = LiveRun(loaded, speed, key)
-    folder = _launch(loaded, runner, out, overwrite, json, record)
-    if live and not json:
-        saved = shlex.quote(str(folder / "scenario.toml"))
-        print(f"To study these faults: trackbus run {saved} --runs 500")
+    show = LiveRun(loaded, speed, key)
+    folder = _launch(loaded, show, out, overwrite, json, record)
+    if not json:
+        print(f"To study these faults: {show.study(folder)}")
 
 
 @app.command(epilog=example("node imm-inside t1 --set network.control=tcp://127.0.0.1:5600"))

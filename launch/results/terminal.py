@@ -147,15 +147,30 @@ def _rounded(value: float | None) -> str:
     return "-" if value is None else f"{value:.3g}"
 
 
+def doubted(summary: dict[str, Any]) -> list[str]:
+    """The estimators on which a warning may bear: all, unless each warning names only rules."""
+    estimators = summary["estimators"]
+    rules = {name for name, figures in estimators.items() if figures["rule"]}
+    named = [{n for n in estimators if f"'{n}'" in text} for text in summary.get("warnings", [])]
+    if all(some and some <= rules for some in named):
+        return [name for name in estimators if any(name in some for some in named)]
+    return list(estimators)
+
+
+def caution(summary: dict[str, Any]) -> str:
+    """The start of a sentence, for a run with warnings."""
+    if len(names := doubted(summary)) == len(summary["estimators"]):
+        return "Do not rely on these figures"
+    return f"Do not rely on the figures of {', '.join(names)}"
+
+
 def describe(summary: dict[str, Any]) -> str:
     """Warnings come first, and the other notes last."""
     warnings = summary.get("warnings", [])
     parts = [f"Warning: {warning}" for warning in warnings]
     parts += [f"{summary['scenario']}: {headline(summary)}", estimator_table(summary["estimators"])]
     if warnings:
-        parts.append(
-            f"Do not rely on these figures: see the warning{'s' * (len(warnings) > 1)} above."
-        )
+        parts.append(f"{caution(summary)}: see the warning{'s' * (len(warnings) > 1)} above.")
     if biases := summary["biases"]:
         parts += [table(["bias", "RMSE", "bound"], bias_rows(biases)), bias_verdict(biases)]
     links = summary["links"]

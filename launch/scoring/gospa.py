@@ -13,9 +13,13 @@ from ...nodes.maths.pairs import Edges, assign, near
 
 
 class Comparison(NamedTuple):
-    """`pairs` joins targets (i) to tracks (j). The rest have one value for each run."""
+    """`pairs` joins targets (i) to tracks (j), of the `edges` within the cut-off.
+
+    The rest have one value for each run.
+    """
 
     pairs: Edges
+    edges: Edges
     localisation: Floats  # summed squared errors
     missed: Floats  # counts
     false: Floats
@@ -40,7 +44,7 @@ def compare(
     targets, covered = per_run(truth_ids), per_run(truth_ids[np.unique(edges.i)])
     missed, false = targets - paired, per_run(track_ids) - paired
     gospa = np.sqrt(localisation + cutoff**2 / 2 * (missed + false))
-    return Comparison(pairs, localisation, missed, false, covered, targets, gospa)
+    return Comparison(pairs, edges, localisation, missed, false, covered, targets, gospa)
 
 
 def just_beyond(

@@ -15,6 +15,7 @@ from .tally import Block, Tally
 
 # A track lies near a target within this many cut-offs, or this many of its own RMS errors.
 _NEAR = 3.0
+_FITS = 4.6  # the NEES of one error in a thousand, with four elements
 ABSURD = 1e100  # beyond it a value counts as not finite, since sums of its squares may not be
 
 Witness = Callable[[Block, Ints, Floats], None]  # is told each block's targets and position errors
@@ -35,9 +36,10 @@ class Scorer:
         """The ids of both tracks and truth are by the block's cells."""
         self._tally.targets += len(truth.ids)
         if self._cutoff is not None:
-            pairs = self._many_targets(block, ids, estimate, truth, self._cutoff)
+            found = self._many_targets(block, ids, estimate, truth, self._cutoff)
             if not self._labelled:
-                self._errors(block, take(estimate, pairs.j), take(truth, pairs.i))
+                self._errors(block, take(estimate, found.pairs.j), take(truth, found.pairs.i))
+                self._tally.mispaired += _mispaired(found, estimate, truth)
                 return
         if not np.array_equal(ids, truth.ids):
             rows, known = locate(ids, truth.ids)
@@ -68,7 +70,7 @@ class Scorer:
 
     def _many_targets(
         self, block: Block, ids: Ints, estimate: Gaussian, truth: Truth, cutoff: float
-    ) -> gospa.Edges:
+    ) -> gospa.Comparison:
         d = self._dims
         points = truth.state[:, :d], truth.ids, estimate.mean[:, :d], ids
         found = gospa.compare(*points, cutoff, block.cells)
@@ -90,7 +92,24 @@ class Scorer:
         ):
             self._tally.enter(figure, block, values, np.ones(len(values)))
         self._tally.enter("coverage", block, found.covered, found.targets)
-        return found.pairs
+        return found
+
+
+def _mispaired(found: gospa.Comparison, estimate: Gaussian, truth: Truth) -> float:
+    """The NEES that tracks owe to a target that they do not fit, while they fit one beside it."""
+
+    def nees(edges: gospa.Edges) -> Floats:
+        error = estimate.mean[edges.j] - truth.state[edges.i]
+        return _squared_distances(error, estimate.cov[edges.j]) / error.shape[1]
+
+    contested = np.bincount(found.edges.j, minlength=len(estimate.mean)) > 1
+    pairs, others = (take(edges, contested[edges.j]) for edges in (found.pairs, found.edges))
+    if not len(pairs.j):
+        return 0.0
+    own, best = nees(pairs), np.full(len(contested), np.inf)
+    np.fmin.at(best, others.j, nees(others))
+    wrong = (best[pairs.j] < _FITS) & (own > _FITS) & (own < ABSURD)
+    return float((own[wrong] - best[pairs.j[wrong]]).sum())
 
 
 def _squared_distances(error: Floats, cov: Floats) -> Floats:

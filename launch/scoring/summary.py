@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import kernels
-from ...bus.links.statistics import LinkStatistics, RunStatistics
+from ...bus.links.statistics import BUSY, LONGEST_STEP, LinkStatistics, RunStatistics
 from ...bus.node import OBSERVER
 from ...nodes.exchange.reports import SPARE_BYTES
 from ...nodes.tracker.node import NIS_ELEMENTS, NIS_SQUARES
@@ -159,6 +159,6 @@ def _link(statistics: LinkStatistics, seconds: float) -> dict[str, Any]:
 
 
 def _node(pids: list[int], counters: Mapping[str, int]) -> dict[str, Any]:
-    hidden = (SPARE_BYTES, NIS_SQUARES, NIS_ELEMENTS, *OF_RULES)
+    hidden = (SPARE_BYTES, BUSY, LONGEST_STEP, NIS_SQUARES, NIS_ELEMENTS, *OF_RULES)
     shown = {key: counters[key] for key in sorted(counters) if not key.startswith(hidden)}
     return {"pid": pids[-1] if pids else None, "pids": pids, "counters": shown}

@@ -26,7 +26,8 @@ DISAGREEMENT = "disagreement"  # of linked centres
 ROOTED = ("position_rmse", "velocity_rmse", DISAGREEMENT)  # these are summed as squares
 _SUMS = (
     *("axes", "asked", "available", "age", "modes", "messages"),
-    *("tracks", "targets", "matched", "non_finite", "trimmed", "trimmed_square", "counters"),
+    *("tracks", "targets", "matched", "non_finite", "trimmed", "trimmed_square"),
+    *("mispaired", "counters"),
 )
 
 
@@ -75,6 +76,7 @@ class Tally:
         self.non_finite = 0  # left out of every figure
         self.trimmed = 0  # targets left unassigned, with a spare track just beyond the cut-off
         self.trimmed_square = 0.0  # their summed squared distances
+        self.mispaired = 0.0  # the summed NEES that comes of pairing with a target's neighbour
         self.counters = Counter[str]()  # of what is worked out in scoring, as smoothing is
         self.digest = b""
 

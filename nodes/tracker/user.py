@@ -14,10 +14,11 @@ class Scan(NamedTuple):
 
     time: float  # seconds
     sensor: str
-    value: Floats  # (k, m), as the sensor measures
+    value: Floats  # (k, m), as the sensor measures; but positions are in the common frame
     cov: Floats  # (k, m, m)
     labels: Ints | None  # (k,): the targets' numbers, if the sensor tells them
     origin: Floats  # (dims,): where the sensor is
+    axes: Floats  # (dims, dims): turns a direction that `value` gives into the common frame
 
 
 class Track(NamedTuple):

@@ -22,6 +22,7 @@ from ..exchange.reports import Outlet
 from ..maths.arrays import RUN_SHIFT, Floats, Ints, symmetric, take
 from ..maths.filters.mixture import Gaussian
 from ..maths.fusion.setup import Source
+from ..maths.models.measurement import Measurement, Position, Turned
 from .user import Scan, Track, UserTracker
 
 _MOST_NUMBERS = 1 << 31
@@ -79,11 +80,12 @@ class UserNode:
             sensor.noise if body.cov is None else body.cov, (len(body.ids), *sensor.noise.shape)
         )
         origin = sensor.position if body.origin is None else body.origin
+        value, cov, axes = _oriented(sensor.measure, body.value, cov, origin)
         for number, run in self._runs.items():
             first = number << RUN_SHIFT
             rows = slice(*np.searchsorted(body.ids, [first, first + (1 << RUN_SHIFT)]))
             labels = body.ids[rows] - first if name in self._labelled else None
-            scan = Scan(seconds, name, body.value[rows], cov[rows], labels, origin)
+            scan = Scan(seconds, name, value[rows], cov[rows], labels, origin, axes)
             with _located(self._kind, f"on the scan of '{name}' at {seconds:g} s in run {number}"):
                 for part in _in_time(scan, None if body.age is None else body.age[rows]):
                     run.update(part)
@@ -104,12 +106,24 @@ class UserNode:
         )
 
 
+def _oriented(
+    measure: Measurement, value: Floats, cov: Floats, origin: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The `value`, `cov` and `axes` of a scan."""
+    if not isinstance(measure, Turned):
+        return value, cov, np.eye(len(origin))
+    if isinstance(measure.inner, Position):
+        return *measure.locate(value, cov, origin), np.eye(len(origin))
+    return value, cov, measure.axes.at(origin).T
+
+
 def _in_time(scan: Scan, age: Ints | None) -> Iterator[Scan]:
     """Copies. A rotating sensor's plots come one by one, and then the empty end of their sector."""
     ages = np.zeros(len(scan.value), np.int64) if age is None else age
     for each in np.unique(np.append(ages, 0))[::-1].tolist():
-        part = take(scan._replace(origin=None), ages == each)
-        yield part._replace(time=scan.time - to_seconds(each), origin=scan.origin.copy())
+        part = take(scan._replace(origin=None, axes=None), ages == each)
+        time = scan.time - to_seconds(each)
+        yield part._replace(time=time, origin=scan.origin.copy(), axes=scan.axes.copy())
 
 
 class _Run:

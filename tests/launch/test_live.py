@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import json
+import shlex
 import signal
 import socket
 import tomllib
@@ -14,7 +15,7 @@ import psutil
 import pytest
 
 from browser import chromium, watched
-from support import balanced, command, eventually, started
+from support import balanced, command, command_json, eventually, started
 from trackbus.launch import read_summary, run
 
 HOSTILE = "</script><img><script>alert(1)</script>'\"<b>"
@@ -201,3 +202,13 @@ def test_names_stay_text_and_rules_of_other_passes_are_named():
 def test_what_cannot_be_live_is_refused(words):
     done = command("run", "imm-inside", "--live", *words)
     assert (done.returncode, "wall clock" in done.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_the_study_that_it_advises_has_the_rules_that_it_left_out():
+    with live("hierarchy", duration=15) as show:
+        said, _ = show.process.communicate(timeout=60)
+    _, *words = shlex.split(said.partition("To study these faults: ")[2])
+    estimators = command_json(*words, "--runs", 2)["estimators"]
+    assert {"national.information", "national.ci"} <= set(estimators)
+    assert "national.ci" not in read_summary("out")["estimators"]

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import json
+import shlex
 import signal
 import sys
 import time
@@ -52,6 +53,7 @@ class LiveRun:
         except ImportError:
             raise BadInput('--live needs aiohttp; install trackbus with the extra "live"') from None
         self._scenario, self._notes = _one_pass(scenario)
+        self._centres = scenario.resolved()["centres"]
         self._plan = plan = plan_of(self._scenario)
         self._speed, self._key, self._batch = speed, key, Batch(0, 0, 1, plan.spec.seed)
         code_in(plan.folder).activate()
@@ -88,6 +90,20 @@ class LiveRun:
             self._publish({"ended": True, "faults": fault_lines(self._acts.faults)})
             time.sleep(_FAREWELL)
         return self._result(snapshots, pids)
+
+    def study(self, folder: Path) -> str:
+        """The command that runs the saved scenario many times, with all the rules again."""
+        words = ["trackbus", "run", str(folder / "scenario.toml"), "--runs", "500"]
+        for name, table in self._centres.items():
+            if table["rules"] != self._plan.spec.centres[name].rules:
+                words += ["--set", f"centres.{name}.rules={','.join(table['rules'])}"]
+                for rule, options in table.get("options", {}).items():
+                    for key, value in options.items():
+                        words += [
+                            "--set",
+                            f"centres.{name}.options.{rule}.{key}={json.dumps(value)}",
+                        ]
+        return shlex.join(words)
 
     def _listen(self, entries: Sequence[Entry]) -> None:
         passages = [e for e in entries if isinstance(e, Passage) and e.to != OBSERVER]

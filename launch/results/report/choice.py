@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ...scoring.loads import fits
-from ..terminal import figure, label
+from ..terminal import doubted, figure, label
 from .findings import accuracy_key, centre_of, verdict
 
 # The keys that an engineer can choose. Any other key describes the world, which has to be met.
@@ -67,12 +67,9 @@ def points_of(cells: Sequence[dict[str, Any]]) -> list[Point]:
     """Every estimator of every cell that ran."""
     points = []
     for cell in (cell for cell in cells if "summary" in cell):
-        estimators, warnings = cell["summary"]["estimators"], cell["summary"].get("warnings", [])
-        rules = [name for name, figures in estimators.items() if figures["rule"]]
-        named = [[name for name in estimators if f"'{name}'" in text] for text in warnings]
-        for name, figures in estimators.items():
-            spared = all(some and name not in some and set(some) <= set(rules) for some in named)
-            points.append(Point(cell["values"], name, figures, not spared))
+        doubts = doubted(cell["summary"])
+        for name, figures in cell["summary"]["estimators"].items():
+            points.append(Point(cell["values"], name, figures, name in doubts))
     return points
 
 
@@ -157,8 +154,8 @@ def _answer(points: list[Point], key: str, words: str) -> str:
             f". More accurate, at {figure(key, finest.figures[key])} m, is {_named(finest)}, but "
             f"it loads the link to {figure('link_load', finest.figures['link_load'])}"
         )
-    if doubted := sum(point.doubted for point in points):
-        text += f". Warnings rule out {doubted} of the {len(points)} choices"
+    if ruled_out := sum(point.doubted for point in points):
+        text += f". Warnings rule out {ruled_out} of the {len(points)} choices"
     return text + "."
 
 

@@ -42,12 +42,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
     bold = any(verdict(estimators[name]) == "over-confident" for name in scored)
     if believed and scored and not bold:
         found.append("No estimator is clearly over-confident.")
-    sizes = sorted((size, name) for name in rules if (size := estimators[name]["bytes_per_second"]))
-    if sizes and sizes[0][0] < 0.99 * sizes[-1][0]:
-        (least, lean), (most, heavy) = sizes[0], sizes[-1]
-        found.append(
-            f"{lean} needs the fewest bytes/s: {least:,.0f}, against {most:,.0f} for {heavy}."
-        )
+    found += _leanest(estimators, rules)
     if summary["biases"]:
         found.append(bias_verdict(summary["biases"]))
     losses = [(loss_share(link), name) for name, link in summary["links"].items()]
@@ -114,6 +109,17 @@ def _accuracy(estimators: dict[str, Any], rules: list[str]) -> list[str]:
     gaps = [(errors[best] / errors[name] - 1, name) for name in others if errors[name]]
     compared = [f"{_against(gap)} that of {name}" for gap, name in gaps]
     return [f"{sentence}."] + [f"Its error is {' and '.join(compared)}."] * bool(compared)
+
+
+def _leanest(estimators: dict[str, Any], rules: list[str]) -> list[str]:
+    """At the centre that takes the most bytes."""
+    sizes = sorted((size, name) for name in rules if (size := estimators[name]["bytes_per_second"]))
+    if not sizes:
+        return []
+    centres, (most, heavy) = {name: centre_of(name, estimators[name]) for name in rules}, sizes[-1]
+    least, lean = min((size, name) for size, name in sizes if centres[name] == centres[heavy])
+    said = f"{lean} needs the fewest bytes/s: {least:,.0f}, against {most:,.0f} for {heavy}."
+    return [said] * (least < 0.99 * most)
 
 
 def _against(gap: float) -> str:

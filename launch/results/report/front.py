@@ -68,8 +68,8 @@ def _traces(points: list[Point], key: str, palette: Palette) -> list[Trace]:
         hover = [text(described(point.values)) for point in own]
         traces.append(palette.trace(name, mode="markers", marker=marker, text=hover, **places(own)))
     if best := best_of(points, key):
-        ring = {"symbol": "circle-open", "size": 20, "color": "#22272e"}
-        traces.append(places([best]) | {"name": "best choice", "mode": "markers", "marker": ring})
+        frame = {"symbol": "square-open", "size": 20, "color": "#22272e"}
+        traces.append(places([best]) | {"name": "best choice", "mode": "markers", "marker": frame})
     return traces
 
 

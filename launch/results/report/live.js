@@ -36,7 +36,8 @@ function showCurves() {
   const end = Math.max(span, state.time);
   for (const [key, curves] of Object.entries(figures)) {
     const traces = curves.map((y, i) => ({ ...data.styles[data.estimators[i]], x: times, y })).filter(({ y }) => y.some((value) => value !== null));
-    const scale = key === "nees" ? { type: "log", dtick: "D2" } : { rangemode: "tozero" };
+    const narrow = curves.flat().every((value) => value === null || value < 3);
+    const scale = key === "nees" && !narrow ? { type: "log", dtick: "D2" } : { rangemode: "tozero" };
     const ideal = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, layer: "below", line: { color: "#b6bec7", width: 1 } };
     const xaxis = { title: { text: "time (s)" }, range: [end - span, end] };
     draw(key, traces, { height: 230, xaxis, yaxis: { title: { text: data.units[key] }, ...scale }, shapes: key === "nees" ? [ideal] : [] });
@@ -73,6 +74,7 @@ function showLinks() {
   each("#nodes button", (button) => write(button, `${standing(button.dataset.node) ? "Restart" : "Crash"} ${button.dataset.node}`));
   if (byId("acts").textContent !== state.faults.join("")) {
     byId("acts").replaceChildren();
+    each("header .none", (line) => line.remove());
     state.faults.forEach((fault) => add(byId("acts"), "li", fault));
   }
 }

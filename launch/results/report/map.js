@@ -111,7 +111,10 @@ function drawMap(map, now) {
   const { layers, sensors } = map;
   const present = layers.map((layer) => rowsWhere(layer, (row) => layer.instant[row] === now));
   const whole = [...sensorTraces(sensors, now), ...layers.map((layer) => ({ ...trails(layer, rowsWhere(layer, () => true)), meta: layer.centre }))];
-  const framed = whole.filter((trace) => !["bearings", "detections"].includes(trace.name) || trace.legendgroup);
+  const without = (...names) => whole.filter((trace) => !names.includes(trace.name) || trace.legendgroup);
+  const breadth = (traces) => Math.max(extent(traces, "x")[1], extent(traces, "y")[1]);
+  const [wide, tight] = [without("bearings", "detections"), without("bearings", "detections", "views")];
+  const framed = breadth(wide) > 2 * breadth(tight) ? tight : wide; // long views must not shrink the tracks to a dot
   drawPlane("overview", map, now, present, whole, extent(framed, "x"), extent(framed, "y"), { uirevision: "kept" });
 
   const lead = layers[0];

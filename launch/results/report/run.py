@@ -5,7 +5,7 @@ import tomli_w
 from ...assembly.loading import plan_of
 from ...readable import readable
 from ..outcome import Outcome
-from ..terminal import fault_lines, figure, figure_keys, heading, headline, link_counts
+from ..terminal import caution, fault_lines, figure, figure_keys, heading, headline, link_counts
 from . import charts
 from .findings import bytes_explained, findings, verdict
 from .page import render
@@ -59,6 +59,7 @@ def run_report(result: Outcome) -> str:
         faults=fault_lines(result.scenario.resolved()["faults"]),
         summary=summary,
         warnings=summary["warnings"],
+        caution=caution(summary),
         findings=findings(summary),
         thinned=charts.thinning(result) | {"map": map_thinned},
         headings=list(map(heading, keys)),

@@ -7,6 +7,7 @@ from .estimators import of_estimators
 from .facts import Facts, Figures, Note, named
 from .idle import of_idle_settings
 from .links import of_narrow_links
+from .method import of_method
 from .nodes import of_nodes
 from .sharing import of_sharing, own_rules
 
@@ -17,7 +18,7 @@ def notes_of(passes: Sequence[Pass], figures: Sequence[Figures]) -> list[Note]:
         Facts(each.plan, each.scores, each.totals, each.totals.links(), own)
         for each, own in zip(passes, figures, strict=True)
     ]
-    first, *later = ([*of_nodes(each), *of_estimators(each)] for each in facts)
+    first, *later = ([*of_nodes(each), *of_estimators(each), *of_method(each)] for each in facts)
     idle = [list(of_idle_settings(each)) for each in facts]
     notes = [
         *first,

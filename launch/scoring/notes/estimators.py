@@ -159,7 +159,8 @@ def _stretches(facts: Facts, by_instant: Floats) -> list[tuple[float, str]]:
         total, count = by_instant[:, part].sum(axis=1)
         if count:
             first, last = to_seconds(grid[part[0]]), to_seconds(grid[part[-1]])
-            found.append((total / count, f"from {first:g} to {last:g} s"))
+            when = f"from {first:g} to {last:g} s" if last > first else f"at {first:g} s"
+            found.append((total / count, when))
     return found
 
 

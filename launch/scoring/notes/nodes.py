@@ -7,6 +7,7 @@ from ....bus.clock import to_seconds
 from ....bus.node import OBSERVER
 from ....nodes.centre.agreement import ALONE, APART, PAIRED
 from ....nodes.centre.existence import DENIED, JUDGED
+from ....nodes.maths.models.measurement import Turned
 from .facts import Facts, Note, named, percent
 
 # A counter is `KIND` or `KIND/SUBJECT`. Each kind's sentence, and whether it is a warning.
@@ -58,6 +59,8 @@ def of_nodes(facts: Facts) -> Iterator[Note]:
     for name, tally in facts.scores.offsets.items():
         yield from _offsets(facts, name, tally.summary())
     yield from _lingering(facts)
+    yield from _outside_loops(facts)
+    yield from _own_axes(facts)
     for name in (*spec.nodes, OBSERVER):
         yield from _counted(facts, name)
         yield from _agreement(facts, name)
@@ -138,6 +141,27 @@ def _lingering(facts: Facts) -> Iterator[Note]:
             f"In the loop of {named(looped)}, a track that no tracker holds lasts up to "
             f"{to_seconds(lifetime):g} s, since news takes long to go round. See forget_after."
         )
+
+
+def _outside_loops(facts: Facts) -> Iterator[Note]:
+    graph, centres = facts.plan.graph, facts.plan.spec.centres
+    for name in centres:
+        if looped := [c for c in graph.scheduled(name) if c in centres and graph.loop(c)]:
+            yield Note(
+                f"'{name}' hears a loop from outside, at {named(looped)}. A centre in a loop "
+                "speaks before it fuses its neighbours' newest reports, so what it sends is less "
+                "accurate than the track that it is scored on."
+            )
+
+
+def _own_axes(facts: Facts) -> Iterator[Note]:
+    for name, table in facts.plan.spec.trackers.items():
+        measures = {s: facts.plan.sensors[s].measure for s in table.sensors if table.tracker}
+        if turned := [s for s, own in measures.items() if isinstance(own, Turned) and own.angles]:
+            yield Note(
+                f"The angles of {named(turned)} are not in the common frame, so the class behind "
+                f"'{name}' must apply `scan.axes`."
+            )
 
 
 def _offsets(facts: Facts, centre: str, found: Mapping[str, Any]) -> Iterator[Note]:

@@ -121,21 +121,21 @@ class Turned(Measurement):
 
     def __init__(self, inner: Measurement, axes: Axes) -> None:
         super().__init__(inner.dims)
-        self.inner, self._axes = inner, axes
+        self.inner, self.axes = inner, axes
         self.names, self.angles = inner.names, inner.angles
         self.locates, self.converts, self.guesses = inner.locates, inner.converts, inner.guesses
 
     def observe(self, x: Floats, origin: Floats) -> Floats:
-        frame = self._axes.at(origin)
+        frame = self.axes.at(origin)
         return self.inner.observe(x @ _of_state(frame, x).T, frame @ origin)
 
     def jacobian(self, x: Floats, origin: Floats) -> Floats:
-        frame = self._axes.at(origin)
+        frame = self.axes.at(origin)
         turn = _of_state(frame, x)
         return self.inner.jacobian(x @ turn.T, frame @ origin) @ turn
 
     def locate(self, z: Floats, R: Floats, origin: Floats) -> tuple[Floats, Floats]:
-        frame = self._axes.at(origin)
+        frame = self.axes.at(origin)
         point, cov = self.inner.locate(z, R, frame @ origin)
         return point @ frame, frame.T @ cov @ frame
 

@@ -163,3 +163,41 @@ def test_ids_that_are_said_to_be_labels_must_be():
 def test_what_cannot_work_is_refused_at_load(changes, message):
     with pytest.raises(BadInput, match=message):
         load("imm-inside", SCENE | changes)
+
+
+PLOTTER = """
+import numpy as np
+from trackbus.nodes import Track, UserTracker
+
+class Plotter(UserTracker):
+    def update(self, scan):
+        [point] = scan.value
+        if scan.sensor == "radar":
+            r, b = point
+            point = scan.origin + scan.axes @ [r * np.cos(b), r * np.sin(b)]
+        return [Track(0, [*point, 0, 0], np.diag([1, 1, 1e5, 1e5]))]
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "stance"),
+    [
+        ("radar", {"position": [900, 50]}),
+        ("radar", {"position": [900, 50], "orientation_deg": [30]}),
+        ("radar", {"latitude": 70.05, "longitude": 10.4}),
+        ("radar", {"latitude": 70.05, "longitude": 10.4, "bearings": "compass"}),
+        ("gps", {"position": [900, 50]}),
+        ("gps", {"latitude": 70.05, "longitude": 10.4}),
+    ],
+)
+def test_a_scan_says_where_its_points_are_however_the_sensor_stands(name, stance):
+    """The sensors have next to no noise, so the plots are the truth."""
+    Path("plotter.py").write_text(PLOTTER)
+    kinds = {"radar": ("range-bearing", [1e-3, 1e-8]), "gps": ("position", [1e-3, 1e-3])}
+    sensor = dict(zip(("measures", "sigma"), kinds[name], strict=True)) | {"period": 1} | stance
+    mine = {"sensors": [name], "model": "manoeuvre", "tracker": "plotter:Plotter"}
+    changes = {f"sensors.{name}": sensor, "trackers.mine": mine, "geodetic_origin": [70, 10, 0]}
+    summary = summary_of("imm-inside", changes | {"runs": 1, "duration": 20})
+    assert summary["estimators"]["mine"]["position_rmse"] < 0.01
+    told = any("scan.axes" in note for note in summary["notes"])
+    assert told == (name == "radar" and len(stance) > 1)
