@@ -263,3 +263,13 @@ def test_counters_become_sentences(counters, words, warns):
 def test_rejections_that_no_fault_explains():
     warning = warning_of(told("fc", rejected={"shape": 20}))
     assert "'fc' rejected 20 of 40 messages from 't1' (shape)" in warning
+
+
+def test_switches_between_scans_are_named_and_fine_angles_are_not():
+    modes = [{"motion": "cv", "q": 1}, {"motion": "ca", "q": 1e5}]
+    model = {"modes": modes, "transition": [[0.9, 0.1], [0.1, 0.9]], "acceleration_sigma": 1000}
+    radar = {"measures": "range-bearing", "sigma": [8, 1e-5], "position": [-3e5, 0], "period": 1}
+    changes = {"models.manoeuvre": model, "sensors.s1": radar | {"offset": 0.25}, "centres": {}}
+    warning = warning_of(short(changes | {"runs": 50}))
+    assert "the mode switches between the scans of 's1'" in warning
+    assert "angles" not in warning

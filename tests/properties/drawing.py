@@ -96,6 +96,9 @@ class Drawing:
         if self.family == "turns" and (late or self.misses or not self.in_step):
             reason = "an IMM lets a turn begin only at a scan that it gets"
             self.drawn.excuses |= dict.fromkeys(document["trackers"], reason)
+        if self.family == "cv-ca" and self.index > 10 and not self.in_step:
+            reason = "an IMM lets an acceleration end only at a scan"
+            self.drawn.excuses |= dict.fromkeys(document["trackers"], reason)
         return self.drawn
 
     def real_world(self):

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator
 
-from ....bus.clock import to_seconds
+from ....bus.clock import to_ns, to_seconds
 from ....bus.node import OBSERVER
 from ....nodes.maths.fusion.catalogue import AMONG_CENTRES, CONSISTENT, RULES
+from ....nodes.maths.models.sensing import SensorModel
 from ...assembly.cutoff import round_up
 from ...scenario.nodes import Sensor
 from .facts import Facts, amount, named
 
 _STALE = 10  # scan intervals without news, after which coasting explains an error
+_FINE = 1e-4  # rad: such an arc leaves its tangent by millimetres at 300 km
 _HONEST = {*CONSISTENT, *AMONG_CENTRES}
 
 
@@ -231,11 +233,22 @@ def _approximations(facts: Facts, node: str) -> Iterator[str]:
         yield "tracks take the detections of clutter or of other targets"
     if passive := [t for t in facts.trackers_of(node) if plan.trackers[t].model.angular]:
         yield f"a target passes {named(passive)} much closer than the `range` of its model"
-    if curved := [name for name in _sensors(facts, node) if plan.sensors[name].measure.angles]:
-        yield f"the angles of {named(curved)} are too coarse to linearise (sigma is in radians)"
     for name in facts.trackers_of(node):
-        if not (plan.trackers[name].filter.standard or plan.spec.trackers[name].file):
-            yield f"the filter '{plan.spec.trackers[name].filter}' does not suit this motion"
+        table, filter_ = plan.spec.trackers[name], plan.trackers[name].filter
+        if not (filter_.standard or table.file):
+            yield f"the filter '{table.filter}' does not suit this motion"
+    sensors = _sensors(facts, node)
+    if curved := [name for name in sensors if _is_coarse(plan.sensors[name])]:
+        yield f"the angles of {named(curved)} are too coarse to linearise (sigma is in radians)"
+    models = [plan.spec.models[plan.spec.trackers[name].model] for name in facts.trackers_of(node)]
+    for step in {to_ns(model.step) for model in models if model.modes[1:]}:
+        if off := [n for n, s in sensors.items() if (to_ns(s.period or 0), s.offset) != (step, 0)]:
+            yield f"the mode switches between the scans of {named(off)}, which a filter cannot know"
+
+
+def _is_coarse(sensor: SensorModel) -> bool:
+    measure = sensor.measure
+    return any(sensor.noise[i, i] > _FINE**2 for i in map(measure.names.index, measure.angles))
 
 
 def _external(facts: Facts, node: str) -> Iterator[str]:
