@@ -51,6 +51,7 @@ class ByLabel:
 
     A tracker is silent once its report is `forget_after` older than the newest. Its tracks are
     then let go; but if the grouper `keeps_members`, only those that no other tracker still holds.
+    Under a nonlinear motion it keeps no others, since a long prediction is far from Gaussian.
     """
 
     def __init__(self, forget_after: int, keeps_members: bool) -> None:
@@ -72,7 +73,8 @@ class ByLabel:
             live = list(evidence.held) if self._keeps_members else live
         ids = np.unique(np.concatenate([np.empty(0, np.int64), *(local.ids for local in live)]))
         members = np.full((len(ids), len(evidence.setup.trackers)), ABSENT)
-        for local in evidence.held if self._keeps_members else live:
+        linear = all(source.model.linear for source in evidence.setup.trackers)
+        for local in evidence.held if self._keeps_members and linear else live:
             rows, known = locate(local.ids, ids)
             members[rows[known], local.tracker] = local.ids[known]
         return Groups(ids, members)

@@ -75,6 +75,8 @@ class MappedErrors(Rule):
         state = self._timeline.state()
         self._timeline.keep_last(_REMEMBERED_INSTANTS)
         state = self._predict(state, evidence.time)
+        held = {local.tracker for local in evidence.held}  # the centre has let the others go
+        state = state._replace(members={j: m for j, m in state.members.items() if j in held})
         if (anchor := self._anchor(state.members)) is None:
             return None
         fused, left_out = self._condition(state, anchor)

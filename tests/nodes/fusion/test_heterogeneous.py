@@ -111,3 +111,14 @@ def test_cross_covariance_is_consistent_where_a_fine_doppler_turns_between_repor
     keys = {"duration": 90, "settle": 15, "score_every": 3, "runs": 200, "centres": {"fc": centre}}
     e = run(scene([{"motion": "cv", "q": 300}], sensors, trackers, **keys)).summary["estimators"]
     assert e["fc.cross-covariance"]["nees"] == CONSISTENT
+
+
+def test_a_dead_trackers_turning_track_is_let_go():
+    """Its long prediction is a banana, and a rule would trust the thin side of its ellipse."""
+    mode = {"motion": "ct", "q": 1e-8, "q_turn": 1e-5}
+    changes = {"models.manoeuvre": {"modes": [mode], "turn_rate_sigma": 0.02}, "runs": 40}
+    changes |= {"sensors.s1.sigma": [3, 3], "sensors.s2.sigma": [1, 1], "duration": 50}
+    changes |= {"centres.fc.rules": "ci,ici,cross-covariance", "settle": 30}
+    found = figures("imm-inside", changes | {"faults.f": {"node": "t2", "crash": 15}})
+    for rule in ("ci", "ici", "cross-covariance"):
+        assert found[f"fc.{rule}"]["nees"] == pytest.approx(found["t1"]["nees"], rel=1e-3)
