@@ -244,6 +244,11 @@ def _approximations(facts: Facts, node: str) -> Iterator[str]:
     for step in {to_ns(model.step) for model in models if model.modes[1:]}:
         if off := [n for n, s in sensors.items() if (to_ns(s.period or 0), s.offset) != (step, 0)]:
             yield f"the mode switches between the scans of {named(off)}, which a filter cannot know"
+    for name in facts.trackers_of(node):
+        table = plan.spec.trackers[name]
+        rates = {mode.turn_rate for mode in plan.spec.models[table.model].modes}
+        if table.filter == "imm" and len(rates - {None}) > 2:
+            yield f"'{name}' has locked on to turns that alternate; try a larger q, or gpb2"
 
 
 def _is_coarse(sensor: SensorModel) -> bool:

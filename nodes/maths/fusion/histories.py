@@ -100,7 +100,7 @@ class RowHistories:
 
     def errors(self, held: Sequence[Local], time: int) -> Errors:
         model, rows = self._setup.model, len(held[0].ids)
-        windows = [list(itertools.islice(local.past_scans(), _reach(local))) for local in held]
+        windows = _windows(held)
         times = sorted({time, *(when for window in windows for when, _ in window)})
         places, d = {when: place for place, when in enumerate(times)}, model.layout.dims
         measured = np.zeros((len(times), rows, len(held), d, d))
@@ -120,6 +120,19 @@ class RowHistories:
             _priors(self._setup, trackers),
         )
         return Errors(Joint(*after), trackers)
+
+
+def _windows(held: Sequence[Local]) -> list[list[tuple[int, int]]]:
+    """Each tracker's scans that any row needs, newest first.
+
+    Where rows reach back unequally, all go back as far. Else one row would add instants within
+    another's window, and the modes mix at each.
+    """
+    windows = [list(itertools.islice(local.past_scans(), _reach(local))) for local in held]
+    if all(local.unsent is None for local in held):
+        return windows
+    oldest = min((time for window in windows for time, _ in window), default=0)
+    return [list(itertools.takewhile(lambda s: s[0] >= oldest, l.past_scans())) for l in held]
 
 
 def _reach(local: Local) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....kernels import compiled
-from ..arrays import Floats, inverted
+from ..arrays import Floats, inverted, matvec, symmetric
 from ..filters.mixture import Gaussian
 from .evidence import Evidence
 from .naive import pool
@@ -19,6 +19,22 @@ _TIE = 1e-9  # an exchange leaves two slopes equal, and rounding must not choose
 
 def ci(tracks: Sequence[Gaussian]) -> Gaussian:
     """Fuse with the weights that give the covariance of least determinant."""
+    try:
+        return _intersected(tracks)
+    except np.linalg.LinAlgError:
+        # A new track, once predicted, can be too thin to invert twice. It is not in these axes.
+        root = np.linalg.cholesky(np.add.reduce([track.cov for track in tracks]))
+        back, centre = np.linalg.inv(root), tracks[0].mean
+        mean, cov = _intersected([_mapped(back, t.mean - centre, t.cov) for t in tracks])
+        shift, cov = _mapped(root, mean, cov)
+        return Gaussian(centre + shift, cov)
+
+
+def _mapped(matrix: Floats, mean: Floats, cov: Floats) -> Gaussian:
+    return Gaussian(matvec(matrix, mean), symmetric(matrix @ cov @ matrix.mT))
+
+
+def _intersected(tracks: Sequence[Gaussian]) -> Gaussian:
     information = inverted(np.array([track.cov for track in tracks]))
     return pool(tracks, best_weights(information)[..., None, None] * information)
 
