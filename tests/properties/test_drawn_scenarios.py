@@ -8,9 +8,9 @@ from laws import breaches
 HARD = (19, 310, 484, 693)
 
 
-@pytest.mark.parametrize(
-    "number",
-    [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in (*range(6, 12), *HARD))],
-)
+SLOW = [pytest.param(number, marks=pytest.mark.slow) for number in (*range(6, 12), *HARD)]
+
+
+@pytest.mark.parametrize("number", [*range(6), *SLOW])
 def test_a_drawn_scenario_is_refused_or_right(number):
     assert not breaches(number)

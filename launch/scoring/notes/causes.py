@@ -248,7 +248,7 @@ def _approximations(facts: Facts, node: str) -> Iterator[str]:
         table = plan.spec.trackers[name]
         rates = {mode.turn_rate for mode in plan.spec.models[table.model].modes}
         if table.filter == "imm" and len(rates - {None}) > 2:
-            yield f"'{name}' has locked on to turns that alternate; try a larger q, or gpb2"
+            yield f"'{name}' may have locked on to turns that alternate; try a larger q, or gpb2"
 
 
 def _is_coarse(sensor: SensorModel) -> bool:
