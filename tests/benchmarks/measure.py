@@ -31,7 +31,6 @@ def best_of(rounds, *contenders):
 
 class Finished(NamedTuple):
     seconds: float
-    peak_megabytes: float
     output: dict
 
 
@@ -44,13 +43,24 @@ def trackbus(*words, installed=None):
         start = time.perf_counter()
         line = [sys.executable, "-m", "trackbus.launch", *map(str, words), "--json"]
         env = os.environ | ({"PYTHONPATH": str(installed)} if installed else {})
-        process = subprocess.Popen(
-            line, cwd=folder, stdout=output, stderr=subprocess.DEVNULL, env=env
+        subprocess.run(
+            line, cwd=folder, stdout=output, stderr=subprocess.DEVNULL, env=env, check=True
         )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, status
-        if status:
-            raise RuntimeError(f"trackbus {words} failed")
+        seconds = time.perf_counter() - start
         output.seek(0)
-        unit = 1e6 if sys.platform == "darwin" else 1e3
-        return Finished(seconds, usage.ru_maxrss / unit, json.load(output))
+        return Finished(seconds, json.load(output))
+
+
+_PEAK = """
+import resource, subprocess, sys
+line = [sys.executable, "-m", "trackbus.launch", *sys.argv[1:]]
+subprocess.run(line, capture_output=True, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def peak_megabytes(*words):
+    """Of a command. A child's peak starts at its parent's size, so a small process starts it."""
+    with tempfile.TemporaryDirectory() as folder:
+        peak = subprocess.check_output([sys.executable, "-c", _PEAK, *map(str, words)], cwd=folder)
+    return int(peak) / (1e6 if sys.platform == "darwin" else 1e3)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from measure import Line, best_of, trackbus
+from measure import Line, best_of, peak_megabytes, trackbus
 from support import ring
 from trackbus.launch import run
 from trackbus.launch.files.samples import read_measurements
@@ -13,8 +13,10 @@ from trackbus.launch.scenario.nodes import Sensor
 
 
 def runs_and_duration():
+    alone = "run", "imm-inside", "--transport", "inproc", "--workers", 1
+
     def command(*words):
-        return trackbus("run", "imm-inside", "--transport", "inproc", "--workers", 1, *words)
+        return trackbus(*alone, *words)
 
     base, runs, longer = command(), command("--runs", 5000), command("--set", "duration=930")
     for name, result in (("runs", runs), ("duration", longer)):
@@ -27,12 +29,12 @@ def runs_and_duration():
             "≤ 11×",
             ratio <= 11,
         )
-    peak = command("--runs", 50_000).peak_megabytes
+    least, peak = (peak_megabytes(*alone, "--runs", runs) for runs in (500, 50_000))
     yield Line(
         "Peak memory of 50,000 runs",
         f"{peak:.0f} MB",
-        f"500 runs {base.peak_megabytes:.0f} MB",
-        f"{peak / base.peak_megabytes:.1f}×",
+        f"500 runs {least:.0f} MB",
+        f"{peak / least:.1f}×",
         "< 500 MB",
         peak < 500,
     )
