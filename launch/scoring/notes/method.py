@@ -26,8 +26,8 @@ def _behind(facts: Facts) -> Iterator[Note]:
     for name in plan.spec.nodes:
         counters = facts.counters(name)
         busy, longest = (counters[key] / 1e3 / batch_count(plan) for key in (BUSY, LONGEST_STEP))
-        if busy > _BUSY * plan.spec.duration:
-            share = percent(min(1, busy / plan.spec.duration))
+        if busy > _BUSY * to_seconds(plan.end):
+            share = percent(min(1, busy / to_seconds(plan.end)))
             entries.append(f"'{name}' (busy {share} of the time)")
         elif longest > _STALL * scan:
             entries.append(f"'{name}' (one step took {amount(longest)} s of the scenario's time)")
