@@ -212,3 +212,31 @@ def test_the_study_that_it_advises_has_the_rules_that_it_left_out():
     estimators = command_json(*words, "--runs", 2)["estimators"]
     assert {"national.information", "national.ci"} <= set(estimators)
     assert "national.ci" not in read_summary("out")["estimators"]
+
+
+WIDENED = """
+from trackbus.nodes import Gaussian, Rule, ci
+
+class Widened(Rule):
+    def __init__(self, setup, by=1.0):
+        super().__init__(setup)
+        self.by = by
+
+    def fuse(self, evidence, previous):
+        mean, cov = ci(evidence.gaussians)
+        return Gaussian(mean, self.by * cov)
+"""
+
+
+@pytest.mark.slow
+def test_that_study_has_the_options_of_those_rules_too():
+    Path("mine.py").write_text(WIDENED)
+    changes = "rules=inside,ci,mine:Widened", "options.by=2", "encoding=compact"
+    words = [word for change in changes for word in ("--set", f"centres.fc.{change}")]
+    with live("imm-inside", *words, duration=15) as show:
+        said, _ = show.process.communicate(timeout=60)
+    assert "fc.mine:Widened" not in read_summary("out")["estimators"]
+    Path("out/mine.py").write_text(WIDENED)
+    _, *words = shlex.split(said.partition("To study these faults: ")[2])
+    found = command_json(*words, "--runs", 2)["estimators"]
+    assert found["fc.mine:Widened"]["nees"] == pytest.approx(found["fc.ci"]["nees"] / 2)

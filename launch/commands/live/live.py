@@ -96,13 +96,8 @@ class LiveRun:
         words = ["trackbus", "run", str(folder / "scenario.toml"), "--runs", "500"]
         for name, table in self._centres.items():
             if table["rules"] != self._plan.spec.centres[name].rules:
-                words += ["--set", f"centres.{name}.rules={','.join(table['rules'])}"]
-                for rule, options in table.get("options", {}).items():
-                    for key, value in options.items():
-                        words += [
-                            "--set",
-                            f"centres.{name}.options.{rule}.{key}={json.dumps(value)}",
-                        ]
+                own = {"rules": table["rules"], "options": table.get("options", {})}
+                words += _set_words(f"centres.{name}", own)
         return shlex.join(words)
 
     def _listen(self, entries: Sequence[Entry]) -> None:
@@ -165,6 +160,13 @@ class LiveRun:
         if self._acts.end < self._plan.grid.start:
             changes["settle"] = 0
         return changes
+
+
+def _set_words(key: str, value: Any) -> list[str]:
+    """The `--set` options that give a key this value."""
+    if isinstance(value, dict):
+        return [word for name in value for word in _set_words(f"{key}.{name}", value[name])]
+    return ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
 
 
 def _one_pass(scenario: Scenario) -> tuple[Scenario, list[str]]:
