@@ -7,6 +7,7 @@ import numpy as np
 
 from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints, locate, squared_distance, take
 from ...nodes.maths.filters.mixture import Gaussian
+from ...nodes.maths.gates import GATE
 from ...nodes.maths.models.motion import ConstantVelocity, Layout
 from ...nodes.maths.models.world import Truth
 from ..assembly.plan import Plan
@@ -15,7 +16,7 @@ from .tally import Block, Tally
 
 # A track lies near a target within this many cut-offs, or this many of its own RMS errors.
 _NEAR = 3.0
-_FITS = 4.6  # the NEES of one error in a thousand, with four elements
+_FITS = GATE[4] / 4  # as a NEES, which is per element
 ABSURD = 1e100  # beyond it a value counts as not finite, since sums of its squares may not be
 
 Witness = Callable[[Block, Ints, Floats], None]  # is told each block's targets and position errors

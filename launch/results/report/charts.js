@@ -17,7 +17,7 @@ function swatch({ line, marker, mode, fillcolor, type, fill }) {
   const svg = document.createElementNS("http://www.w3.org/2000/svg", "svg");
   const shape = svg.appendChild(document.createElementNS(svg.namespaceURI, "path"));
   const symbol = typeof marker?.symbol === "string" ? marker.symbol : "";
-  const marks = { x: "M9 1l8 8m0-8l-8 8", line: "M13 0v10", triangle: "M9 9h9l-4.5-8z", diamond: "M13 1l4 4l-4 4l-4-4z" };
+  const marks = { x: "M9 1l8 8m0-8l-8 8", line: "M13 0v10", triangle: "M9 9h9l-4.5-8z", diamond: "M13 1l4 4l-4 4l-4-4z", square: "M9 1h8v8h-8z" };
   const dash = (DASHES[line?.dash] ?? line?.dash ?? "").replace("solid", "");
   const attributes =
     type === "rect" || fill
