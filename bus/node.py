@@ -1,10 +1,11 @@
 """What a node is to the bus, and how nodes are wired together."""
 
 import functools
+import itertools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 from urllib.parse import quote
 
 from .clock import NEVER
@@ -33,16 +34,30 @@ class Node(Protocol):
 
 
 class Batch(NamedTuple):
-    """Runs that travel together and share one pattern of link faults."""
+    """Runs that travel together and share one pattern of link faults.
+
+    Batches that differ only in what their centres get may be joined into one. Its `parts` then
+    share the sensors and trackers, and each keeps its own centres and links to them.
+    """
 
     number: int
     first: int
     runs: int
     seed: int
+    joined: tuple[int, ...] = ()  # the first run of each part but the first
 
     @property
     def indices(self) -> range:
         return range(self.first, self.first + self.runs)
+
+    @property
+    def parts(self) -> list["Batch"]:
+        spans = itertools.pairwise([self.first, *self.joined, self.first + self.runs])
+        return [Batch(self.number + k, a, b - a, self.seed) for k, (a, b) in enumerate(spans)]
+
+    def to_plain(self) -> dict[str, Any]:
+        """As the protocol and recordings have it."""
+        return {key: value for key, value in self._asdict().items() if value != ()}
 
 
 NodeFactory = Callable[[str, Batch], Node]
@@ -67,6 +82,11 @@ class Topic:
         if self.contract.compact:
             return self.contract.compact.topic
         return f"{escape(self.source)}/{self.stream}/".encode()
+
+    @functools.cached_property
+    def only_scored(self) -> bool:
+        """Whether it is no traffic of the scenario's, since none of its nodes hears it."""
+        return self.subscribers == (OBSERVER,)
 
 
 class Route(NamedTuple):
@@ -105,6 +125,7 @@ class Wiring:
     faults: Mapping[tuple[str, str], Sequence[LinkFault]] = field(default_factory=dict)
     crashes: Sequence[Crash] = ()
     clock_offsets: Mapping[str, int] = field(default_factory=dict)
+    split: Sequence[str] = ()  # the nodes of which each part of a joined batch has its own
 
     def amended(self, more: Sequence[tuple[str, str, LinkFault]], end: int) -> "Wiring":
         """With another end, and more faults: each on the link between two nodes, after its own."""
@@ -141,6 +162,23 @@ class Wiring:
     def connections(self) -> list[tuple[str, str]]:
         """From host to host. They are the links, but for those that are relayed."""
         return list(dict.fromkeys((r.sender, to) for r in self.routes for to in r.receivers))
+
+    @functools.cached_property
+    def upstream(self) -> dict[str, set[str]]:
+        """Whose frames reach a host by any path, for each whose connections all rise in rank."""
+        heard = {node: set[str]() for node in self.ranks}
+        found = {node: set[str]() for node in self.ranks}
+        for sender, to in self.connections():
+            heard[to].add(sender)
+            if self.ranks[sender] >= self.ranks[to]:
+                found.pop(sender, None)
+                found.pop(to, None)
+        for node, senders in found.items():
+            new = heard[node]
+            while new:
+                senders |= new
+                new = set[str]().union(*(heard[sender] for sender in new)) - senders
+        return found
 
     def links(self) -> list[tuple[str, str]]:
         return list(dict.fromkeys((t.source, to) for t in self.topics for to in t.subscribers))

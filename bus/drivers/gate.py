@@ -5,6 +5,7 @@ from ..links.agenda import Packet
 from ..links.faults import LinkFault
 from ..links.link import Link
 from ..node import Batch, Topic, Wiring
+from ..parts import Parts
 from ..protocol import wire
 from ..protocol.fields import Rejected
 from ..protocol.messages import RUN_SHIFT, Body, Message, Report, Request
@@ -28,21 +29,22 @@ class Gate:
     """Lets sound frames onto their links, and has the others counted there."""
 
     def __init__(self, wiring: Wiring, batch: Batch) -> None:
-        self._batch = batch
+        self._runs, self._parts = batch.indices, Parts(batch)
         self._horizon = MAX_SKEW + sum(map(abs, wiring.clock_offsets.values()))
 
     def admit(self, now: int, frame: Frame, topic: Topic, link: Link) -> None:
         try:
-            message = wire.decode(frame, topic.contract)
-            self._check(now, topic, message)
+            message = self.checked(now, frame, topic)
         except Rejected as rejection:
-            link.refuse(now, frame, rejection.reason)
+            link.refuse(now, frame, rejection.reason, 1 if topic.only_scored else self._parts.count)
         else:
-            size = wire.size_of_one_run(frame, message.body, self._batch.runs)
-            link.accept(now, Packet(frame, message, size))
+            batches, size = self._parts.charge(frame, message, topic)
+            link.accept(now, Packet(frame, message, size, batches))
 
-    def _check(self, now: int, topic: Topic, message: Message) -> None:
-        body, batch = message.body, self._batch
+    def checked(self, now: int, frame: Frame, topic: Topic) -> Message:
+        """The frame's message, or `Rejected`."""
+        message = wire.decode(frame, topic.contract, self._parts.count)
+        body = message.body
         if message.source != topic.source:
             raise Rejected("source", f"'{message.source}' on a topic of '{topic.source}'")
         if max(message.sent, body.time) > now + self._horizon:
@@ -51,14 +53,17 @@ class Gate:
             raise Rejected("past", "stamped before the run began")
         if not isinstance(body, Request) and len(body.ids):
             first, last = body.ids.item(0) >> RUN_SHIFT, body.ids.item(-1) >> RUN_SHIFT
-            if first < batch.first or last >= batch.first + batch.runs:
+            if first not in self._runs or last not in self._runs:
                 raise Rejected("ids", "a row belongs to no run of this batch")
+        return message
 
 
 def _reach(body: Body) -> int:
     """How far back from its stamp a body speaks of."""
-    if not isinstance(body, Report):
-        return 0
-    ages = [age + interval * (count - 1) for _, age, interval, count in body.history or ()]
-    scans = (*(body.innovations or ()), *(body.validated or ()))
-    return max(ages + [item.age for item in scans], default=0)
+    reach = 0
+    if isinstance(body, Report):
+        for _, age, interval, count in body.history or ():
+            reach = max(reach, age + interval * (count - 1))
+        for scan in (body.innovations or ()) + (body.validated or ()):
+            reach = max(reach, scan.age)
+    return reach

@@ -3,14 +3,16 @@
 import contextlib
 import os
 import traceback
+from collections import defaultdict, deque
 from collections.abc import Iterator
 
 from ..links.statistics import NodeStatistics
 from ..node import NodeFactory, Wiring
 from ..protocol.wire import Frame
-from .host import Host, NodeFailure, Session
-from .relay import Relay, open_host
-from .virtual import Listener, Reply
+from .host import NodeFailure
+from .hosts import AnyHost, open_host
+from .session import Session
+from .virtual import Grant, Listener, Reply, Sent, work
 
 
 class LocalStage:
@@ -19,17 +21,17 @@ class LocalStage:
     def __init__(self, wiring: Wiring, make: NodeFactory, listener: Listener) -> None:
         self._wiring, self._make, self._listener = wiring, make, listener
         self._audience = wiring.audiences()
-        self._hosts: dict[str, Host | Relay] = {}
-        self._mail: dict[str, list[Frame]] = {}
+        self._hosts: dict[str, AnyHost] = {}
+        self._mail: dict[str, dict[bytes, deque[Frame]]] = {}  # by node and topic
         self.pids = {node: [os.getpid()] for node in wiring.ranks}
 
     def begin(self, node: str, session: Session) -> None:
         with blamed_on(node):
             self._hosts[node] = open_host(node, self._make, self._wiring, session)
-        self._mail[node] = []
+        self._mail[node] = defaultdict(deque)
 
-    def grant(self, now: int, frames_due: dict[str, list[bytes]]) -> dict[str, Reply]:
-        return {node: self._turn(node, now, len(due)) for node, due in frames_due.items()}
+    def grant(self, grants: dict[str, Grant]) -> dict[str, Reply]:
+        return {node: self._turn(node, grant) for node, grant in grants.items()}
 
     def finish(self, node: str, now: int, crashed: bool) -> NodeStatistics:
         host = self._hosts.pop(node)
@@ -38,19 +40,16 @@ class LocalStage:
         self._listener(host.take_journal())
         return snapshot
 
-    def _turn(self, node: str, now: int, due: int) -> Reply:
-        host, mail = self._hosts[node], self._mail[node]
+    def _turn(self, node: str, grant: Grant) -> Reply:
+        host, mail, sent = self._hosts[node], self._mail[node], list[Sent]()
         with blamed_on(node):
-            for frame in mail[:due]:
-                host.receive(now, frame)
-            frames = host.advance(now)
-        del mail[:due]
+            for time, frame in work(host, grant, lambda topic: mail[topic].popleft()):
+                sent.append((time, frame.topic))
+                for subscriber in self._audience[frame.topic]:
+                    if subscriber in self._mail:
+                        self._mail[subscriber][frame.topic].append(frame)
         self._listener(host.take_journal())
-        for frame in frames:
-            for subscriber in self._audience[frame.topic]:
-                if subscriber in self._mail:
-                    self._mail[subscriber].append(frame)
-        return Reply([frame.topic for frame in frames], host.next_event)
+        return Reply(sent, host.next_event)
 
 
 @contextlib.contextmanager

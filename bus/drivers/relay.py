@@ -14,10 +14,10 @@ from ..links.faults import LinkFault
 from ..links.journal import Entry, Passage
 from ..links.link import Link
 from ..links.statistics import RELAY, NodeStatistics
-from ..node import NodeFactory, Wiring, relayed_name
+from ..node import Wiring, relayed_name
 from ..protocol.wire import Frame
 from .gate import Gate, link_key, own_channel
-from .host import Host, Session
+from .session import Session
 
 
 class Relay:
@@ -114,10 +114,3 @@ class Relay:
         if fate != "delivered":
             kept = frame if self._session.journal == "frames" else None
             self._journal.append(Passage(source, to, sent, at, fate, kept))
-
-
-def open_host(name: str, make: NodeFactory, wiring: Wiring, session: Session) -> Host | Relay:
-    """The host of this name, with a fresh node in it."""
-    if name == RELAY and wiring.relayed:
-        return Relay(wiring, session)
-    return Host(name, make(name, session.batch), wiring, session)

@@ -1,27 +1,45 @@
 """Virtual time: the launcher grants instants, and the nodes go as fast as they can.
 
-Within an instant the conductor works in rounds. A round grants every node of the lowest rank that
-has work, and tells each which frames are on their way to it, so a node acts on just what was sent
-in earlier rounds. A poll, feedback or a neighbour in a loop gives new work, and the rounds go on
-until nobody has any. The transports differ only in how a grant and a frame travel, which is why
-they give the same numbers.
+The conductor works in rounds, and tells each node that it grants which frames are on their way to
+it. So a node acts on just what was sent in earlier rounds. The transports differ only in how a
+grant and a frame travel, which is why they give the same numbers.
+
+At the earliest instant that has work, a round grants one step to the nodes of the lowest rank that
+has any. A poll, feedback or a neighbour in a loop gives new work, and the rounds go on until nobody
+has any. That alone would do, but it costs several rounds an instant. So a node that is in no loop
+may also work ahead, through any instants that all the nodes upstream of it have left behind. It
+hears the same at each, and sensors, trackers and centres are all busy at once.
 """
 
+import bisect
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
 from typing import NamedTuple, Protocol
 
 from ..clock import NEVER
 from ..links.journal import Entry
 from ..links.statistics import NodeStatistics, Snapshots
 from ..node import OBSERVER, Wiring
-from .host import Session
+from ..protocol.wire import Frame
+from .hosts import AnyHost
+from .session import Session
+
+Sent = tuple[int, bytes]  # when a frame was published, and its topic
+
+
+class Grant(NamedTuple):
+    """A step at `start`, and then all work before `stop`. `due` are the frames for them."""
+
+    start: int
+    stop: int
+    due: Sequence[Sent]
 
 
 class Reply(NamedTuple):
-    """What a host did with a granted instant, and when it next has work."""
+    """What a host published under a grant, and when it next has work."""
 
-    topics: Sequence[bytes]  # one for each frame published
+    sent: Sequence[Sent]
     next_event: int
 
 
@@ -32,8 +50,8 @@ class Stage(Protocol):
         """Give `node` a fresh memory, bringing it back to life if it has crashed."""
         ...
 
-    def grant(self, now: int, frames_due: dict[str, list[bytes]]) -> dict[str, Reply]:
-        """Step these nodes, each on the frames whose topics are listed for it."""
+    def grant(self, grants: dict[str, Grant]) -> dict[str, Reply]:
+        """Have each of these nodes `work`."""
         ...
 
     def finish(self, node: str, now: int, crashed: bool) -> NodeStatistics: ...
@@ -42,43 +60,107 @@ class Stage(Protocol):
 Listener = Callable[[Sequence[Entry]], None]
 
 
+def work(
+    host: AnyHost, grant: Grant, fetch: Callable[[bytes], Frame]
+) -> Iterator[tuple[int, Frame]]:
+    """What a host publishes under a grant, and when. `fetch` gives a topic's next frame."""
+    now, due = grant.start, deque(grant.due)
+    while True:
+        while due and due[0][0] <= now:
+            host.receive(now, fetch(due.popleft()[1]))
+        for frame in host.advance(now):
+            yield now, frame
+        now = max(now, min(host.next_event, due[0][0] if due else NEVER))
+        if now >= grant.stop:
+            return
+
+
 def conduct(
-    stage: Stage, wiring: Wiring, session: Session, progress: Callable[[int], None]
+    stage: Stage,
+    wiring: Wiring,
+    session: Session,
+    progress: Callable[[int], None],
+    stride: int = 0,
 ) -> Snapshots:
-    """Run one batch from time zero to the wiring's end."""
+    """Run one batch from time zero to the wiring's end.
+
+    A node that works ahead covers up to `stride` in a round. With none, all keep in step.
+    """
     snapshots: Snapshots = []
-    audience = wiring.audiences()
-    crash_events = deque(wiring.crash_events())
-    sessions = dict.fromkeys(wiring.ranks, session)
-    wake = dict.fromkeys(wiring.ranks, 0)  # of the nodes that are alive
-    due = {node: list[bytes]() for node in wiring.ranks}
+    sessions, rounds = dict.fromkeys(wiring.ranks, session), _Rounds(stage, wiring, stride)
     for node in sorted(wiring.ranks, key=lambda name: name != OBSERVER):
         stage.begin(node, session)
+    for time, comes_up, node in wiring.crash_events():
+        rounds.run(time, progress)
+        if comes_up:
+            stage.begin(node, sessions[node]._replace(start=time))
+            rounds.add(node, time)
+        else:
+            snapshot = stage.finish(node, time, crashed=True)
+            snapshots.append((node, snapshot))
+            sessions[node] = sessions[node]._replace(
+                incarnation=sessions[node].incarnation + 1, fault_state=snapshot.fault_state
+            )
+            rounds.remove(node)
+    rounds.run(wiring.end + 1, progress)
+    return snapshots + [(n, stage.finish(n, wiring.end, crashed=False)) for n in rounds.alive]
 
-    while (now := min(*wake.values(), crash_events[0][0] if crash_events else NEVER)) <= wiring.end:
-        while crash_events and crash_events[0][0] == now:
-            _, comes_up, node = crash_events.popleft()
-            if comes_up:
-                stage.begin(node, sessions[node]._replace(start=now))
-                wake[node], due[node] = now, []
-            else:
-                snapshot = stage.finish(node, now, crashed=True)
-                snapshots.append((node, snapshot))
-                sessions[node] = sessions[node]._replace(
-                    incarnation=sessions[node].incarnation + 1, fault_state=snapshot.fault_state
+
+class _Rounds:
+    """Who has work when, and what is on its way to them."""
+
+    def __init__(self, stage: Stage, wiring: Wiring, stride: int) -> None:
+        self._stage, self._ranks, self._stride = stage, wiring.ranks, stride
+        self._audience = wiring.audiences()
+        self._upstream, self._depth = wiring.upstream, len(set(wiring.ranks.values()))
+        self._next = dict.fromkeys(wiring.ranks, 0)  # when each live node next has work
+        self._due = {node: list[Sent]() for node in wiring.ranks}
+
+    @property
+    def alive(self) -> list[str]:
+        return list(self._next)
+
+    def add(self, node: str, time: int) -> None:
+        self._next[node], self._due[node] = time, []
+
+    def remove(self, node: str) -> None:
+        del self._next[node]
+
+    def run(self, stop: int, progress: Callable[[int], None]) -> None:
+        """All work before `stop`."""
+        while (now := min(self._next.values())) < stop:
+            grants = self._grants(now, stop)
+            replies = self._stage.grant(grants)
+            for node, grant in grants.items():
+                due = self._due[node]
+                self._next[node] = max(
+                    grant.start, min(replies[node].next_event, due[0][0] if due else NEVER)
                 )
-                del wake[node]
-
-        while busy := [node for node in wake if wake[node] <= now or due[node]]:
-            rank = min(wiring.ranks[node] for node in busy)
-            grants = {node: due[node] for node in busy if wiring.ranks[node] == rank}
-            due |= {node: [] for node in grants}
-            replies = stage.grant(now, grants)
             for node in grants:
-                wake[node] = replies[node].next_event
-                for topic in replies[node].topics:
-                    for subscriber in audience[topic]:
-                        due[subscriber].append(topic)
-        progress(now)
+                for sent in replies[node].sent:
+                    self._post(sent)
+            progress(now)
 
-    return snapshots + [(node, stage.finish(node, wiring.end, crashed=False)) for node in wake]
+    def _grants(self, now: int, stop: int) -> dict[str, Grant]:
+        rank = min(self._ranks[node] for node, time in self._next.items() if time == now)
+        grants = {}
+        for node, start in self._next.items():
+            until = min(stop, self._reach(node, now))
+            if start < until or (start == now and self._ranks[node] == rank):
+                due = self._due[node]
+                count = bisect.bisect_right(due, max(start, until - 1), key=itemgetter(0))
+                grants[node], self._due[node] = Grant(start, until, due[:count]), due[count:]
+        return grants
+
+    def _reach(self, node: str, now: int) -> int:
+        """How far a node may work ahead. Strides start short, so a run's pace is soon known."""
+        if node not in self._upstream or not (stride := min(self._stride, now)):
+            return now
+        most = min(self._next[node] + stride, now + self._depth * stride) // stride * stride
+        return min([most, *(self._next.get(other, NEVER) for other in self._upstream[node])])
+
+    def _post(self, sent: Sent) -> None:
+        for node in self._audience[sent[1]]:
+            if node in self._next:
+                bisect.insort(self._due[node], sent, key=itemgetter(0))
+                self._next[node] = min(self._next[node], sent[0])

@@ -16,6 +16,7 @@ class Packet(NamedTuple):
     frame: Frame
     message: Message
     size: int
+    batches: int = 1  # that it stands for, and that `size` sums; over a fault it is one
     damage: float | None = None  # where in the payload a bit is flipped, as a share of its length
     retries: int = 0  # so far, under the fault that it is passing
 

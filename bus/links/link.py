@@ -58,7 +58,7 @@ class Link:
         return self._agenda.next_event
 
     def accept(self, now: int, packet: Packet) -> None:
-        self.statistics.sent += 1
+        self.statistics.sent += packet.batches
         self.statistics.bytes += packet.size
         if not self._stages:
             self._arrive(now, packet)
@@ -68,10 +68,10 @@ class Link:
             self.statistics.dropped["queue"] += 1
             self._end(now, packet, "queue")
 
-    def refuse(self, now: int, frame: Frame, reason: str) -> None:
+    def refuse(self, now: int, frame: Frame, reason: str, batches: int = 1) -> None:
         """Count a frame that was bad on arrival. It uses up none of the faults' chance."""
-        self.statistics.sent += 1
-        self.statistics.rejected[reason] += 1
+        self.statistics.sent += batches
+        self.statistics.rejected[reason] += batches
         if self._note:
             self._note(frame, now, now, reason)
 
@@ -120,7 +120,7 @@ class Link:
                 self.statistics.rejected["checksum"] += 1
                 self._end(now, packet, "checksum")
                 return
-        self.statistics.delivered += 1
+        self.statistics.delivered += packet.batches
         self._end(now, packet, "delivered")
         self._arrived.append(packet)
 

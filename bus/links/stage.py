@@ -89,7 +89,7 @@ class Stage:
         for copy in range(copies):
             damage = dice.bit if dice.corrupt[copy] < fault.corrupt else packet.damage
             due = done + conditions.delay + round(dice.jitter[copy] * fault.jitter)
-            self._agenda.add(due, self._onward, Packet(*packet[:3], damage))
+            self._agenda.add(due, self._onward, Packet(*packet[:4], damage))
 
     def _retry_or_lose(self, now: int, done: int, packet: Packet, delay: int) -> None:
         fault = self._fault

@@ -4,7 +4,7 @@ Each array has one row per track or detection. `ids` names the rows, in rising o
 `run * 2**32 + number`; a message may hold any subset of a batch's rows.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,7 @@ Ints = NDArray[np.int64]
 RUN_SHIFT = 32
 
 
-@dataclass(frozen=True, slots=True)
-class Measurements:
+class Measurements(NamedTuple):
     """One scan of one sensor. No rows is an empty scan, which is news too."""
 
     time: int
@@ -26,8 +25,7 @@ class Measurements:
     age: Ints | None = None  # (rows,): how long before `time` a rotating beam passed each
 
 
-@dataclass(frozen=True, slots=True)
-class Innovation:
+class Innovation(NamedTuple):
     """One scan, less its prediction from the feedback numbered `feedback` (0: less nothing)."""
 
     age: int
@@ -37,8 +35,7 @@ class Innovation:
     origin: Floats | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Validated:
+class Validated(NamedTuple):
     """The detections of one scan that fell in a gate. Their `ids` tell only their runs."""
 
     age: int
@@ -48,8 +45,7 @@ class Validated:
     origin: Floats | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Report:
+class Report(NamedTuple):
     """A tracker's or a centre's tracks, with as much of their inside as the receiver needs."""
 
     time: int
@@ -69,6 +65,7 @@ class Report:
     existence: Floats | None = None  # (rows,): the probability that each track is of a target
     stations: Floats | None = None  # (sensors, dims): where the sensors last stood, if any moves
     validated: tuple[Validated, ...] | None = None
+    runs: Ints | None = None  # not sent: which of a joined batch's runs it is for, if not all
     # The rest is for what centres tell each other.
     origin: str | None = None  # the tracker whose report this is, if the sender only relays it
     life: int | None = None  # that tracker's incarnation
@@ -77,16 +74,14 @@ class Report:
     receipt: tuple[int, int] | None = None  # `time` and `scans` of the receiver's last report heard
 
 
-@dataclass(frozen=True, slots=True)
-class Request:
+class Request(NamedTuple):
     """A centre asks for reports, or a tracker asks its sensor for the next look."""
 
     time: int
     look_after: int | None = None  # from `time`
 
 
-@dataclass(frozen=True, slots=True)
-class Tracks:
+class Tracks(NamedTuple):
     """An estimator's output: a tracker's own tracks, or one rule's fused tracks."""
 
     time: int
@@ -98,8 +93,7 @@ class Tracks:
     serial: int | None = None  # names tracks that are fed back; positive and rising
 
 
-@dataclass(frozen=True, slots=True)
-class Biases:
+class Biases(NamedTuple):
     """Estimated sensor biases, one row per run."""
 
     time: int
@@ -112,8 +106,7 @@ class Biases:
 Body = Measurements | Report | Request | Tracks | Biases
 
 
-@dataclass(frozen=True, slots=True)
-class Message:
+class Message(NamedTuple):
     """A body in its envelope: who sent it, in which life, in what order, and when."""
 
     source: str
@@ -121,3 +114,5 @@ class Message:
     seq: int  # from 0, per topic and incarnation
     sent: int
     body: Body
+    # If it is for only some parts of a joined batch: the index of each, and its `seq` there.
+    parts: tuple[tuple[int, int], ...] | None = None

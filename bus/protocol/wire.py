@@ -1,8 +1,5 @@
 """Messages to frames and back. Nothing that fails a check here reaches a node."""
 
-import dataclasses
-import functools
-import math
 import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,7 +7,7 @@ from typing import Any, NamedTuple
 import msgpack
 
 from . import fields
-from .compact import Compact, bytes_beyond_one_run, expand, is_compact, shrink
+from .compact import Compact, expand, shrink
 from .fields import Array, Covariance, Integer, Plain, Rejected, Sizes
 from .messages import (
     Biases,
@@ -27,6 +24,8 @@ from .unpacking import unpack, unpack_list
 
 VERSION = 1
 MAX_PAYLOAD = 64 * 2**20
+
+_REQUIRED = object()
 
 
 class Frame(NamedTuple):
@@ -48,33 +47,34 @@ class Contract(NamedTuple):
 
 
 class _Map:
-    """A dataclass as a map. Fields at their default are left out, and unknown keys are ignored."""
+    """A named tuple as a map. Fields at their default are left out; unknown keys are ignored."""
 
-    def __init__(self, kind: type, **layout: fields.Field) -> None:
+    def __init__(self, kind: Any, **layout: fields.Field) -> None:
         self._kind = kind
-        defaults = {field.name: field.default for field in dataclasses.fields(kind)}
-        self._layout = [(name, field, defaults[name]) for name, field in layout.items()]
+        self._blank = [kind._field_defaults.get(name, _REQUIRED) for name in kind._fields]
+        self._layout = [(name, kind._fields.index(name), field) for name, field in layout.items()]
         self.per_row = [
             n for n, f in layout.items() if isinstance(f, Array) and f.axes[0] in fields.LONG
         ]
 
     def pack(self, record: Any) -> dict[str, Any]:
+        blank = self._blank
         return {
-            name: field.pack(value)
-            for name, field, default in self._layout
-            if (value := getattr(record, name)) is not default
+            name: field.pack(record[place])
+            for name, place, field in self._layout
+            if record[place] is not blank[place]
         }
 
     def unpack(self, raw: Any, sizes: Sizes) -> Any:
         if type(raw) is not dict:
             raise Rejected("malformed", "expected a map")
-        values = {}
-        for name, field, default in self._layout:
+        values = self._blank.copy()
+        for name, place, field in self._layout:
             if (value := raw.get(name)) is not None:
-                values[name] = field.unpack(value, sizes)
-            elif default is dataclasses.MISSING:
+                values[place] = field.unpack(value, sizes)
+            elif values[place] is _REQUIRED:
                 raise Rejected("missing-field", name)
-        return self._kind(**values)
+        return self._kind._make(values)
 
 
 class _Scans:
@@ -161,6 +161,8 @@ _MAPS: dict[type, _Map] = {
         doubt=Plain(str),
     ),
 }
+PER_ROW = {kind: layout.per_row for kind, layout in _MAPS.items()}  # the arrays' names
+_PARTS = fields.Table(Integer(below="parts"), _COUNT)
 _KIND = {kind: kind.__name__.lower() for kind in _MAPS}
 
 
@@ -196,11 +198,13 @@ def encode(topic: bytes, message: Message, compact: Compact | None = None) -> Fr
         "seq": message.seq,
         "sent": message.sent,
     }
+    if message.parts is not None:
+        envelope["parts"] = message.parts
     return seal(topic, pack(envelope | _MAPS[kind].pack(message.body)))
 
 
-def decode(frame: Frame, contract: Contract) -> Message:
-    """The message in `frame`, or `Rejected` with the reason."""
+def decode(frame: Frame, contract: Contract, parts: int = 1) -> Message:
+    """The message in `frame`, or `Rejected` with the reason. Its batch has so many `parts`."""
     if len(frame.payload) > MAX_PAYLOAD:
         raise Rejected("oversized", f"{len(frame.payload)} bytes")
     if not is_intact(frame):
@@ -221,6 +225,7 @@ def decode(frame: Frame, contract: Contract) -> Message:
         _COUNT.unpack(raw.get("seq"), sizes),
         _TIME.unpack(raw.get("sent"), sizes),
         body,
+        _PARTS.unpack(raw["parts"], {"parts": parts}) if parts > 1 and "parts" in raw else None,
     )
 
 
@@ -246,38 +251,3 @@ def _fields(payload: bytes, contract: Contract) -> dict[str, Any]:
     if raw.get("kind") != _KIND[contract.kind] or type(raw.get("source")) is not str:
         raise Rejected("malformed", f"expected {_KIND[contract.kind]} with a source")
     return raw
-
-
-def size_of_one_run(frame: Frame, body: Body, runs: int) -> int:
-    """Bytes of `frame` had it held one of its `runs` (the mean number of rows, where they vary)."""
-    size = len(frame.topic) + len(frame.payload) + len(frame.checksum)
-    if is_compact(frame.topic) and isinstance(body, Report | Tracks):
-        return size - bytes_beyond_one_run(unpack_list(frame.payload), body, runs)
-    if runs == 1 or isinstance(body, Request):
-        return size
-    arrays = [getattr(body, name) for name in _MAPS[type(body)].per_row]
-    cov = getattr(body, "cov", None)
-    if isinstance(body, Report) and body.innovations:
-        arrays += [item.value for item in body.innovations]
-    if isinstance(body, Report) and body.validated:
-        arrays += [array for item in body.validated for array in (item.ids, item.value)]
-    shapes = tuple([(array.shape, array is cov) for array in arrays if array is not None])
-    return size - _bytes_of_other_runs(shapes, runs)
-
-
-@functools.lru_cache(maxsize=4096)
-def _bytes_of_other_runs(shapes: tuple[tuple[tuple[int, ...], bool], ...], runs: int) -> int:
-    """In arrays of these shapes, each marked if it is a covariance, which goes as a triangle."""
-    excess = 0
-    for (rows, *rest), is_cov in shapes:
-        width = math.prod(rest)
-        if is_cov:
-            width = width // rest[-1] * (rest[-1] + 1) // 2
-        excess += _array_size(rows, width) - _array_size(round(rows / runs), width)
-    return excess
-
-
-def _array_size(rows: int, width: int) -> int:
-    """The part of a packed array that depends on its number of rows."""
-    data = rows * width * 8
-    return len(pack(rows)) + data + (2 if data < 2**8 else 3 if data < 2**16 else 5)

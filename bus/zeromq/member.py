@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..clock import WallClock
-from ..drivers.host import NodeFailure, Session
+from ..drivers.host import NodeFailure
+from ..drivers.session import Session
+from ..drivers.virtual import Grant
 from ..links.faults import LinkFault
 from ..links.journal import entries_to_plain
 from ..node import Batch, NodeFactory, Wiring
@@ -99,14 +101,14 @@ class _Member:
         station = self._station
         match order["type"]:
             case "grant":
-                reply = station.grant(order["now"], order["frames"])
-                self._report("granted", topics=reply.topics, next=reply.next_event)
+                reply = station.grant(Grant._make(order[name] for name in Grant._fields))
+                self._report("granted", sent=reply.sent, next=reply.next_event)
             case "join":
                 station.join(order)
                 self._uplink.say("ready")
             case "begin":
                 session = Session._make(order[name] for name in Session._fields)
-                batch = Batch._make(order["batch"][name] for name in Batch._fields)
+                batch = Batch(**{k: v for k, v in order["batch"].items() if k in Batch._fields})
                 station.begin(session._replace(batch=batch))
                 self._timed = session.journal == "latency"  # then nothing may disturb the node
                 self._uplink.say("ready")

@@ -6,8 +6,9 @@ from typing import Any, Protocol
 
 import zmq
 
-from ..drivers.host import NodeFailure, Session
-from ..drivers.virtual import Listener, Reply
+from ..drivers.host import NodeFailure
+from ..drivers.session import Session
+from ..drivers.virtual import Grant, Listener, Reply
 from ..links.statistics import RELAY, NodeStatistics
 from ..node import OBSERVER, NodeFactory, Wiring
 from .sockets import PATIENCE_MS, DataSockets
@@ -102,17 +103,18 @@ class RemoteStage:
             self.board.gather([node], "ready", self._patience())
 
     def order_to_begin(self, node: str, session: Session) -> None:
-        self.board.send(node, "begin", **session._asdict() | {"batch": session.batch._asdict()})
+        self.board.send(node, "begin", **session._asdict() | {"batch": session.batch.to_plain()})
 
-    def grant(self, now: int, frames_due: dict[str, list[bytes]]) -> dict[str, Reply]:
-        if OBSERVER in frames_due:
-            reply = self.observer.grant(now, frames_due[OBSERVER])
+    def grant(self, grants: dict[str, Grant]) -> dict[str, Reply]:
+        elsewhere, replies = [node for node in grants if node != OBSERVER], {}
+        for node in elsewhere:
+            self.board.send(node, "grant", **grants[node]._asdict())
+        if OBSERVER in grants:
+            replies[OBSERVER] = self.observer.grant(grants[OBSERVER])
             self.listener(self.observer.host.take_journal())
-            return {OBSERVER: reply}
-        for node, frames in frames_due.items():
-            self.board.send(node, "grant", now=now, frames=frames)
-        replies = self.board.gather(frames_due, "granted", self.check_health)
-        return {node: Reply(reply["topics"], reply["next"]) for node, reply in replies.items()}
+        for node, reply in self.board.gather(elsewhere, "granted", self.check_health).items():
+            replies[node] = Reply(reply["sent"], reply["next"])
+        return replies
 
     def finish(self, node: str, now: int, crashed: bool) -> NodeStatistics:
         if node == OBSERVER:

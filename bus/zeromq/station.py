@@ -9,9 +9,9 @@ from typing import Any
 import zmq
 
 from ..clock import NEVER, WallClock
-from ..drivers.host import Session
-from ..drivers.relay import open_host
-from ..drivers.virtual import Reply
+from ..drivers.hosts import open_host
+from ..drivers.session import Session
+from ..drivers.virtual import Grant, Reply, work
 from ..links.faults import LinkFault
 from ..links.statistics import BUSY, LONGEST_STEP, NodeStatistics
 from ..node import NodeFactory, Wiring
@@ -66,19 +66,12 @@ class Station:
         if self.clock:
             self.host.amend(self._amended)
 
-    def grant(self, now: int, topics_due: Sequence[bytes]) -> Reply:
-        """A neighbour that acts in this same round may be heard early. Its frames wait."""
-        for topic in topics_due:
-            while not self._early[topic]:
-                while not (self._sockets.pending() or self._sockets.inbound.poll(PATIENCE_MS)):
-                    self._idle()
-                frame = self._sockets.receive()
-                self._early[frame.topic].append(frame)
-            self.host.receive(now, self._early[topic].popleft())
-        frames = self.host.advance(now)
-        for frame in frames:
+    def grant(self, grant: Grant) -> Reply:
+        sent = []
+        for when, frame in work(self.host, grant, self._fetch):
             self._sockets.send(frame)
-        return Reply([frame.topic for frame in frames], self.host.next_event)
+            sent.append((when, frame.topic))
+        return Reply(sent, self.host.next_event)
 
     def pump(self, clock: WallClock, until: int = NEVER) -> bool:
         """Wait for the next thing to do in real time, and do it. True if control has a message."""
@@ -107,6 +100,15 @@ class Station:
             for key, real in ((BUSY, self._busy), (LONGEST_STEP, self._longest)):
                 statistics.counters[key] = round(real * clock.speed / 1e6)
         return statistics
+
+    def _fetch(self, topic: bytes) -> Frame:
+        """Other topics' frames may come first, even some of a later round. They wait."""
+        while not self._early[topic]:
+            while not (self._sockets.pending() or self._sockets.inbound.poll(PATIENCE_MS)):
+                self._idle()
+            frame = self._sockets.receive()
+            self._early[frame.topic].append(frame)
+        return self._early[topic].popleft()
 
     def _work(self, clock: WallClock) -> None:
         """Time stands still at the end, so that the last instant can finish."""

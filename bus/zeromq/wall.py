@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 from ..clock import SECOND, WallClock
-from ..drivers.host import Session
+from ..drivers.session import Session
 from ..links.faults import LinkFault
 from ..links.statistics import FAULTS_NOT_APPLIED, NodeStatistics, Snapshots
 from ..node import OBSERVER

@@ -25,10 +25,10 @@ def build_outlets(plan: Plan, name: str, centres: Sequence[str], batch: Batch) -
             Outlet(
                 centre,
                 topics[streams.reports(centre)],
-                plan.patterns[centre].trigger(plan.source(centre, name), every),
+                plan.patterns[centre].trigger(plan.source(centre, name), every, batch.indices),
                 sent_needs(plan, centre, name) | besides,
                 {} if plan.graph.relays(centre) else {r: own | besides for r, own in rules.items()},
-                batch.runs,
+                batch,
                 per_row_history=tells_hits(plan, centre),
                 chooser=build_chooser(plan, wiring, name, centre),
             )

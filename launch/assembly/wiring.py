@@ -1,23 +1,19 @@
-"""The topics, links and faults of a run, and how its runs are batched."""
+"""The topics, links and faults of a run."""
 
 import itertools
-import math
 from collections.abc import Iterator
 
 from ...bus.links.statistics import RELAY
-from ...bus.node import OBSERVER, Batch, Topic, Wiring
+from ...bus.node import OBSERVER, Topic, Wiring
 from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Biases, Measurements, Report, Request, Tracks
 from ...bus.protocol.wire import Contract
 from ...nodes.exchange import streams
 from ...nodes.maths.fusion.setup import EXISTENCE, NEEDS, PRIOR, SCANS, Source
 from ...nodes.maths.models.model import Model
-from .faults import clock_offsets, crashes, has_random_faults, link_faults
+from .faults import clock_offsets, crashes, link_faults
 from .plan import Plan
 
-_MOST_RUNS = 500
-_MOST_ROWS = 5000
-_FAULT_PATTERNS = 20
 _FIELDS = {
     "covariance": "cov",
     "innovations": "innovations",
@@ -40,7 +36,9 @@ def build_wiring(plan: Plan, scored: bool = True, faulty: bool = True) -> Wiring
     ranks[OBSERVER] = max(ranks.values()) + 1
     if any(fault.shared for own in faults.values() for fault in own):
         ranks[RELAY] = -1
-    return Wiring(ranks, topics, plan.end, faults, crashes(plan), clock_offsets(plan))
+    return Wiring(
+        ranks, topics, plan.end, faults, crashes(plan), clock_offsets(plan), list(spec.centres)
+    )
 
 
 def sent_needs(plan: Plan, centre: str, source: str | None = None) -> frozenset[str]:
@@ -70,7 +68,8 @@ def tells_hits(plan: Plan, centre: str) -> bool:
     return not all(plan.setups[name].shared_history for name in plan.graph.relay_audience(centre))
 
 
-def _may_be_thin(plan: Plan, source: Source) -> bool:
+def may_be_thin(plan: Plan, source: Source) -> bool:
+    """Whether a nonlinear sensor is behind the source, so that its covariances may be slivers."""
     behind = (plan.trackers[name] for name in plan.graph.trackers_behind(source.name))
     return not all(each.sensors and all(s.linear for s in each.sensors) for each in behind)
 
@@ -110,7 +109,7 @@ def _centre_topics(
             return None
         if source is None:
             return Compact(next(numbers), sender)
-        return Compact(next(numbers), sender, source.model.layout.dims, _may_be_thin(plan, source))
+        return Compact(next(numbers), sender, source.model.layout.dims, may_be_thin(plan, source))
 
     asks, feeds = form(centre), form(centre)
     for source in (plan.source(centre, name) for name in direct):
@@ -160,32 +159,3 @@ def support_width(plan: Plan, centre: str) -> int:
 
 def _sizes(model: Model) -> dict[str, int]:
     return {"n": model.layout.size, "modes": model.modes}
-
-
-def batch_count(plan: Plan) -> int:
-    """As few as memory allows, and as many as it takes to sample the faults fairly."""
-    spec = plan.spec
-    capped = any(fault.limits_size for fault in spec.faults.values())
-    uneven = not all(map(plan.sees_all, spec.trackers)) or any(
-        table.encoding != "full" and any(_may_be_thin(plan, s) for s in plan.setups[name].trackers)
-        for name, table in spec.centres.items()
-    )  # runs may send reports of different sizes
-    asking = any(tracker.revisit_sigma for tracker in spec.trackers.values())
-    if (
-        asking
-        or any(pattern.threshold for pattern in plan.patterns.values())
-        or (capped and uneven)
-    ):
-        return spec.runs  # the timing depends on the data
-    clutter = max((sensor.clutter for sensor in spec.sensors.values()), default=0.0)
-    rows = max(1, sum(target.count for target in spec.targets.values()) + round(clutter))
-    count = math.ceil(spec.runs / max(1, min(_MOST_RUNS, _MOST_ROWS // rows)))
-    return max(count, min(_FAULT_PATTERNS, spec.runs)) if has_random_faults(plan) else count
-
-
-def batches(plan: Plan) -> Iterator[Batch]:
-    """The runs, split evenly."""
-    runs, count = plan.spec.runs, batch_count(plan)
-    for number in range(count):
-        first = number * runs // count
-        yield Batch(number, first, (number + 1) * runs // count - first, plan.spec.seed)

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...bus.drivers.host import Session
 from ...bus.drivers.inproc import LocalStage
-from ...bus.drivers.virtual import conduct
+from ...bus.drivers.session import Session
+from ...bus.drivers.virtual import Stage, conduct
 from ...bus.links.journal import Entry, Passage
 from ...bus.links.statistics import Snapshots
 from ...bus.node import OBSERVER, Batch, Node
+from ..assembly.batches import batches, joined_batches, stride_of
 from ..assembly.nodes import build_node
 from ..assembly.plan import Plan
 from ..assembly.truth import build_world
@@ -44,15 +45,25 @@ class BatchRunner:
     def __init__(self, plan: Plan, means: Means, recorder: "Recorder | None" = None) -> None:
         self._plan, self._means, self._recorder = plan, means, recorder
         self.wiring = build_wiring(plan)
-        self.passages: list[Passage] = []
+        self._passages: list[Passage] = []
         self.pids: Mapping[str, list[int]] = {}
+
+    @property
+    def passages(self) -> list[Passage]:
+        return sorted(self._passages, key=lambda passage: passage.at)[:MOST_PASSAGES]
+
+    def batches(self) -> Iterator[Batch]:
+        """A recording holds each batch's own frames, and real time plays them one by one."""
+        if self._recorder or self._means.speed:
+            return batches(self._plan)
+        return joined_batches(self._plan, self.wiring)
 
     @contextlib.contextmanager
     def opened(self) -> Iterator["BatchRunner"]:
         """Ready to run. Its nodes' processes end with this."""
         if not self._means.in_processes:
             local = LocalStage(self.wiring, self._make, self._listen)
-            self._drive, self.pids = functools.partial(conduct, local, self.wiring), local.pids
+            self._drive, self.pids = functools.partial(self._conduct, local), local.pids
             yield self
             return
         from ...bus.zeromq.wall import keep_time  # only these runs pay for importing ZeroMQ
@@ -64,7 +75,7 @@ class BatchRunner:
             if speed:
                 self._drive = functools.partial(keep_time, stage, speed)
             else:
-                self._drive = functools.partial(conduct, stage, self.wiring)
+                self._drive = functools.partial(self._conduct, stage)
             yield self
 
     def run(self, batch: Batch, progress: Callable[[int], None]) -> Done:
@@ -79,6 +90,13 @@ class BatchRunner:
             self._recorder.end(snapshots)
         return Done(self._observer.scores, snapshots)
 
+    def _conduct(
+        self, stage: Stage, session: Session, progress: Callable[[int], None]
+    ) -> Snapshots:
+        """A recording is in order of time, so for one no node works ahead."""
+        stride = 0 if self._recorder else stride_of(self._plan, session.batch)
+        return conduct(stage, self.wiring, session, progress, stride)
+
     def _make(self, name: str, batch: Batch) -> Node:
         if name != OBSERVER:
             return build_node(self._plan, name, batch)
@@ -87,8 +105,8 @@ class BatchRunner:
         return self._observer
 
     def _listen(self, entries: Sequence[Entry]) -> None:
-        if entries and self._first_batch and len(self.passages) < MOST_PASSAGES:
+        if entries and self._first_batch and len(self._passages) < 2 * MOST_PASSAGES:
             passages = (entry for entry in entries if isinstance(entry, Passage))
-            self.passages += [p._replace(frame=None) for p in passages if p.to != OBSERVER]
+            self._passages += [p._replace(frame=None) for p in passages if p.to != OBSERVER]
         if entries and self._recorder:
             self._recorder.write(entries)

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 from ...bus.clock import to_seconds
 from ...bus.links.statistics import RunStatistics
+from ..assembly.batches import batch_count
 from ..assembly.plan import Plan
-from ..assembly.wiring import batches, sent_needs
+from ..assembly.wiring import sent_needs
 from ..scoring.observer import Scores
 from ..scoring.passes import Pass
 from .helpers import Helpers
@@ -22,8 +23,8 @@ def run_pass(
 ) -> Pass:
     """`progress` is told the share of the pass that is done. The first batch always runs here."""
     scores, totals = Scores(plan), RunStatistics(runner.wiring.links())
-    waiting, done = deque(batches(plan)), dict[int, Done]()
-    count, added = len(waiting), 0
+    waiting, done = deque(runner.batches()), dict[int, Done]()
+    numbers, count, added = [batch.number for batch in waiting], len(waiting), 0
     helpers.begin(plan, means, waiting, done)
     with runner.opened():
         while waiting or helpers.await_any():
@@ -32,12 +33,13 @@ def run_pass(
                 done[batch.number] = runner.run(
                     batch, lambda now, k=added: progress((k + len(done) + now / plan.end) / count)
                 )
-            while added in done:
-                part, snapshots = done.pop(added)
+            while added < count and numbers[added] in done:
+                part, snapshots = done.pop(numbers[added])
                 scores.add(part)
                 for node, snapshot in snapshots:
                     totals.enter(node, snapshot)
                 added += 1
         pids = dict(runner.pids)
     sent = {centre: sent_needs(plan, centre) for centre in plan.spec.centres}
-    return Pass(plan, scores, totals, pids, count * to_seconds(plan.end), sent, runner.passages)
+    seconds = batch_count(plan) * to_seconds(plan.end)
+    return Pass(plan, scores, totals, pids, seconds, sent, runner.passages)

@@ -1,6 +1,5 @@
 """Nodes that only forward: what the same topology and message sizes cost with no estimation."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 
@@ -36,9 +35,7 @@ class Forwarder:
             stamps = sorted(self._newest.values(), reverse=True)
             if len(stamps) >= self._quorum and stamps[self._quorum - 1] > self._forwarded:
                 self._forwarded = stamps[self._quorum - 1]
-                outbox += [
-                    (s, dataclasses.replace(b, time=stamps[0])) for s, b in self._sample.items()
-                ]
+                outbox += [(s, b._replace(time=stamps[0])) for s, b in self._sample.items()]
         return Step(outbox)
 
 

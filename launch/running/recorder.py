@@ -41,7 +41,7 @@ class Recorder:
 
     def begin(self, batch: Batch) -> None:
         self._writer.restart_clock()
-        self._writer.write(BATCH, 0, batch._asdict())
+        self._writer.write(BATCH, 0, batch.to_plain())
         self._world, self._instants = build_world(self._plan, batch), deque(self._plan.grid)
 
     def write(self, entries: Sequence[Entry]) -> None:

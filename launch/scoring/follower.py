@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...bus.clock import SECOND, to_seconds
+from ...bus.clock import NEVER, SECOND
 from ...bus.protocol.messages import Tracks
-from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints, take
-from ...nodes.maths.filters.mixture import Gaussian, Mixture, combine
+from ...nodes.maths.arrays import RUN_SHIFT, Bools, Ints, take
+from ...nodes.maths.filters.mixture import Gaussian
 from ...nodes.maths.models.world import Truth
 from ..assembly.plan import Plan
+from .held import Held, Rows
 from .scorer import ABSURD, Scorer, Witness
 from .tally import Block, Tally
 
@@ -19,11 +20,8 @@ _MOST_ROWS, _MOST_INSTANTS = 4096, 256
 
 
 class _Instant(NamedTuple):
-    ids: Ints
-    mean: Floats
-    cov: Floats
-    log_prob: Floats
-    age: float  # NaN if there is no estimate yet
+    rows: Rows
+    stamps: Ints  # of each run's estimate
     truth: Truth
 
 
@@ -41,25 +39,23 @@ class Follower:
     ) -> None:
         self._grid, self._tally, self._truth, self._grace = plan.grid, tally, truth, grace
         node, model = plan.estimators()[name]
-        self._filter, self._labelled = plan.filter_of(node), plan.labelled(node)
+        self._labelled, self._shown = plan.labelled(node), 2 * model.layout.dims
         self._scorer = Scorer(plan, node, tally, witness) if plan.spec.targets else None
-        self._shown, n = 2 * model.layout.dims, model.layout.size
-        self._nothing = np.empty((0, n)), np.empty((0, n, n)), np.empty((0, model.modes))
-        self._held: Tracks | None = None
-        self._coasted: tuple[int, Mixture] | None = None
+        self._held = Held(plan.filter_of(node), tally.runs, model.layout.size, model.modes)
         self._waiting: list[_Instant] = []
         self._rows = self.next = 0
 
-    def hear(self, sent: int, tracks: Tracks) -> None:
+    def hear(self, sent: int, tracks: Tracks, runs: Bools | None = None) -> None:
+        """The tracks of these `runs`, by default of all."""
         self.score_before(min(sent, max(sent - self._grace, tracks.time)))
-        self._held, self._coasted = tracks, None
+        self._held.hear(tracks, runs)
         self._tally.messages += 1
 
     def score_before(self, horizon: int) -> None:
         while self.next < len(self._grid) and (time := self._grid[self.next]) < horizon:
-            instant = self._instant(time, self._truth(self.next))
+            instant = _Instant(self._held.at(time), self._held.stamps, self._truth(self.next))
             self._waiting.append(instant)
-            self._rows += len(instant.ids) + len(instant.truth.ids)
+            self._rows += len(instant.rows.ids) + len(instant.truth.ids)
             self.next += 1
             if self._rows >= 2 * _MOST_ROWS or len(self._waiting) == _MOST_INSTANTS:
                 self.flush()
@@ -71,44 +67,37 @@ class Follower:
             return
         tally, n = self._tally, self._shown
         block = Block(range(self.next - len(waiting), self.next), len(tally.runs))
-        ids, *parts, ages, truths = zip(*waiting, strict=True)
-        ids, (mean, cov, log_prob) = self._by_cell(ids), map(np.concatenate, parts)
+        rows, stamps, truths = zip(*waiting, strict=True)
+        ids, *parts = zip(*rows, strict=True)
+        found = Rows(self._by_cell(ids), *map(np.concatenate, parts))
+        if (found.ids[1:] < found.ids[:-1]).any():
+            found = take(found, found.ids.argsort(kind="stable"))
+        times, (ids, mean, cov, log_prob) = np.array(self._grid[block.span]), found
         estimate, modes = Gaussian(mean[:, :n], cov[:, :n, :n]), np.exp(log_prob)
         size = np.einsum("ri->r", np.abs(mean)) + np.einsum("rij->r", np.abs(cov))
         if not (sound := size < ABSURD).all():
             tally.non_finite += int((~sound).sum())
             ids, estimate, modes = ids[sound], take(estimate, sound), modes[sound]
-        tally.note(block, np.array(self._grid[block.span]), ids, estimate, modes)
-        self._note_ages(block, ids, np.array(ages))
+        tally.note(block, times, ids, estimate, modes)
+        self._note_ages(block, ids, times, np.array(stamps))
         if self._scorer:
             true_ids, states = zip(*truths, strict=True)
             self._scorer.score(
                 block, ids, estimate, Truth(self._by_cell(true_ids), np.vstack(states))
             )
 
-    def _instant(self, time: int, truth: Truth) -> _Instant:
-        if (held := self._held) is None:
-            return _Instant(truth.ids[:0], *self._nothing, np.nan, truth)
-        since, mixture = self._coasted or (held.time, Mixture(held.mean, held.cov, held.log_prob))
-        if since != time:
-            mixture = self._filter.coast(mixture, to_seconds(time - since))
-        if since < time:
-            self._coasted = time, mixture
-        age = (time - held.time) / SECOND
-        return _Instant(held.ids, *combine(mixture), mixture.log_prob, age, truth)
-
     def _by_cell(self, ids: Sequence[Ints]) -> Ints:
         runs = self._tally.runs
         shifts = np.arange(len(ids)) * len(runs) - runs.start << RUN_SHIFT
         return np.concatenate(ids) + shifts.repeat(list(map(len, ids)))
 
-    def _note_ages(self, block: Block, ids: Ints, ages: Floats) -> None:
+    def _note_ages(self, block: Block, ids: Ints, times: Ints, stamps: Ints) -> None:
         """Among clutter, saying that there are no targets is an estimate too."""
-        tally, available = self._tally, block.runs * ~np.isnan(ages)
+        tally, available = self._tally, stamps != NEVER
+        ages = available * (times[:, None] - stamps) / SECOND
         if self._labelled:
-            available = np.count_nonzero(block.sums(ids >> RUN_SHIFT), axis=1)
-        ages = np.nan_to_num(ages)
+            available = block.sums(ids >> RUN_SHIFT) > 0
         tally.asked[block.span] += block.runs
-        tally.available[block.span] += available
-        tally.age[block.span] += available * ages
+        tally.available[block.span] += available.sum(axis=1)
+        tally.age[block.span] += np.vecdot(available, ages)
         tally.oldest = max(tally.oldest, float(ages.max()))

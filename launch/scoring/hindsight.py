@@ -4,7 +4,6 @@ Smoothing needs nothing else, so it works alike for live runs, replays and exter
 """
 
 import bisect
-import dataclasses
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
@@ -42,4 +41,4 @@ class Past:
                     )
             smoothed = smooth(model, [to_seconds(time) for time in times], filtered, counters)
             for time, mixture in zip(times, smoothed, strict=True):
-                yield dataclasses.replace(life[times[0]], time=time, **mixture._asdict())
+                yield life[times[0]]._replace(time=time, **mixture._asdict())

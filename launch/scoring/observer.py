@@ -8,10 +8,12 @@ import functools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
 from ...bus.clock import NEVER
 from ...bus.node import Batch, Step
 from ...bus.protocol.messages import Biases, Measurements, Message, Tracks
-from ...nodes.maths.arrays import RUN_SHIFT, take
+from ...nodes.maths.arrays import RUN_SHIFT, Bools, all_but, take
 from ...nodes.maths.models.world import Truth
 from ..assembly.plan import SMOOTHED, Plan
 from .biases import BiasFollower, BiasTally
@@ -65,7 +67,7 @@ class Observer:
         self._plan, self._batch, self._grid, self._truth = plan, batch, plan.grid, truth
         self.scores = scores = Scores(plan, batch.indices)
         self._truths: dict[int, Truth] = {}
-        self._known = 0
+        self._known, self._runs_by_part = 0, [part.runs for part in batch.parts]
         witnesses = _witnesses(plan, scores)
         self._followers: Mapping[tuple[str, str], Follower] = {
             (node, name): Follower(
@@ -93,7 +95,7 @@ class Observer:
                 self._registrars[message.source].hear_scan(body, self._truth_if_kept)
             elif isinstance(body, Tracks):
                 if follower := self._followers.get((message.source, body.estimator)):
-                    follower.hear(message.sent, body)
+                    follower.hear(message.sent, body, self._runs_of(message))
                     if message.source in self._pasts:
                         self._pasts[message.source].add(message.incarnation, body)
                 else:
@@ -119,6 +121,12 @@ class Observer:
             follower.flush()
         for registrar in self._registrars.values():
             registrar.close(end)
+
+    def _runs_of(self, message: Message) -> Bools | None:
+        if message.parts is None or len(message.parts) == len(self._runs_by_part):
+            return None
+        parts = ~all_but(np.array([part for part, _ in message.parts]), len(self._runs_by_part))
+        return parts.repeat(self._runs_by_part)
 
     def _score_together(self, followers: Sequence[Follower], horizon: int) -> None:
         """Instant by instant, so that a long silence does not pile up the truth."""

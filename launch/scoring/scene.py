@@ -6,12 +6,13 @@ import numpy as np
 
 from ...bus.clock import to_seconds
 from ...bus.node import Batch
+from ...nodes.maths.arrays import RUN_SHIFT
 from ...nodes.maths.models.world import Truth
 from ..assembly.accuracy import sensor_at
 from ..assembly.plan import Plan
 
 _INSTANTS = 32  # that are looked at in a batch, spread over the run
-_RUNS = 50  # no batch that starts beyond so many is looked at
+_RUNS = 50  # only the first so many are looked at
 
 
 class Scene:
@@ -32,7 +33,10 @@ class Scene:
         """Takes the truth of each scored instant."""
         if batch.first >= _RUNS or (instant % (len(plan.grid) // _INSTANTS + 1) and self._targets):
             return
-        time, positions = to_seconds(plan.grid[instant]), truth.state[:, : plan.dims]
+        time, positions = (
+            to_seconds(plan.grid[instant]),
+            truth.state[truth.ids >> RUN_SHIFT < _RUNS, : plan.dims],
+        )
         self._targets += len(positions)
         for name, table in plan.spec.sensors.items():
             origin = sensor_at(plan, name, time)

@@ -1,6 +1,5 @@
 """A run's figures, in the form of `summary.json`. `docs/results.md` describes every key."""
 
-import hashlib
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -13,11 +12,12 @@ from ...bus.links.statistics import BUSY, LONGEST_STEP, LinkStatistics, RunStati
 from ...bus.node import OBSERVER
 from ...nodes.exchange.reports import SPARE_BYTES
 from ...nodes.tracker.node import NIS_ELEMENTS, NIS_SQUARES
+from ..assembly.batches import batch_count, batches
 from ..assembly.faults import has_random_faults
 from ..assembly.plan import Plan
-from ..assembly.wiring import batch_count, batches
 from ..readable import readable
 from .biases import summarise_biases
+from .digest import hex_digest
 from .loads import link_loads
 from .notes import notes_of
 from .notes.nodes import OF_RULES
@@ -36,7 +36,6 @@ def summarise(
     spec, scores = plan.spec, joined_scores(plan, passes)
     figures = [_figures(each) for each in passes]
     estimators = {name: figures[home_of(name, passes)][name] for name in scores.tallies}
-    digest = hashlib.sha256(b"".join(tally.digest for tally in scores.tallies.values()))
     notes = notes_of(passes, figures)
     return {
         "format": FORMAT,
@@ -47,7 +46,7 @@ def summarise(
         "duration": spec.duration,
         "gospa_cutoff": plan.gospa_cutoff if spec.targets else None,
         "kernels": kernels.IN_USE,
-        "digest": digest.hexdigest(),
+        "digest": hex_digest(tally.digest for tally in scores.tallies.values()),
         "estimators": estimators,
         "biases": summarise_biases(scores.biases),
         "offsets": {name: tally.summary() for name, tally in scores.offsets.items()},

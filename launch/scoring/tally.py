@@ -1,14 +1,14 @@
 """The sums behind one estimator's figures, over some runs."""
 
 import functools
-import hashlib
 from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints
+from ...nodes.maths.arrays import RUN_SHIFT, Floats, Ints, take
 from ...nodes.maths.filters.mixture import Gaussian
+from .digest import digest_of
 from .history import History
 
 # The figures that are means, in the order of the summary. Those of many targets need a cut-off.
@@ -27,7 +27,7 @@ ROOTED = ("position_rmse", "velocity_rmse", DISAGREEMENT)  # these are summed as
 _SUMS = (
     *("axes", "asked", "available", "age", "modes", "messages"),
     *("tracks", "targets", "matched", "non_finite", "trimmed", "trimmed_square"),
-    *("mispaired", "counters"),
+    *("mispaired", "counters", "digest"),
 )
 
 
@@ -78,7 +78,7 @@ class Tally:
         self.trimmed_square = 0.0  # their summed squared distances
         self.mispaired = 0.0  # the summed NEES that comes of pairing with a target's neighbour
         self.counters = Counter[str]()  # of what is worked out in scoring, as smoothing is
-        self.digest = b""
+        self.digest = 0
 
     def enter(self, figure: str, block: Block, sums: Floats, counts: Floats) -> None:
         """Both have a value for each of the block's cells."""
@@ -88,19 +88,17 @@ class Tally:
 
     def note(self, block: Block, times: Ints, ids: Ints, estimate: Gaussian, modes: Floats) -> None:
         """The tracks themselves. `times` are those of the block's instants."""
-        digest = hashlib.sha256(self.digest)
-        for part in (times, ids, *estimate):
-            digest.update(np.ascontiguousarray(part).data)
-        self.digest, self.tracks = digest.digest(), self.tracks + len(ids)
         instants, runs = np.divmod(ids >> RUN_SHIFT, block.runs)
+        numbers = ids & (1 << RUN_SHIFT) - 1
+        self.digest += digest_of(times[instants], runs + self.runs.start, numbers, *estimate)
+        self.tracks += len(ids)
         for mode, chances in enumerate(modes.T):
             self.modes[block.span, mode] += np.bincount(instants, chances, len(times))
         if not self.runs.start:
             rows = np.flatnonzero(runs == 0)
             some, firsts = np.unique(instants[rows], return_index=True)
             self.first_modes[block.span][some] = modes[rows[firsts]]
-            numbers, (mean, cov) = ids[rows] & (1 << RUN_SHIFT) - 1, estimate
-            self.first_run.add(times[instants[rows]], numbers, mean[rows], cov[rows])
+            self.first_run.add(times[instants[rows]], numbers[rows], *take(estimate, rows))
 
     def add(self, part: "Tally") -> None:
         """That of one batch. Batches must come in order, for sums to round the same way."""
@@ -110,6 +108,5 @@ class Tally:
             self.by_instant[figure] += sums
             self.by_run[figure][:, part.runs.start : part.runs.stop] = part.by_run[figure]
         self.oldest = max(self.oldest, part.oldest)
-        self.digest = hashlib.sha256(self.digest + part.digest).digest()
         if not part.runs.start:
             self.first_modes, self.first_run = part.first_modes, part.first_run

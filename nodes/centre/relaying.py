@@ -1,6 +1,5 @@
 """A centre that shares reports: it passes each tracker's own report on, once, as it comes."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -33,7 +32,7 @@ class Relaying:
         self._newest[origin] = order
         marks = {"origin": origin, "life": order[0], "request": None}
         return [
-            (route.stream, dataclasses.replace(cut(report, route.needs), **marks))
+            (route.stream, cut(report, route.needs)._replace(**marks))
             for route in self._routes[origin]
             if route.centre != message.source
         ]

@@ -5,7 +5,6 @@ update is a fusion that its own schedule calls for, on news from outside the loo
 news comes, it passes on its neighbours' at the same pace.
 """
 
-import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -125,6 +124,4 @@ class Sharing:
         mean, cov = (
             np.concatenate(parts, axis=1) for parts in zip(track[:2], prior[:2], strict=True)
         )
-        return dataclasses.replace(
-            whole, mean=mean, cov=cov, log_prob=prior.log_prob, with_prior=True
-        )
+        return whole._replace(mean=mean, cov=cov, log_prob=prior.log_prob, with_prior=True)

@@ -4,7 +4,6 @@ A tracker takes its share of a link for a private line, and keeps count of what 
 to send. It never learns of losses, so it takes the centre to have all that was sent.
 """
 
-import dataclasses
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -158,4 +157,4 @@ def _part(whole: Report, sent: Bools) -> Report:
     ids, kept = whole.ids[sent], whole.ids[~sent]
     rows = {"ids": ids, "mean": mean, "cov": cov, "log_prob": log_prob, "hits": hits}
     rows |= {"support": take(whole.support, sent), "existence": take(whole.existence, sent)}
-    return dataclasses.replace(whole, **rows, basis=None, kept=kept)
+    return whole._replace(**rows, basis=None, kept=kept)

@@ -4,7 +4,6 @@ An innovation names the feedback that it was taken against, and the centre remem
 So feedback that is lost or late cannot be mistaken for the newest, and costs no honesty.
 """
 
-import dataclasses
 from collections import Counter, deque
 from collections.abc import Sequence
 
@@ -86,9 +85,7 @@ class Validation:
             mixture = source.filter.coast(Mixture(tracks.mean, tracks.cov, tracks.log_prob), dt)  # pyright: ignore[reportArgumentType]
             position = combine(mixture).mean[:, : source.model.layout.dims]
             inside[gated(mixture, position, tracks.ids, (scan.ids, observation), None)[0].j] = True
-        self._unsent.append(
-            (sensor, dataclasses.replace(scan, ids=scan.ids[inside], value=scan.value[inside]))
-        )
+        self._unsent.append((sensor, scan._replace(ids=scan.ids[inside], value=scan.value[inside])))
 
     def take(self, time: int) -> tuple[Validated, ...]:
         """The scans since the last report, for one that is stamped `time`."""
@@ -102,7 +99,7 @@ class Validation:
 def validated_scans(tracker: Source, report: Report) -> tuple[tuple[int, Detections], ...]:
     """Those of a report, with their times."""
     found = []
-    for age, sensor, ids, value, origin in map(dataclasses.astuple, report.validated or ()):
+    for age, sensor, ids, value, origin in report.validated or ():
         observation = tracker.sensors[sensor].observation(value, origin=origin)
         found.append((report.time - age, Detections(sensor, ids, observation)))
     return tuple(found)
@@ -118,7 +115,7 @@ class CentreEnd:
     def send(self, now: int, tracks: Tracks) -> Tracks:
         """Serials follow the clock, so a restarted centre never repeats one."""
         serial = max(now, *self._sent, 0) + 1
-        self._sent[serial] = dataclasses.replace(tracks, serial=serial)
+        self._sent[serial] = tracks._replace(serial=serial)
         if len(self._sent) > _REMEMBERED:
             del self._sent[next(iter(self._sent))]
         return self._sent[serial]

@@ -38,7 +38,7 @@ class Pattern:
         """Updates from one report to the next."""
         return 1
 
-    def trigger(self, source: Source, report_every: int) -> Trigger:
+    def trigger(self, source: Source, report_every: int, runs: range) -> Trigger:
         """The tracker's end."""
         return Every(self.stride(report_every))
 
@@ -79,11 +79,11 @@ class TrackerDriven(Pattern):
     def stride(self, report_every: int) -> int:
         return report_every
 
-    def trigger(self, source: Source, report_every: int) -> Trigger:
+    def trigger(self, source: Source, report_every: int, runs: range) -> Trigger:
         if self.threshold is None:
-            return super().trigger(source, report_every)
+            return super().trigger(source, report_every, runs)
         silence = self.longest_silence(source.interval, report_every)
-        return OnNews(source.filter, self.threshold, silence)
+        return OnNews(source.filter, self.threshold, silence, runs)
 
     def schedule(self) -> Schedule:
         return OnArrival()
@@ -103,7 +103,7 @@ class CentreDriven(Pattern):
         super().__init__(settings)
         self._period = settings.period or settings.interval
 
-    def trigger(self, source: Source, report_every: int) -> Trigger:
+    def trigger(self, source: Source, report_every: int, runs: range) -> Trigger:
         return OnlyWhenAsked()
 
     def schedule(self) -> Schedule:

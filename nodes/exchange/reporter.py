@@ -1,6 +1,5 @@
 """The sending side of every source of tracks: reports to its centres, tracks to scoring."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -31,10 +30,10 @@ class Reporter:
 
     def update(self, now: int, whole: Report) -> Outbox:
         """Hold the tracks after an update, and report them wherever a trigger fires."""
-        self.whole, mixture, outbox = whole, _mixture(whole), Outbox()
+        self.whole, outbox = whole, Outbox()
         for outlet in self._outlets.values():
-            if outlet.trigger.fires(whole.time, whole.ids, mixture):
-                outbox += self._report(now, outlet, whole)
+            if chosen := outlet.trigger.chosen(whole):
+                outbox += self._report(now, outlet, chosen)
         return outbox
 
     def answer(self, now: int, centre: str, request: Request) -> Outbox:
@@ -46,7 +45,7 @@ class Reporter:
         outlet.last_request = request.time
         if self.whole is None:
             return []
-        return self._report(now, outlet, dataclasses.replace(self.whole, request=request.time))
+        return self._report(now, outlet, self.whole._replace(request=request.time))
 
     def tracks(self) -> Outbox:
         """The tracker's own estimate, if it has changed since the last call."""

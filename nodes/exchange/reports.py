@@ -1,6 +1,7 @@
 """A source's reports to one centre, cut down to what the centre's rules need."""
 
 import bisect
+import functools
 from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...bus.node import Topic
+from ...bus.node import Batch, Topic
+from ...bus.parts import Parts
 from ...bus.protocol import wire
 from ...bus.protocol.compact import Compact
 from ...bus.protocol.messages import Message, Report
@@ -19,6 +21,7 @@ from .triggers import Trigger
 
 _STRETCHES = 16  # per sensor: how many evenly spaced stretches of scans a report lists
 _TIMES = 1024
+_FORMS = 1024  # of reports, whose spare bytes are remembered
 
 # The prefix of the counters of bytes that a rule would not have needed, had it been alone.
 SPARE_BYTES = "spare_bytes/"
@@ -79,6 +82,7 @@ def cut(whole: Report, needs: frozenset[str], rounded: bool = False) -> Report:
         support=whole.support,
         with_prior=whole.with_prior,
         receipt=whole.receipt,
+        runs=whole.runs,
     )
 
 
@@ -91,11 +95,15 @@ class Outlet:
     trigger: Trigger
     needs: frozenset[str]
     rules: Mapping[str, frozenset[str]]
-    runs: int
+    batch: Batch
     per_row_history: bool = False
     chooser: Chooser | None = None
     last_request: int | None = None
     _spare: dict[Any, Counter[str]] = field(default_factory=dict)
+
+    @functools.cached_property
+    def _parts(self) -> Parts:
+        return Parts(self.batch)
 
     @property
     def _compact(self) -> Compact | None:
@@ -115,7 +123,9 @@ class Outlet:
         report = self._cut(whole, self.needs)
         if any(needs != self.needs for needs in self.rules.values()):
             listed = len(wire.pack([report.history, report.basis]))
-            form = (len(report.ids), listed, report.hits is None)
+            form = (self._rows(report), listed, report.hits is None)
+            if len(self._spare) > _FORMS:
+                self._spare.clear()
             if self._compact or form not in self._spare:  # compact sizes depend on the values
                 self._spare[form] = self._spare_bytes(whole, self._size(report))
             counters.update(self._spare[form])
@@ -132,7 +142,19 @@ class Outlet:
             }
         )
 
+    def _rows(self, report: Report) -> tuple[int, ...]:
+        if not self.batch.joined:
+            return (len(report.ids),)
+        return tuple(sorted(self._parts.rows_of_one_run(self._message(report))))
+
     def _size(self, report: Report) -> int:
-        message = Message(self.topic.source, 0, report.scans or 0, report.time, report)
+        message = self._message(report)
         frame = wire.encode(self.topic.name, message, self._compact)
-        return wire.size_of_one_run(frame, report, self.runs)
+        return self._parts.charge(frame, message, self.topic)[1]
+
+    def _message(self, report: Report) -> Message:
+        message = Message(self.topic.source, 0, report.scans or 0, report.time, report)
+        if report.runs is None:
+            return message
+        parts = (report.runs - self.batch.first).tolist()
+        return message._replace(parts=tuple([(part, 0) for part in parts]))

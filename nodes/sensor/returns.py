@@ -1,6 +1,5 @@
 """What a sensor does to its returns before it publishes them."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +39,7 @@ class Preprocessing(NamedTuple):
             returns = take(returns, np.lexsort([*returns.value.T[::-1], returns.ids >> RUN_SHIFT]))
             run = returns.ids >> RUN_SHIFT
             returns = returns._replace(ids=(run << RUN_SHIFT) + rank_within(run))
-        return dataclasses.replace(scan, **returns._asdict())
+        return scan._replace(**returns._asdict())
 
     def _merged(self, returns: _Returns, points: Floats, within: float) -> _Returns:
         """Each chain of nearby returns becomes their mean."""

@@ -6,7 +6,6 @@ Each instant with new scans is an update, which every outlet's trigger may repor
 answered with the tracks as they stand.
 """
 
-import dataclasses
 import itertools
 from collections import Counter
 from collections.abc import Sequence
@@ -180,10 +179,10 @@ class Tracker:
     def _finish(self, whole: Report, outlet: Outlet) -> Report:
         if self._innovates:
             innovations = self._feedback.innovations(whole.time, len(whole.ids))
-            whole = dataclasses.replace(whole, innovations=innovations)
+            whole = whole._replace(innovations=innovations)
         if self._validation:
-            whole = dataclasses.replace(whole, validated=self._validation.take(whole.time))
+            whole = whole._replace(validated=self._validation.take(whole.time))
         jumped = self._jumped_at is not None and self._scans - self._jumped_at < WINDOW
         if not (outlet.per_row_history or jumped):
-            whole = dataclasses.replace(whole, hits=None)
+            whole = whole._replace(hits=None)
         return whole

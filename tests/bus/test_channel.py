@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from trackbus.bus.clock import SECOND, to_ns
-from trackbus.bus.drivers.host import Session
 from trackbus.bus.drivers.relay import Relay
+from trackbus.bus.drivers.session import Session
 from trackbus.bus.links.channel import Slots
 from trackbus.bus.links.faults import Conditions, LinkFault
 from trackbus.bus.links.statistics import WHOLE_LOAD

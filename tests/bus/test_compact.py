@@ -1,7 +1,6 @@
 """The compact form: what it costs in precision and in bytes, and what it makes of nonsense."""
 
 import contextlib
-import dataclasses
 import itertools
 import re
 
@@ -17,6 +16,7 @@ from trackbus.bus.protocol import wire
 from trackbus.bus.protocol.compact import Compact
 from trackbus.bus.protocol.fields import Rejected
 from trackbus.bus.protocol.messages import Innovation, Message, Report, Request
+from trackbus.bus.protocol.sizes import size_of_one_run
 
 FORM = Compact(2, "t1", dims=2)
 
@@ -71,7 +71,7 @@ def test_centimetres_hold_5000_km_out_in_no_more_bytes(rng):
 
 def test_means_alone_are_rounded_far_below_their_sigmas(rng):
     whole = tracks(rng, sigma=0.01, distance=5e6)
-    means = dataclasses.replace(whole, cov=None, unsent_cov=whole.cov)
+    means = whole._replace(cov=None, unsent_cov=whole.cov)
     back = received(sent(means), whole)
     sigma = np.sqrt(np.einsum("rmii->rmi", whole.cov))
     assert back.cov is None
@@ -88,7 +88,7 @@ def everything(rng, ids, kept):
         "starting": True,
         "kept": np.array(kept),
     }
-    return dataclasses.replace(tracks(rng, ids=ids), **extras), extras
+    return tracks(rng, ids=ids)._replace(**extras), extras
 
 
 def test_every_other_field_comes_through_exactly(rng):
@@ -104,7 +104,7 @@ def test_a_batch_counts_the_bytes_of_one_run(rng):
     def size(runs):
         ids, kept = (np.add.outer(np.arange(runs) << 32, own).ravel() for own in ([0, 200], [1, 5]))
         whole, _ = everything(rng, ids, kept)
-        return wire.size_of_one_run(sent(whole), whole, runs), sum(map(len, sent(whole)))
+        return size_of_one_run(sent(whole), whole, runs), sum(map(len, sent(whole)))
 
     assert size(40)[0] == size(1)[0] == size(1)[1]
 

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from trackbus.bus.clock import SECOND
-from trackbus.bus.drivers.host import Host, Session
+from trackbus.bus.drivers.host import Host
+from trackbus.bus.drivers.session import Session
 from trackbus.bus.node import Batch
 from trackbus.bus.protocol import wire
 from trackbus.launch import load

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....bus.clock import SECOND
-from ....bus.drivers.host import Session
+from ....bus.drivers.session import Session
 from ....bus.links.journal import Entry, Timing
 from ....bus.node import Step
 from ....bus.protocol.messages import Message
 from ....bus.zeromq.wall import keep_time
 from ....nodes.exchange import streams
+from ...assembly.batches import batches
 from ...assembly.plan import Plan
-from ...assembly.wiring import batches
 from ...running.stage import Purpose, open_stage
 
 # Latency that grows by more than this, and by more than a period, from the first tenth of a trial

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ....bus.clock import SECOND, to_seconds
-from ....bus.drivers.host import Session
+from ....bus.drivers.session import Session
 from ....bus.links.journal import Entry, Passage
 from ....bus.links.statistics import RunStatistics, Snapshots
 from ....bus.node import OBSERVER, Batch

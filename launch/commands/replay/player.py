@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from ....bus.clock import NEVER, to_seconds
-from ....bus.drivers.host import Host, Session
+from ....bus.drivers.host import Host
 from ....bus.drivers.inproc import blamed_on
+from ....bus.drivers.session import Session
 from ....bus.links.journal import Passage, Turn
 from ....bus.links.statistics import DROPS, LinkStatistics, NodeStatistics, RunStatistics
 from ....bus.node import OBSERVER, Batch
 from ....bus.protocol import wire
 from ....bus.protocol.recording import Record
+from ....bus.protocol.sizes import size_of_one_run
 from ....bus.protocol.wire import Frame
 from ....nodes.maths.models.world import Truth
 from ...assembly.nodes import build_node
@@ -132,7 +134,7 @@ class Player:
             sent=1,
             delivered=fate == "delivered",
             in_flight=fate == "in-flight",
-            bytes=wire.size_of_one_run(frame, body, self._session.batch.runs),
+            bytes=size_of_one_run(frame, body, self._session.batch.runs),
             dropped=Counter([fate] * (fate in DROPS)),
         )
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from ....bus.clock import to_seconds
 from ....bus.links.statistics import BUSY, LONGEST_STEP
+from ...assembly.batches import batch_count
 from ...assembly.faults import has_random_faults
-from ...assembly.wiring import batch_count
 from .facts import Facts, Note, amount, listed, percent
 
 _NOTABLE = 0.05  # of a figure

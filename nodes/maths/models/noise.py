@@ -43,11 +43,11 @@ class Noise:
         if rows != ids.tobytes() or not first <= counter < first + len(block):
             count = max(1, _BLOCK // max(1, len(ids) * width))
             counters = np.arange(counter, counter + count).astype(np.uint64)
-            keys = _scramble(
-                _scramble(counters * _GOLDEN + self._key)[:, None] + ids.astype(np.uint64) * _GOLDEN
+            keys = scrambled(
+                scrambled(counters * _GOLDEN + self._key)[:, None] + ids.astype(np.uint64) * _GOLDEN
             )
             places = np.arange(1, width * (1 + normal) + 1, dtype=np.uint64) * _GOLDEN
-            block = ((_scramble(keys[..., None] + places) >> 12) + 0.5) / 2**52
+            block = ((scrambled(keys[..., None] + places) >> 12) + 0.5) / 2**52
             if normal:
                 block = np.sqrt(-2 * np.log(block[..., ::2])) * np.cos(2 * np.pi * block[..., 1::2])
             block.flags.writeable = False
@@ -55,7 +55,8 @@ class Noise:
         return block[counter - first]
 
 
-def _scramble(z: NDArray[Any]) -> NDArray[Any]:
+def scrambled(z: NDArray[Any]) -> NDArray[Any]:
+    """SplitMix64's finaliser, which spreads each bit of an unsigned integer over all 64."""
     for shift, factor in _ROUNDS:
         z = (z ^ (z >> shift)) * factor
     return z ^ (z >> 31)
