@@ -22,7 +22,7 @@ from ..exchange.reports import Outlet, ScanHistory
 from ..maths.arrays import put
 from ..maths.filters.mixture import Mixture, per_mode
 from ..maths.filters.timeline import Timeline
-from ..maths.fusion.histories import WINDOW
+from ..maths.fusion.row_histories import WINDOW
 from ..maths.fusion.setup import Source
 from ..maths.management.bank import Detections, TrackManager
 from .revisit import Revisit

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import SECOND, Bools
+from ..arrays import SECOND
 from ..filters.timeline import Timeline
 from . import joint
 from .evidence import Local
@@ -21,7 +21,6 @@ from .joint import Joint, Priors
 from .setup import Setup
 
 REMEMBERED_INSTANTS = 512
-WINDOW = 12  # scans behind each row's own recursion
 
 
 @dataclass(frozen=True, order=True)
@@ -87,72 +86,8 @@ class SharedHistory:
         return time, self._recursion.step(errors, dt, tuple(sorted(scans)))
 
 
-class RowHistories:
-    """The joint errors where rows are missed and born at different times.
-
-    Each row's recursion runs over each tracker's last few scans only, since the groups may change
-    from one fusion to the next. A track that is older is taken to start there, which errs towards
-    caution if its filter remembers longer.
-    """
-
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
-
-    def errors(self, held: Sequence[Local], time: int) -> Errors:
-        model, rows = self._setup.model, len(held[0].ids)
-        windows = _windows(held)
-        times = sorted({time, *(when for window in windows for when, _ in window)})
-        places, d = {when: place for place, when in enumerate(times)}, model.layout.dims
-        measured = np.zeros((len(times), rows, len(held), d, d))
-        for j, (local, window) in enumerate(zip(held, windows, strict=True)):
-            hit = _hit(local, len(window))[..., None, None]
-            for sensor, model_of in enumerate(self._setup.trackers[local.tracker].sensors):
-                own = [k for k, (_, scanned) in enumerate(window) if scanned == sensor]
-                when = [places[window[k][0]] for k in own]
-                measured[when, :, j] += hit[own] * model_of.information
-        measures = measured[..., 0, 0] > 0
-        starts = measures & (measures.cumsum(axis=0) == 1)
-        dts = [(b - a) / SECOND for a, b in itertools.pairwise([times[0], *times])]
-        trackers = tuple(local.tracker for local in held)
-        after = joint.recursion(
-            joint.blank(model, len(held), rows),
-            joint.steps_of(model, dts, measured, starts),
-            _priors(self._setup, trackers),
-        )
-        return Errors(Joint(*after), trackers)
-
-
-def _windows(held: Sequence[Local]) -> list[list[tuple[int, int]]]:
-    """Each tracker's scans that any row needs, newest first.
-
-    Where rows reach back unequally, all go back as far. Else one row would add instants within
-    another's window, and the modes mix at each.
-    """
-    windows = [list(itertools.islice(local.past_scans(), _reach(local))) for local in held]
-    if all(local.unsent is None for local in held):
-        return windows
-    oldest = min((time for window in windows for time, _ in window), default=0)
-    return [list(itertools.takewhile(lambda s: s[0] >= oldest, l.past_scans())) for l in held]
-
-
-def _reach(local: Local) -> int:
-    return WINDOW + (0 if local.unsent is None else int(local.unsent.max(initial=0)))
-
-
-def _hit(local: Local, scans: int) -> Bools:
-    """(scans, rows), newest first: which updated each row.
-
-    A row's window begins when it was last sent, and an older track starts at its end.
-    """
-    hits = np.full(len(local.ids), -1) if local.hits is None else local.hits
-    unsent = 0 if local.unsent is None else local.unsent
-    bit, length = np.arange(scans)[:, None] - unsent, np.minimum(scans - unsent, WINDOW)
-    older = (hits >> length != 0) | (hits == 0)
-    hit = (hits >> bit.clip(0, WINDOW) & 1 == 1) | (older & (bit == length - 1))
-    return hit & (bit >= 0) & (bit < length)
-
-
-def _priors(setup: Setup, trackers: Sequence[int]) -> Priors:
+def priors_of(setup: Setup, trackers: Sequence[int]) -> Priors:
+    """What these trackers start a track with."""
     sigmas = (setup.trackers[tracker].velocity_sigma for tracker in trackers)
     return Priors(np.array(list(map(setup.model.prior_cov, sigmas))), setup.model.log_prior)
 
@@ -164,7 +99,7 @@ class _Recursion:
         self._setup = setup
         count = len(setup.trackers)
         self.root = Errors(joint.blank(setup.model, count), tuple(range(count)), (None,) * count)
-        self._priors = _priors(setup, range(count))
+        self._priors = priors_of(setup, range(count))
         self.step = functools.lru_cache(maxsize=1024)(self._step)
 
     def _step(self, errors: Errors, dt: int, scans: tuple[ScanEntry, ...]) -> Errors:

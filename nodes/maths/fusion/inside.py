@@ -14,7 +14,8 @@ from ..arrays import SECOND, Floats, normalised, outer, symmetric
 from ..filters.mixture import Mixture, mixing_weights
 from . import rule
 from .evidence import Evidence, Local
-from .histories import Errors, RowHistories, SharedHistory
+from .histories import Errors, SharedHistory
+from .row_histories import RowHistories
 from .rule import Estimate, Rule
 from .setup import Setup
 

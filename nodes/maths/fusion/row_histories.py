@@ -1,0 +1,214 @@
+"""The joint errors where rows are missed and born at different times, so each has its own.
+
+A row's recursion is settled up to the oldest of the reports that are held: no later report can add
+a scan before that, unless a tracker had one late. A later fusion carries it on from there, if the
+row is of the same local tracks and they still tell the same past.
+
+Any other row begins with each tracker's last few scans. A track that is older is taken to start
+there, which errs towards caution for as long as its filter remembers further back.
+"""
+
+import bisect
+import functools
+import itertools
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import SECOND, Bools, Floats, Ints, all_but, stack, take
+from . import joint
+from .evidence import Local
+from .histories import Errors, priors_of
+from .joint import Joint
+from .setup import Setup
+
+WINDOW = 12  # the scans with which a row begins
+
+_COMPARED = (1 << 32) - 1  # the hits that tell whether a row's past is still the same
+
+Row = tuple[int, ...]  # the ids of its local tracks
+Scans = list[tuple[int, int]]  # of one tracker: time and sensor, newest first
+
+
+class _Start(NamedTuple):
+    """Rows' recursions as they stand at `time`, and which trackers have begun each."""
+
+    time: int
+    joint: Joint
+    begun: Bools  # (rows, trackers)
+
+
+@dataclass(eq=False)
+class _Settled:
+    """A start, with what the reports told of the scans up to its time."""
+
+    start: _Start
+    lives: list[tuple[int, int]]  # each tracker's incarnation, and its count of those scans
+    hits: Ints  # (trackers, rows)
+    rows: list[Row]
+
+    def is_beyond(self, held: Sequence[Local]) -> bool:
+        """Whether a tracker has since restarted, or gone a whole window further."""
+        return any(
+            local.incarnation != life or (local.scans or 0) - scans >= WINDOW
+            for local, (life, scans) in zip(held, self.lives, strict=True)
+        )
+
+
+class _Memory:
+    """What is settled of the rows that one set of trackers holds."""
+
+    def __init__(self) -> None:
+        self._settled: deque[_Settled] = deque()
+        self._places: dict[Row, tuple[_Settled, int]] = {}
+
+    def keep(self, held: Sequence[Local], start: _Start) -> None:
+        while self._settled and self._settled[0].is_beyond(held):
+            gone = self._settled.popleft()
+            for row in gone.rows:
+                if self._places.get(row, (None,))[0] is gone:
+                    del self._places[row]
+        settled = _Settled(start, *_past(held, start.time), _rows(held))
+        self._settled.append(settled)
+        self._places |= {row: (settled, place) for place, row in enumerate(settled.rows)}
+
+    def starts(self, held: Sequence[Local]) -> list[tuple[Ints, _Start | None]]:
+        """All rows, in sets: each with the start that it goes on from, or with none."""
+        known: dict[_Settled, list[tuple[int, int]]] = defaultdict(list)
+        rows, found = _rows(held), []
+        for index, row in enumerate(rows):
+            if place := self._places.get(row):
+                known[place[0]].append((index, place[1]))
+        for settled, pairs in known.items():
+            lives, hits = _past(held, settled.start.time)
+            if lives == settled.lives and not settled.is_beyond(held):
+                now, then = np.array(pairs).T
+                if (same := (hits[:, now] == settled.hits[:, then]).all(axis=0)).any():
+                    found.append((now[same], take(settled.start, then[same])))
+        if sum(len(own) for own, _ in found) < len(rows):
+            carried = np.concatenate([np.empty(0, np.int64), *(own for own, _ in found)])
+            found.append((np.flatnonzero(all_but(carried, len(rows))), None))
+        return found
+
+
+class RowHistories:
+    """For one rule, whose fusions come in order."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._priors = setup, functools.cache(functools.partial(priors_of, setup))
+        self._memories: dict[tuple[int, ...], _Memory] = defaultdict(_Memory)
+
+    def errors(self, held: Sequence[Local], time: int) -> Errors:
+        held = sorted(held, key=lambda local: local.tracker)
+        trackers = tuple(local.tracker for local in held)
+        starts = self._memories[trackers].starts(held)
+        if len(starts) == 1:
+            return Errors(self._advanced(held, time, starts[0][1]), trackers)
+        joints = [self._advanced([take(l, rows) for l in held], time, at) for rows, at in starts]
+        order = np.concatenate([rows for rows, _ in starts]).argsort()
+        return Errors(take(stack(joints), order), trackers)
+
+    def _advanced(self, held: Sequence[Local], time: int, start: _Start | None) -> Joint:
+        """To `time`. On the way it keeps what is settled."""
+        model, rows = self._setup.model, len(held[0].ids)
+        if start:
+            scans = [_scans_after(local, start.time) for local in held]
+            hits = [_bits(_hits(local), len(own)) for local, own in zip(held, scans, strict=True)]
+        else:
+            scans = _windows(held)
+            hits = [_window_hits(local, len(own)) for local, own in zip(held, scans, strict=True)]
+        times = sorted({time, *(when for own in scans for when, _ in own)})
+        if start is None:
+            unbegun = np.zeros((rows, len(held)), bool)
+            start = _Start(times[0], joint.blank(model, len(held), rows), unbegun)
+        measured = self._measured(held, scans, hits, times)
+        measures = measured[..., 0, 0] > 0
+        count = measures.cumsum(axis=0) + start.begun
+        dts = [(b - a) / SECOND for a, b in itertools.pairwise([start.time, *times])]
+        steps = joint.steps_of(model, dts, measured, measures & (count == 1))
+
+        trackers = tuple(local.tracker for local in held)
+        priors, cut = self._priors(trackers), bisect.bisect(times, min(l.time for l in held))
+        if cut:
+            settled = joint.recursion(start.joint, take(steps, slice(cut)), priors)
+            start = _Start(times[cut - 1], Joint(*settled), count[cut - 1] > 0)
+            self._memories[trackers].keep(held, start)
+        if cut == len(times):
+            return start.joint
+        return Joint(*joint.recursion(start.joint, take(steps, slice(cut, None)), priors))
+
+    def _measured(
+        self, held: Sequence[Local], scans: Sequence[Scans], hits: Sequence[Bools], times: list[int]
+    ) -> Floats:
+        """(times, rows, trackers, d, d): the information that each got of position."""
+        places, d = {when: k for k, when in enumerate(times)}, self._setup.model.layout.dims
+        measured = np.zeros((len(times), len(held[0].ids), len(held), d, d))
+        for j, (local, own, hit) in enumerate(zip(held, scans, hits, strict=True)):
+            for index, sensor in enumerate(self._setup.trackers[local.tracker].sensors):
+                if its := [k for k, (_, scanned) in enumerate(own) if scanned == index]:
+                    when = [places[own[k][0]] for k in its]
+                    measured[when, :, j] += hit[its, :, None, None] * sensor.information
+        return measured
+
+
+def _rows(held: Sequence[Local]) -> list[Row]:
+    return list(zip(*(local.ids.tolist() for local in held), strict=True))
+
+
+def _past(held: Sequence[Local], time: int) -> tuple[list[tuple[int, int]], Ints]:
+    """The `lives` and `hits` of a `_Settled`, as these reports tell them."""
+    later = [(local, len(_scans_after(local, time))) for local in held]
+    lives = [(local.incarnation, (local.scans or 0) - count) for local, count in later]
+    return lives, np.array([_hits(local) >> count for local, count in later]) & _COMPARED
+
+
+def _scans_after(local: Local, time: int) -> Scans:
+    """At most a window of them."""
+    if local.time <= time:
+        return []
+    newest = itertools.islice(local.past_scans(), WINDOW)
+    return list(itertools.takewhile(lambda scan: scan[0] > time, newest))
+
+
+def _hits(local: Local) -> Ints:
+    """To a centre, a track has missed every scan since it was last sent."""
+    hits = np.full(len(local.ids), -1) if local.hits is None else local.hits
+    return hits if local.unsent is None else hits << local.unsent
+
+
+def _bits(hits: Ints, scans: int) -> Bools:
+    """(scans, rows), newest first."""
+    return hits >> np.arange(scans)[:, None] & 1 == 1
+
+
+def _windows(held: Sequence[Local]) -> list[Scans]:
+    """Each tracker's scans that any row needs, newest first.
+
+    Where rows reach back unequally, all go back as far. Else one row would add instants within
+    another's window, and the modes mix at each.
+    """
+    windows = [list(itertools.islice(local.past_scans(), _reach(local))) for local in held]
+    if all(local.unsent is None for local in held):
+        return windows
+    oldest = min((time for window in windows for time, _ in window), default=0)
+    return [list(itertools.takewhile(lambda s: s[0] >= oldest, l.past_scans())) for l in held]
+
+
+def _reach(local: Local) -> int:
+    return WINDOW + (0 if local.unsent is None else int(local.unsent.max(initial=0)))
+
+
+def _window_hits(local: Local, scans: int) -> Bools:
+    """(scans, rows), newest first: which updated each row.
+
+    A row's window begins when it was last sent, and an older track starts at its end.
+    """
+    hits = np.full(len(local.ids), -1) if local.hits is None else local.hits
+    unsent = 0 if local.unsent is None else local.unsent
+    bit, length = np.arange(scans)[:, None] - unsent, np.minimum(scans - unsent, WINDOW)
+    older = (hits >> length != 0) | (hits == 0)
+    hit = (hits >> bit.clip(0, WINDOW) & 1 == 1) | (older & (bit == length - 1))
+    return hit & (bit >= 0) & (bit < length)
