@@ -40,19 +40,26 @@ def upper_triangles(cov):
     return out
 
 
+cdef inline bint unfold(Int n, const double* triangle, double* P, double* work) noexcept:
+    """False unless P is positive definite."""
+    cdef Int i, j
+    for i in range(n):
+        for j in range(i, n):
+            P[i * n + j] = P[j * n + i] = work[i * n + j] = triangle[0]
+            triangle += 1
+    return is_definite(n, work)
+
+
 def covariances_from(triangles, Int n):
     cdef tuple shape = shape_of(triangles, 1), lead = shape[:len(shape) - 1]
-    cdef ndarray given = floats(triangles, lead + (n * (n + 1) // 2,))
-    cdef ndarray out = empty(lead + (n, n)), root = empty((n, n))
-    cdef double* source = at(given)
-    cdef double* P
-    cdef Int row, i, j
+    cdef Int size = n * (n + 1) // 2, row
+    cdef ndarray given = floats(triangles, lead + (size,))
+    cdef ndarray out = empty(lead + (n, n)), scratch = empty((n, n))
+    cdef double[16] usual
     for row in range(count_of(lead)):
-        P = at(out) + row * n * n
-        for i in range(n):
-            for j in range(i, n):
-                P[i * n + j] = P[j * n + i] = source[0]
-                source += 1
-        if not cholesky(n, P, at(root)):
+        if not (
+            unfold(4, at(given) + row * 10, at(out) + row * 16, usual) if n == 4
+            else unfold(n, at(given) + row * size, at(out) + row * n * n, at(scratch))
+        ):
             return None
     return out

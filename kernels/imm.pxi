@@ -1,4 +1,5 @@
-# The IMM's cycle for linear motions and measured positions: nodes/maths/filters/imm.py, kalman.py.
+# The IMM's cycle for linear motions and measured positions: nodes/maths/filters/imm.py, kalman.py,
+# and nodes/maths/management/innovations.py.
 
 cdef inline void move_mode(
     Int M, Int n, const double* weights, const double* mean, const double* cov,
@@ -119,6 +120,40 @@ def update_by_position(mixture, z, R, scale):
             at(p2)[k] = at(p)[k] + fit
         normalise(M, at(p2) + row * M)
     return like(mixture, (x2, P2, p2))
+
+
+def surprise_by_position(before, z, R, scale):
+    cdef Int rows, M, n, d = shape_of(z, 2, 2)[1], row, m, i, j
+    rows, M, n = shape_of(before[0], 3, 3)
+    if not (0 < d <= min(n, 3) and M):
+        raise Irregular
+    cdef bint shared = len(shape_of(R, 2, 3)) == 2
+    cdef ndarray x = floats(before[0], (rows, M, n)), P = floats(before[1], (rows, M, n, n))
+    cdef ndarray p = floats(before[2], (rows, M)), points = floats(z, (rows, d))
+    cdef ndarray noise = floats(R, (d, d)) if shared else floats(R, (rows, d, d))
+    cdef ndarray scales = None if scale is None else floats(scale, (M,))
+    cdef ndarray out = empty((rows,)), weights = empty((M,))
+    cdef ndarray means = empty((M, d)), covs = empty((M, d, d))
+    cdef double[3] miss, weighted
+    cdef double[9] S
+    cdef double factor
+    for row in range(rows):
+        factor = 1 if scales is None else 0
+        for m in range(M):
+            at(weights)[m] = exp(at(p)[row * M + m]) if M > 1 else 1
+            if scales is not None:
+                factor += exp(at(p)[row * M + m]) * at(scales)[m] * at(scales)[m]
+            for i in range(d):
+                at(means)[m * d + i] = at(x)[(row * M + m) * n + i]
+                for j in range(d):
+                    at(covs)[(m * d + i) * d + j] = at(P)[((row * M + m) * n + i) * n + j]
+        moments(M, d, at(weights), at(means), at(covs), miss, S)
+        add_scaled(d * d, S, factor, at(noise) + (0 if shared else row * d * d))
+        for i in range(d):
+            miss[i] = weighted[i] = at(points)[row * d + i] - miss[i]
+        solve(d, 1, S, weighted)
+        at(out)[row] = dot(d, miss, weighted)
+    return out
 
 
 def absorb_directly(mixture, increment):

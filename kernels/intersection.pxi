@@ -4,42 +4,21 @@ cdef double SLOPE_TOLERANCE = 1e-6, TIE = 1e-9
 cdef Int MOST_EXCHANGES = 200, NEWTON_STEPS = 60
 
 
-cdef void eigenvalues(Int n, double* A, double* values) noexcept:
-    """Of a symmetric matrix, in no order, by Jacobi's rotations. It spoils A."""
-    cdef Int p, q, k, sweep
-    cdef double off, size = dot(n * n, A, A), theta, t, c, s, a, b
-    for sweep in range(50):
-        off = 0
-        for p in range(n):
-            off += dot(p, A + p * n, A + p * n)
-        if not off > 1e-30 * size:
-            break
-        for p in range(n):
-            for q in range(p):
-                if A[p * n + q] == 0:
-                    continue
-                theta = (A[q * n + q] - A[p * n + p]) / (2 * A[p * n + q])
-                t = (1 if theta >= 0 else -1) / (fabs(theta) + sqrt(theta * theta + 1))
-                c = 1 / sqrt(t * t + 1)
-                s = t * c
-                for k in range(n):
-                    a, b = A[k * n + p], A[k * n + q]
-                    A[k * n + p], A[k * n + q] = c * a - s * b, s * a + c * b
-                for k in range(n):
-                    a, b = A[p * n + k], A[q * n + k]
-                    A[p * n + k], A[q * n + k] = c * a - s * b, s * a + c * b
-                A[p * n + q] = A[q * n + p] = 0
-    for p in range(n):
-        values[p] = A[p * n + p]
-
-
 cdef inline (double, double) slope_and_bend(Int n, const double* change, double t) noexcept:
-    cdef double slope = 0, bend = 0, ratio
+    """Of log det(I + t change), which is tridiagonal: a sum over the pivots of its elimination."""
+    cdef double slope = 0, bend = 0, inverse = 0, rate = 0, curve = 0, square, pivot, first, second
     cdef Int i
-    for i in range(n):
-        ratio = change[i] / at_least(1 + t * change[i], 1e-12)
-        slope += ratio
-        bend += ratio * ratio
+    for i in range(n):  # `rate` and `curve` are the last pivot's derivatives, over the pivot
+        square = change[i * n + i - 1] * change[i * n + i - 1] * inverse if i else 0
+        pivot = 1 + t * change[i * n + i] - t * t * square
+        first = change[i * n + i] - t * square * (2 - t * rate)
+        second = -square * (2 * (1 - t * rate) * (1 - t * rate) - t * t * curve)
+        if pivot < 1e-12:  # at the very end, where rounding has taken the determinant
+            return -1e12, 1e24
+        inverse = 1 / pivot
+        rate, curve = first * inverse, second * inverse
+        slope += rate
+        bend += rate * rate - curve
     return slope, bend
 
 
@@ -62,16 +41,15 @@ cdef double best_amount(Int n, const double* change, double most) noexcept:
     return t
 
 
-cdef int exchange(Int count, Int n, const double* Y, Int stride, double* w, double* work) except -1:
+cdef inline int exchange(Int count, Int n, const double* Y, Int stride, double* w, double* work) except -1:
     """Move weight from the least useful track to the most. Returns 0 if there is no need.
 
-    Track t has its information at `Y + t * stride`. `work` is four (n, n), n and `count`.
+    Track t has its information at `Y + t * stride`. `work` is four (n, n), and `count`.
     """
     cdef double* total = work
     cdef double* cov = total + n * n
     cdef double* root = cov + n * n
-    cdef double* change = root + 2 * n * n
-    cdef double* slope = change + n
+    cdef double* slope = root + 2 * n * n
     cdef double most = -INFINITY, least = INFINITY, amount
     cdef Int t, gains = 0, loses = 0
     clear(total, n * n)
@@ -93,8 +71,8 @@ cdef int exchange(Int count, Int n, const double* Y, Int stride, double* w, doub
     copy(cov, Y + gains * stride, n * n)
     add_scaled(n * n, cov, -1, Y + loses * stride)
     sandwich(n, root, cov, cov, root + n * n)
-    eigenvalues(n, cov, change)
-    amount = best_amount(n, change, w[loses])
+    tridiagonalise(n, cov)
+    amount = best_amount(n, cov, w[loses])
     w[gains] += amount
     w[loses] -= amount
     return 1
@@ -106,12 +84,15 @@ def best_weights(information):
     if not count:
         raise Irregular
     cdef ndarray Y = floats(information, (count, rows, n, n)), out = empty((count, rows))
-    cdef ndarray w = empty((count,)), scratch = empty((4 * n * n + n + count,))
+    cdef ndarray w = empty((count,)), scratch = empty((4 * n * n + count,))
     for row in range(rows):
         for t in range(count):
             at(w)[t] = 1.0 / count
         for step in range(1 if count == 2 else MOST_EXCHANGES):
-            if not exchange(count, n, at(Y) + row * n * n, rows * n * n, at(w), at(scratch)):
+            if not (
+                exchange(count, 4, at(Y) + row * 16, rows * 16, at(w), at(scratch)) if n == 4
+                else exchange(count, n, at(Y) + row * n * n, rows * n * n, at(w), at(scratch))
+            ):
                 break
         for t in range(count):
             at(out)[t * rows + row] = at(w)[t]

@@ -71,10 +71,23 @@ cdef inline bint cholesky(Int n, const double* A, double* L) noexcept:
     return True
 
 
-cdef inline int solve(Int n, Int k, double* A, double* B) except -1:
-    """B, of (n, k), becomes A⁻¹ B, by elimination with pivots. These stay on A's diagonal."""
+cdef inline bint is_definite(Int n, double* A) noexcept:
+    """As `cholesky` would find, but without its roots. It spoils A."""
+    cdef Int p, i, j
+    cdef double reciprocal
+    for p in range(n):
+        if not A[p * n + p] > 0:
+            return False
+        reciprocal = 1 / A[p * n + p]
+        for i in range(p + 1, n):
+            for j in range(i, n):
+                A[i * n + j] -= A[p * n + i] * reciprocal * A[p * n + j]
+    return True
+
+
+cdef inline int eliminate(Int n, Int k, double* A, double* B) except -1:
     cdef Int i, j, p, best
-    cdef double factor
+    cdef double factor, reciprocal
     for p in range(n):
         best = p
         for i in range(p + 1, n):
@@ -89,15 +102,71 @@ cdef inline int solve(Int n, Int k, double* A, double* B) except -1:
                 B[p * k + j], B[best * k + j] = B[best * k + j], B[p * k + j]
         for i in range(p + 1, n):
             factor = -A[i * n + p] / A[p * n + p]
-            if factor != 0:
-                add_scaled(n - p - 1, A + i * n + p + 1, factor, A + p * n + p + 1)
-                add_scaled(k, B + i * k, factor, B + p * k)
+            add_scaled(n - p - 1, A + i * n + p + 1, factor, A + p * n + p + 1)
+            add_scaled(k, B + i * k, factor, B + p * k)
     for p in range(n - 1, -1, -1):
+        reciprocal = 1 / A[p * n + p]
         for j in range(k):
-            B[p * k + j] /= A[p * n + p]
+            B[p * k + j] *= reciprocal
         for i in range(p):
             add_scaled(k, B + i * k, -A[i * n + p], B + p * k)
     return 0
+
+
+cdef int solve(Int n, Int k, double* A, double* B) except -1:
+    """B, of (n, k), becomes A⁻¹ B, by elimination with pivots. These stay on A's diagonal."""
+    if n == 4 and k == 4:  # the usual sizes as constants, for which the compiler unrolls the loops
+        return eliminate(4, 4, A, B)
+    if n == 4 and k == 1:
+        return eliminate(4, 1, A, B)
+    if n == 2 and k == 1:
+        return eliminate(2, 1, A, B)
+    return eliminate(n, k, A, B)
+
+
+cdef inline void rotate(Int n, Int step, double* x, double* y, double c, double s) noexcept:
+    """Two rows of a matrix, or with a `step` of n two columns."""
+    cdef Int k
+    for k in range(n):
+        x[k * step], y[k * step] = c * x[k * step] - s * y[k * step], s * x[k * step] + c * y[k * step]
+
+
+cdef inline void turn(Int n, double* A, Int p, Int q, double c, double s) noexcept:
+    """A symmetric matrix, in the plane of two axes."""
+    rotate(n, n, A + p, A + q, c, s)
+    rotate(n, 1, A + p * n, A + q * n, c, s)
+
+
+cdef void diagonalise(Int n, double* A, double* V) noexcept:
+    """A symmetric matrix, by Jacobi's rotations, which also turn the columns of V."""
+    cdef Int p, q, sweep
+    cdef double theta, t, c
+    cdef bint turned = True
+    for sweep in range(50):
+        if not turned:
+            break
+        turned = False
+        for p in range(n):
+            for q in range(p):
+                if not A[p * n + q] ** 2 > 1e-32 * fabs(A[p * n + p] * A[q * n + q]):
+                    continue
+                theta = (A[q * n + q] - A[p * n + p]) / (2 * A[p * n + q])
+                t = (1 if theta >= 0 else -1) / (fabs(theta) + sqrt(theta * theta + 1))
+                c, turned = 1 / sqrt(t * t + 1), True
+                turn(n, A, p, q, c, t * c)
+                rotate(n, n, V + p, V + q, c, t * c)
+                A[p * n + q] = A[q * n + p] = 0
+
+
+cdef inline void tridiagonalise(Int n, double* A) noexcept:
+    """A symmetric matrix, by Givens' rotations, which keep its eigenvalues."""
+    cdef Int k, q
+    cdef double length
+    for k in range(n - 2):
+        for q in range(k + 2, n):
+            if A[q * n + k] != 0:
+                length = hypot(A[(k + 1) * n + k], A[q * n + k])
+                turn(n, A, k + 1, q, A[(k + 1) * n + k] / length, -A[q * n + k] / length)
 
 
 cdef inline double log_pivots(Int n, const double* A) noexcept:

@@ -6,9 +6,9 @@ works row by row on plain pointers to row-major matrices. None changes its argum
 """
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, M_PI, exp, fabs, log, log1p, pow, rint, sqrt
+from libc.math cimport INFINITY, NAN, M_PI, cos, exp, fabs, hypot, log, log1p, pow, rint, sqrt
 from libc.string cimport memcpy, memset
-from numpy cimport int64_t, ndarray
+from numpy cimport int64_t, ndarray, uint64_t
 
 import numpy as np
 
@@ -20,6 +20,8 @@ cdef extern from *:
 SOURCES = TRACKBUS_SOURCES  # their checksum, from setup.py
 
 include "arrays.pxi"
+include "rows.pxi"
+include "noise.pxi"
 include "linear.pxi"
 include "checks.pxi"
 include "mixtures.pxi"

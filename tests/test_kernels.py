@@ -4,18 +4,17 @@ import itertools
 import os
 import subprocess
 import sys
+from collections import namedtuple
 
 import numpy as np
 import pytest
 
-import trackbus.bus.protocol.fields
-import trackbus.nodes.maths.association.gating  # noqa: F401  (these register their kernels)
+import trackbus.launch.assembly.nodes  # noqa: F401  (with it, every kernel is registered)
 from support import TRACKBUS
 from trackbus import kernels
 from trackbus.nodes.maths.filters.increments import Increment
 from trackbus.nodes.maths.filters.mixture import Mixture
 from trackbus.nodes.maths.fusion import joint
-from trackbus.nodes.maths.fusion.chernoff import prepared
 from trackbus.nodes.maths.fusion.inside import Line
 from trackbus.nodes.maths.models.model import Linear
 from trackbus.nodes.maths.pairs import Edges
@@ -23,6 +22,14 @@ from trackbus.nodes.maths.pairs import Edges
 EXCUSED = not kernels.native and os.environ.get("TRACKBUS_KERNELS") != "compiled"
 pytestmark = pytest.mark.skipif(EXCUSED, reason=kernels.WHY_NOT_COMPILED)
 SIZES = [(0, 2, 4, 2), (1, 2, 4, 2), (7, 1, 4, 2), (5, 3, 7, 3), (33, 2, 6, 3), (3, 5, 3, 1)]
+
+
+Record = namedtuple("Record", "time ids state flags nothing")
+
+
+def take_modes(mixture, count):
+    mean, cov, log_prob = (part[:, :count] for part in mixture)
+    return Mixture(mean, cov, log_prob - np.logaddexp.reduce(log_prob, axis=1, keepdims=True))
 
 
 class Draw:
@@ -79,6 +86,36 @@ class Draw:
     def covariances_from(self):
         return self.mixture().cov[..., *np.triu_indices(self.n)], self.n
 
+    def record(self, rows):
+        """Nested, with arrays of three types, and fields that are none."""
+        state = Draw(self.rng.integers(99), rows, self.M, self.n, self.d).mixture()
+        return Record(7, self.rng.integers(99, size=rows), state, self.normal(rows) > 0, None)
+
+    def some_rows(self):
+        mask = self.normal(self.rows) > 0
+        return mask if self.rng.integers(2) else self.rng.permutation(np.flatnonzero(mask))
+
+    def take(self):
+        return self.record(self.rows), self.some_rows()
+
+    def put(self):
+        rows = self.some_rows()
+        return self.record(self.rows), rows, self.record(len(np.arange(self.rows)[rows]))
+
+    def stack(self):
+        return (tuple(self.record(rows) for rows in (self.rows, 0, self.M)),)
+
+    def locate(self):
+        ids, among = self.rng.integers(-9, 2 * self.rows, (2, self.rows))
+        return ids, np.sort(among[: self.rng.integers(self.rows + 1)])
+
+    def drawn(self):
+        key, ids = (
+            int(self.rng.integers(2**64, dtype="u8")),
+            self.rng.integers(2**60, size=self.rows),
+        )
+        return key, ids, int(self.rng.integers(-9, 9)), self.M, self.n, bool(self.rng.integers(2))
+
     def inverted(self):
         return (self.mixture().cov,)
 
@@ -106,6 +143,9 @@ class Draw:
         scale = self.rng.uniform(0.5, 3, self.M) if self.rng.integers(2) else None
         return self.mixture(), self.normal(self.rows, self.d), self.noise(self.rows), scale
 
+    def surprise_by_position(self):
+        return self.update_by_position()
+
     def absorb_directly(self):
         rows, n = self.rows, self.n
         return self.mixture(), Increment(*self.normal(2, rows, n), self.cov(rows, n) / 10)
@@ -116,9 +156,10 @@ class Draw:
     def weighted_mean(self):
         return self.normal(self.M, self.rows, self.n), self.cov(self.M, self.rows, self.n)
 
-    def best_product(self):
+    def geometric_mean(self):
         weight = self.rng.random() if self.rng.integers(2) else None
-        return *prepared(self.mixture(definite=True), self.mixture(definite=True)), weight
+        other = take_modes(self.mixture(), self.rng.integers(1, self.M + 1))
+        return self.mixture(), other, weight
 
     def recursion(self):
         g, M, n, d, N, K = self.rows, self.M, self.n, self.d, 1 + self.rows % 3, 4
@@ -185,7 +226,13 @@ def outcome(function, arguments):
             result = function(*arguments)
     except np.linalg.LinAlgError:
         return ["refused"]
-    return list(result) if isinstance(result, tuple) else [result]
+    return leaves(result)
+
+
+def leaves(value):
+    return (
+        [leaf for part in value for leaf in leaves(part)] if isinstance(value, tuple) else [value]
+    )
 
 
 @pytest.mark.parametrize("name", sorted(kernels.REFERENCES))
@@ -200,6 +247,7 @@ def test_a_kernel_equals_its_numpy_form(name):
                     assert ours is theirs
                     continue
                 assert np.shape(ours) == np.shape(theirs)
+                assert np.asarray(ours).dtype == np.asarray(theirs).dtype
                 ours, theirs = np.asarray(ours, float), np.asarray(theirs, float)
                 scale = np.abs(theirs[np.abs(theirs) < 1e28]).max(initial=1)
                 np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-10 * scale)
@@ -208,7 +256,7 @@ def test_a_kernel_equals_its_numpy_form(name):
 def shortened(value):
     """Each way to make one of the arrays shorter along one axis."""
     if isinstance(value, np.ndarray):
-        for axis in range(value.ndim):
+        for axis in np.flatnonzero(value.shape):
             yield np.delete(value, 0, axis)
     elif isinstance(value, tuple):
         for place, part in enumerate(value):

@@ -94,6 +94,7 @@ def normalised(log_weight: Floats) -> Floats:
     return np.maximum(shifted - fold(np.logaddexp, shifted), LOG_ZERO)
 
 
+@compiled
 def locate(ids: Ints, among: Ints) -> tuple[Ints, Bools]:
     """Where each of `ids` lies in the sorted `among`, and whether it is there at all."""
     if not len(among):
@@ -114,6 +115,7 @@ def rank_within(groups: Ints) -> Ints:
     return np.arange(len(groups)) - groups.searchsorted(groups)
 
 
+@compiled
 def take(record: Rows, rows: Any) -> Rows:
     """Some rows of a named tuple of arrays, which may nest. Other fields stay as they are."""
     if not isinstance(rows, np.ndarray):
@@ -122,11 +124,13 @@ def take(record: Rows, rows: Any) -> Rows:
     return _map(lambda array: array.take(places, 0), record)  # much quicker than indexing
 
 
+@compiled
 def stack(records: Sequence[Rows]) -> Rows:
     """The rows of all `records`, one after another."""
     return _zip(np.concatenate, records)
 
 
+@compiled
 def put(record: Rows, rows: Any, values: Rows) -> Rows:
     """A copy of `record` with `rows` replaced."""
 

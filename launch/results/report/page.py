@@ -16,6 +16,8 @@ from ...readable import readable
 Trace = dict[str, Any]
 
 _HERE = Path(__file__).parent
+# Stands for the script, which is too long to send through a template. No escaped text has a "<".
+_PLOTLY = "<plotly>"
 
 
 def text(name: str) -> str:
@@ -46,8 +48,9 @@ def render(template: str, data: dict[str, Any], **values: Any) -> str:
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = environment.get_template(template).render(
-        plotly=library.read_text("utf-8"),
+        plotly=_PLOTLY,
         data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c"),
         **{"warnings": []} | values,
     )
-    return readable(page)
+    before, _, after = readable(page).partition(_PLOTLY)
+    return before + library.read_text("utf-8") + after

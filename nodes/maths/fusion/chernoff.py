@@ -26,10 +26,10 @@ _CENTRE_WEIGHT = 1.0  # kappa of the unscented transform
 
 def chernoff(mixtures: Sequence[Mixture], weight: float | None = None) -> Gaussian:
     """The moments of the fused density. `weight` fixes w. More than two are fused in turn."""
-    return combine(functools.reduce(lambda a, b: _fused(a, b, weight), mixtures))
+    return combine(functools.reduce(lambda a, b: geometric_mean(a, b, weight), mixtures))
 
 
-class Samples(NamedTuple):
+class _Samples(NamedTuple):
     """One mixture at its sigma points, from which any power of it is fitted."""
 
     log_shares: Floats  # (rows, components, points): of the density there
@@ -37,7 +37,7 @@ class Samples(NamedTuple):
     log_peak: Floats  # (rows, components): each one's weighted height, up to a constant
 
 
-class Pairs(NamedTuple):
+class _Pairs(NamedTuple):
     """Every pair of components, in the basis where the first is white and the second diagonal."""
 
     origin: Floats  # (rows, A, n): the first's mean
@@ -47,17 +47,18 @@ class Pairs(NamedTuple):
     log_volume: Floats  # (rows, A): of the first
 
 
-def _fused(a: Mixture, b: Mixture, weight: float | None) -> Mixture:
+@compiled
+def geometric_mean(a: Mixture, b: Mixture, weight: float | None) -> Mixture:
     """The product, merged down to one component for each of the first mixture's."""
     rows, count, _ = a.mean.shape
-    mean, cov, log_prob = best_product(*prepared(a, b), weight)
+    mean, cov, log_prob = _best_product(*_prepared(a, b), weight)
     by_first = log_prob.reshape(rows, count, b.mean.shape[1])
     within = np.exp(normalised(by_first))[:, :, None] * np.eye(count)[..., None]
     merged = merge(within.reshape(rows, count, log_prob.shape[1]), mean, cov)
     return Mixture(*merged, normalised(np.logaddexp.reduce(by_first, axis=-1)))
 
 
-def prepared(a: Mixture, b: Mixture) -> tuple[Samples, Samples, Pairs]:
+def _prepared(a: Mixture, b: Mixture) -> tuple[_Samples, _Samples, _Pairs]:
     """All of two mixtures that does not depend on the exponent."""
     root = np.linalg.cholesky(a.cov)
     first, second = _sampled(a, root), _sampled(b, np.linalg.cholesky(b.cov))
@@ -65,7 +66,7 @@ def prepared(a: Mixture, b: Mixture) -> tuple[Samples, Samples, Pairs]:
     ratio, rotation = np.linalg.eigh(root.mT @ inverted(b.cov)[:, None] @ root)
     basis = root @ rotation
     apart = matvec(inverted(basis), b.mean[:, None] - a.mean[:, :, None])
-    return first, second, Pairs(a.mean, ratio, basis, apart, a.log_prob - first.log_peak)
+    return first, second, _Pairs(a.mean, ratio, basis, apart, a.log_prob - first.log_peak)
 
 
 @functools.cache
@@ -75,7 +76,7 @@ def _sigma_points(n: int) -> tuple[Floats, Floats]:
     return offsets, np.array([_CENTRE_WEIGHT, *[0.5] * (2 * n)])
 
 
-def _sampled(mixture: Mixture, root: Floats) -> Samples:
+def _sampled(mixture: Mixture, root: Floats) -> _Samples:
     mean, _, log_prob = mixture
     rows, count, n = mean.shape
     offsets, shares = _sigma_points(n)
@@ -85,12 +86,11 @@ def _sampled(mixture: Mixture, root: Floats) -> Samples:
     log_parts = log_peak[..., None] - np.vecdot(white, white) / 2
     log_shares = log_parts - np.logaddexp.reduce(log_parts, axis=1, keepdims=True)
     importance = np.exp(log_prob)[..., None] * shares
-    return Samples(log_shares, importance.reshape(rows, 1, count * len(shares)), log_peak)
+    return _Samples(log_shares, importance.reshape(rows, 1, count * len(shares)), log_peak)
 
 
-@compiled
-def best_product(a: Samples, b: Samples, pairs: Pairs, weight: float | None) -> tuple[Floats, ...]:
-    """The fields of a `Mixture` with a component for each pair, at `weight` or else the best w."""
+def _best_product(a: _Samples, b: _Samples, pairs: _Pairs, weight: float | None) -> Mixture:
+    """With a component for each pair, at `weight` or else the best w."""
 
     def log_det(w: Floats) -> Floats:
         return np.linalg.slogdet(combine(_product(a, b, pairs, w)).cov)[1]
@@ -99,7 +99,7 @@ def best_product(a: Samples, b: Samples, pairs: Pairs, weight: float | None) -> 
     return _product(a, b, pairs, _least(log_det, rows) if weight is None else np.full(rows, weight))
 
 
-def _log_heights(samples: Samples, w: Floats) -> Floats:
+def _log_heights(samples: _Samples, w: Floats) -> Floats:
     """(rows, count): the log of each fitted component at its own mean, up to a constant."""
     parts = np.exp(w[:, None, None] * samples.log_shares)
     weighted, identity = parts * samples.importance, np.eye(parts.shape[1])
@@ -114,7 +114,7 @@ def _log_heights(samples: Samples, w: Floats) -> Floats:
         kept *= factors >= 0
 
 
-def _product(a: Samples, b: Samples, pairs: Pairs, w: Floats) -> Mixture:
+def _product(a: _Samples, b: _Samples, pairs: _Pairs, w: Floats) -> Mixture:
     rows, A, B, n = pairs.ratio.shape
     first = w[:, None, None, None]
     second = (1 - first) * pairs.ratio

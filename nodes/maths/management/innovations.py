@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ....kernels import compiled
 from ..arrays import Floats, matvec, squared_distance
 from ..filters.mixture import Mixture, combine
-from ..models.measurement import Observation, moved_on
+from ..models.measurement import Observation, Position, moved_on
 from ..models.model import Model
 from .bank import Bank
 
@@ -29,12 +30,26 @@ def with_surprise(
     """`bank`, with the normalised innovations squared of these rows in its sums."""
     if not len(before.mean):
         return bank
-    innovation, spread = expected(*combine(before), observation)
-    noise = observation.R
-    if model.noise_scale is not None:
-        noise = noise * (np.exp(before.log_prob) @ model.noise_scale**2)[:, None, None]
-    squares, (total, elements) = squared_distance(innovation, spread + noise), bank.surprise
+    z, R, measure, _, _, age = observation
+    if type(measure) is Position and age is None:
+        squares = surprise_by_position(before, z, R, model.noise_scale)
+    else:
+        innovation, spread = expected(*combine(before), observation)
+        squares = squared_distance(innovation, spread + _noise(before, R, model.noise_scale))
+    total, elements = bank.surprise
     if weight is None:
-        return bank._replace(surprise=(total + squares.sum(), elements + innovation.size))
-    elements += weight.sum() * innovation.shape[1]
+        return bank._replace(surprise=(total + squares.sum(), elements + z.size))
+    elements += weight.sum() * z.shape[1]
     return bank._replace(surprise=(total + float(weight @ squares), elements))
+
+
+@compiled
+def surprise_by_position(before: Mixture, z: Floats, R: Floats, scale: Floats | None) -> Floats:
+    """The normalised innovations squared, of a measurement of the state's first elements."""
+    (mean, cov), d = combine(before), z.shape[1]
+    return squared_distance(z - mean[:, :d], cov[:, :d, :d] + _noise(before, R, scale))
+
+
+def _noise(before: Mixture, R: Floats, scale: Floats | None) -> Floats:
+    """As the modes expect it on average."""
+    return R if scale is None else R * (np.exp(before.log_prob) @ scale**2)[:, None, None]

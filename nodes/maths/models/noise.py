@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....kernels import compiled
 from ..arrays import Floats, Ints
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -22,7 +23,7 @@ class Noise:
 
     def __init__(self, seed: int, *name: str) -> None:
         digest = hashlib.blake2b(repr((seed, *name)).encode(), digest_size=8).digest()
-        self._key = np.frombuffer(digest, "<u8")
+        self._key = int.from_bytes(digest, "little")
         self._blocks: dict[tuple[bool, int], tuple[bytes, int, Floats]] = {}
 
     def uniform(self, ids: Ints, counter: int, width: int) -> Floats:
@@ -42,17 +43,20 @@ class Noise:
         rows, first, block = self._blocks.get((normal, width), (None, 0, ()))
         if rows != ids.tobytes() or not first <= counter < first + len(block):
             count = max(1, _BLOCK // max(1, len(ids) * width))
-            counters = np.arange(counter, counter + count).astype(np.uint64)
-            keys = scrambled(
-                scrambled(counters * _GOLDEN + self._key)[:, None] + ids.astype(np.uint64) * _GOLDEN
-            )
-            places = np.arange(1, width * (1 + normal) + 1, dtype=np.uint64) * _GOLDEN
-            block = ((scrambled(keys[..., None] + places) >> 12) + 0.5) / 2**52
-            if normal:
-                block = np.sqrt(-2 * np.log(block[..., ::2])) * np.cos(2 * np.pi * block[..., 1::2])
+            block = drawn(self._key, ids, counter, count, width, normal)
             block.flags.writeable = False
             self._blocks[normal, width] = ids.tobytes(), (first := counter), block
         return block[counter - first]
+
+
+@compiled
+def drawn(key: int, ids: Ints, counter: int, count: int, width: int, normal: bool) -> Floats:
+    """(count, rows, width) numbers, for so many counters in a row."""
+    counters = np.arange(counter, counter + count).astype(np.uint64) * _GOLDEN + np.uint64(key)
+    keys = scrambled(scrambled(counters)[:, None] + ids.astype(np.uint64) * _GOLDEN)
+    places = np.arange(1, width * (1 + normal) + 1, dtype=np.uint64) * _GOLDEN
+    u = ((scrambled(keys[..., None] + places) >> 12) + 0.5) / 2**52
+    return np.sqrt(-2 * np.log(u[..., ::2])) * np.cos(2 * np.pi * u[..., 1::2]) if normal else u
 
 
 def scrambled(z: NDArray[Any]) -> NDArray[Any]:
