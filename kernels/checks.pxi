@@ -1,5 +1,35 @@
 # What every array passes on its way in from the bus: bus/protocol/fields.py.
 
+cdef Int MAX_AXIS = 256, MAX_ROWS = 1_000_000
+
+
+def array_from(raw, tuple axes, dict sizes, cnp.dtype dtype):
+    """Whatever is wrong, it is left to the numpy form to say."""
+    cdef cnp.npy_intp[8] lengths
+    cdef Int axis, size = 8, most
+    if type(raw) is not tuple or len(<tuple>raw) != 2 or dtype.itemsize != 8:
+        raise Irregular
+    shape, data = <tuple>raw
+    if type(data) is not bytes or type(shape) is not tuple or not len(shape) == len(axes) <= 4:
+        raise Irregular
+    for axis in range(len(axes)):
+        length, most = shape[axis], MAX_ROWS if axes[axis] == "rows" else MAX_AXIS
+        if type(length) is not int or not 0 <= length <= most:
+            raise Irregular
+        if sizes.setdefault(axes[axis], length) != length:
+            raise Irregular
+        lengths[axis] = length
+        size *= lengths[axis]
+    if size != len(<bytes>data):
+        raise Irregular
+    Py_INCREF(dtype)  # which the next call takes over
+    cdef ndarray array = PyArray_NewFromDescr(
+        <PyTypeObject*>ndarray, dtype, len(axes), lengths, NULL, <char*>data, 0, NULL
+    )
+    cnp.set_array_base(array, data)
+    return array
+
+
 def sum_of_squares(value):
     cdef ndarray x = floats(value, shape_of(value, 0))
     return dot(cnp.PyArray_SIZE(x), at(x), at(x))

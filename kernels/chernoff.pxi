@@ -97,7 +97,7 @@ cdef class Power:
                 if factors[i] < 0:
                     negative, kept[i] = True, 0
         for i in range(C):
-            factors[i] = log_of(factors[i]) + w * at(self.log_peak)[i]
+            factors[i] = log_or_zero(factors[i]) + w * at(self.log_peak)[i]
         return 0
 
 

@@ -8,7 +8,7 @@ cdef inline double at_least(double x, double least) noexcept:
     return least if x < least else x
 
 
-cdef inline double log_of(double probability) noexcept:
+cdef inline double log_or_zero(double probability) noexcept:
     return log(probability) if probability > 0 else LOG_ZERO
 
 
@@ -71,7 +71,7 @@ cdef inline void mix_modes(
         return
     for to in range(M):
         for source in range(M):
-            weights[to * M + source] = log_prob[source] + log_of(transition[source * M + to])
+            weights[to * M + source] = log_prob[source] + log_or_zero(transition[source * M + to])
         predicted[to] = log_sum(M, weights + to * M)
         normalise(M, weights + to * M)
         for source in range(M):
@@ -100,6 +100,15 @@ cdef inline void moments(
                 spread[i * n + j] += weights[k] * (
                     cov[(k * n + i) * n + j] + apart * (mean[k * n + j] - centre[j])
                 )
+
+
+def log_of(probability):
+    cdef tuple shape = shape_of(probability, 1)
+    cdef ndarray p = floats(probability, shape), out = empty(shape)
+    cdef Int k
+    for k in range(cnp.PyArray_SIZE(p)):
+        at(out)[k] = log_or_zero(at(p)[k])
+    return out
 
 
 def normalised(log_weight):

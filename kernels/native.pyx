@@ -6,6 +6,8 @@ works row by row on plain pointers to row-major matrices. None changes its argum
 """
 
 cimport numpy as cnp
+from cpython.object cimport PyTypeObject
+from cpython.ref cimport Py_INCREF
 from libc.math cimport INFINITY, NAN, M_PI, cos, exp, fabs, hypot, log, log1p, pow, rint, sqrt
 from libc.string cimport memcpy, memset
 from numpy cimport int64_t, ndarray, uint64_t
@@ -16,13 +18,16 @@ cnp.import_array()
 
 cdef extern from *:
     const unsigned long TRACKBUS_SOURCES
+    object PyArray_NewFromDescr(
+        PyTypeObject*, cnp.dtype, int, cnp.npy_intp*, cnp.npy_intp*, void*, int, void*
+    )
 
 SOURCES = TRACKBUS_SOURCES  # their checksum, from setup.py
 
 include "arrays.pxi"
 include "rows.pxi"
-include "noise.pxi"
 include "linear.pxi"
+include "noise.pxi"
 include "checks.pxi"
 include "mixtures.pxi"
 include "imm.pxi"

@@ -1,4 +1,4 @@
-# Random numbers by row and counter: nodes/maths/models/noise.py.
+# Random numbers by row and counter, and paths drawn from them: nodes/maths/models/noise.py, paths.py.
 
 cdef uint64_t STEP = 0x9E3779B97F4A7C15
 
@@ -30,4 +30,38 @@ def drawn(uint64_t key, ids, int64_t counter, Int count, Int width, bint normal)
                 else:
                     to[i] = uniform(own, i + 1)
             to += width
+    return out
+
+
+def picked(chance, probabilities):
+    cdef Int rows = shape_of(chance, 1, 1)[0], row, k
+    cdef tuple shape = shape_of(probabilities, 1, 2)
+    cdef Int options = shape[len(shape) - 1], step = options * (len(shape) - 1)
+    cdef ndarray u = floats(chance, (rows,)), out = empty((rows,), cnp.NPY_INT64)
+    cdef ndarray p = floats(probabilities, (rows, options) if len(shape) == 2 else shape)
+    cdef double edge
+    for row in range(rows):
+        edge, whole_at(out)[row] = 0, 0
+        for k in range(options - 1):
+            edge += at(p)[row * step + k]
+            whole_at(out)[row] += at(u)[row] > edge
+    return out
+
+
+def moved_by_mode(state, series, mode, gain, push):
+    cdef Int rows, n, width = shape_of(series, 2, 2)[1], M = shape_of(push, 2, 2)[0], row, i, k
+    rows, n = shape_of(state, 2, 2)
+    cdef ndarray x = floats(state, (rows, n)), noise = floats(series, (rows, width))
+    cdef ndarray modes = integers(mode, (rows,)), G = floats(gain, (M, n, n + width))
+    cdef ndarray u = floats(push, (M, n)), out = empty((rows, n))
+    for row in range(rows):
+        if not 0 <= whole_at(modes)[row] < M:
+            raise Irregular
+        for i in range(n):
+            k = whole_at(modes)[row] * n + i
+            at(out)[row * n + i] = (
+                dot(n, at(G) + k * (n + width), at(x) + row * n)
+                + dot(width, at(G) + k * (n + width) + n, at(noise) + row * width)
+                + at(u)[k]
+            )
     return out

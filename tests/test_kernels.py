@@ -71,6 +71,21 @@ class Draw:
     def edges(self, columns):
         return Edges(*np.nonzero(self.rng.random((self.rows, columns)) < 3 / (columns + 1)))
 
+    def array_from(self):
+        value = self.mixture().mean
+        return (value.shape, value.tobytes()), ("rows", "modes", "n"), {"n": self.n}, value.dtype
+
+    def log_of(self):
+        return (np.maximum(self.normal(self.rows, self.M), 0),)
+
+    def picked(self):
+        return self.rng.random(self.rows), self.chances(*[self.rows] * self.rng.integers(2), self.M)
+
+    def moved_by_mode(self):
+        rows, M, n, d = self.rows, self.M, self.n, self.d
+        step = self.normal(M, n, n + d), self.normal(M, n)
+        return self.normal(rows, n), self.normal(rows, d), self.rng.integers(M, size=rows), *step
+
     def sum_of_squares(self):
         return (self.mixture().mean * self.rng.choice([1, np.nan, np.inf]),)
 

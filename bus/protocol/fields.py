@@ -15,11 +15,7 @@ from ...kernels import compiled
 Sizes = dict[str, int]
 
 MAX_ROWS = 1_000_000
-LONG = (
-    "rows",
-    "kept",
-    "detections",
-)  # the axes over tracks or detections, which may have `MAX_ROWS`
+LONG = ("rows", "kept", "detections")  # the axes that may have `MAX_ROWS`
 MAX_AXIS = 256
 MAX_ITEMS = 4096
 MAX_INTEGER = 2**62
@@ -74,9 +70,9 @@ class Integer:
 
 
 class Row:
-    """A list with one kind of field in each place."""
+    """A list with one kind of whole number in each place."""
 
-    def __init__(self, *columns: Field) -> None:
+    def __init__(self, *columns: Integer) -> None:
         self._columns = columns
 
     def pack(self, value: Any) -> Any:
@@ -85,14 +81,18 @@ class Row:
     def unpack(self, raw: Any, sizes: Sizes) -> tuple[Any, ...]:
         if len(items(raw)) != len(self._columns):
             raise Rejected("malformed", f"expected a list of {len(self._columns)}")
-        return tuple([c.unpack(v, sizes) for c, v in zip(self._columns, raw, strict=True)])
+        for place, column in enumerate(self._columns):
+            column.unpack(raw[place], sizes)
+        return raw
 
 
 class Table(Row):
     """A list of such rows."""
 
     def unpack(self, raw: Any, sizes: Sizes) -> tuple[tuple[Any, ...], ...]:
-        return tuple([Row.unpack(self, row, sizes) for row in items(raw)])
+        for row in items(raw):
+            Row.unpack(self, row, sizes)
+        return raw
 
 
 class Array:
@@ -104,24 +104,12 @@ class Array:
         self.axes = axes
 
     def pack(self, value: NDArray[Any]) -> tuple[tuple[int, ...], bytes]:
-        return value.shape, value.astype(self.dtype, copy=False).tobytes()
+        return value.shape, (
+            value if value.dtype is self.dtype else value.astype(self.dtype)
+        ).tobytes()
 
     def unpack(self, raw: Any, sizes: Sizes) -> NDArray[Any]:
-        if type(raw) is not tuple or len(raw) != 2 or type(raw[1]) is not bytes:
-            raise Rejected("malformed", "expected [shape, bytes]")
-        shape, data = raw
-        if type(shape) is not tuple or len(shape) != len(self.axes):
-            raise Rejected("shape", f"expected the axes {self.axes}")
-        size = 8
-        for axis, length in zip(self.axes, shape):  # noqa: B905
-            if type(length) is not int or length < 0 or sizes.setdefault(axis, length) != length:
-                raise Rejected("shape", f"{axis} is {length!r}, not {sizes.get(axis)}")
-            if length > MAX_AXIS and (length > MAX_ROWS or axis not in LONG):
-                raise Rejected("oversized", f"{axis} is {length}")
-            size *= length
-        if size != len(data):
-            raise Rejected("shape", f"{len(data)} bytes do not fill {shape}")
-        value = np.ndarray(shape, self.dtype, data)
+        value = array_from(raw, self.axes, sizes, self.dtype)
         self.check(value)
         return value
 
@@ -195,6 +183,26 @@ def items(raw: Any) -> tuple[Any, ...]:
     if type(raw) is not tuple:
         raise Rejected("malformed", "expected a list")
     return raw
+
+
+@compiled
+def array_from(raw: Any, axes: tuple[str, ...], sizes: Sizes, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """That of `[shape, bytes]`. Its axes must agree with `sizes`, which learns the new ones."""
+    if type(raw) is not tuple or len(raw) != 2 or type(raw[1]) is not bytes:
+        raise Rejected("malformed", "expected [shape, bytes]")
+    shape, data = raw
+    if type(shape) is not tuple or len(shape) != len(axes):
+        raise Rejected("shape", f"expected the axes {axes}")
+    size = 8
+    for axis, length in zip(axes, shape, strict=True):
+        if type(length) is not int or length < 0 or sizes.setdefault(axis, length) != length:
+            raise Rejected("shape", f"{axis} is {length!r}, not {sizes.get(axis)}")
+        if length > MAX_AXIS and (length > MAX_ROWS or axis not in LONG):
+            raise Rejected("oversized", f"{axis} is {length}")
+        size *= length
+    if size != len(data):
+        raise Rejected("shape", f"{len(data)} bytes do not fill {shape}")
+    return np.ndarray(shape, dtype, data)
 
 
 @compiled

@@ -1,5 +1,6 @@
 """Messages to frames and back. Nothing that fails a check here reaches a node."""
 
+import threading
 import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -57,13 +58,12 @@ class _Map:
             n for n, f in layout.items() if isinstance(f, Array) and f.axes[0] in fields.LONG
         ]
 
-    def pack(self, record: Any) -> dict[str, Any]:
+    def pack(self, record: Any, into: dict[str, Any]) -> dict[str, Any]:
         blank = self._blank
-        return {
-            name: field.pack(record[place])
-            for name, place, field in self._layout
-            if record[place] is not blank[place]
-        }
+        for name, place, field in self._layout:
+            if record[place] is not blank[place]:
+                into[name] = field.pack(record[place])
+        return into
 
     def unpack(self, raw: Any, sizes: Sizes) -> Any:
         if type(raw) is not dict:
@@ -84,7 +84,7 @@ class _Scans:
         self._each = each
 
     def pack(self, value: tuple[Any, ...]) -> list[dict[str, Any]]:
-        return [self._each.pack(item) for item in value]
+        return [self._each.pack(item, {}) for item in value]
 
     def unpack(self, raw: Any, sizes: Sizes) -> tuple[Any, ...]:
         found = tuple(self._each.unpack(item, dict(sizes)) for item in fields.items(raw))
@@ -166,9 +166,19 @@ _PARTS = fields.Table(Integer(below="parts"), _COUNT)
 _KIND = {kind: kind.__name__.lower() for kind in _MAPS}
 
 
+class _Packer(threading.local):
+    """One for each thread, since making one costs more than a short message does."""
+
+    def __init__(self) -> None:
+        self.pack = msgpack.Packer().pack
+
+
+_PACKER = _Packer()
+
+
 def pack(value: Any) -> bytes:
     """A plain value as msgpack."""
-    return msgpack.packb(value)  # pyright: ignore[reportReturnType]
+    return _PACKER.pack(value)
 
 
 def seal(topic: bytes, payload: bytes) -> Frame:
@@ -200,7 +210,7 @@ def encode(topic: bytes, message: Message, compact: Compact | None = None) -> Fr
     }
     if message.parts is not None:
         envelope["parts"] = message.parts
-    return seal(topic, pack(envelope | _MAPS[kind].pack(message.body)))
+    return seal(topic, pack(_MAPS[kind].pack(message.body, envelope)))
 
 
 def decode(frame: Frame, contract: Contract, parts: int = 1) -> Message:

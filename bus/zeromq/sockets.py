@@ -27,7 +27,7 @@ HIGH_WATER_MARK = 1000
 _KEEPALIVE = 60  # idle seconds; routers forget a silent connection after a few minutes
 
 _MORE, _NOW = int(zmq.SNDMORE), int(zmq.DONTWAIT)
-_EVENTS, _RCVMORE, _READABLE = zmq.EVENTS, zmq.RCVMORE, int(zmq.POLLIN)
+_EVENTS, _READABLE = zmq.EVENTS, int(zmq.POLLIN)
 
 
 class DataSockets:
@@ -106,9 +106,11 @@ class DataSockets:
 
     def receive(self) -> Frame:
         """The next message, which must be pending. Too few or too many parts fail the checksum."""
-        parts = [self.inbound.recv(_NOW)]
-        while self.inbound.get(_RCVMORE):
-            parts.append(self.inbound.recv(_NOW))
+        part = self.inbound.recv(_NOW, False)  # such a part tells by itself whether more follow
+        parts = [part.bytes]
+        while part.more:
+            part = self.inbound.recv(_NOW, False)
+            parts.append(part.bytes)
         if self._sentinels and (sentinel := self._sentinels.get(parts[0].partition(b"/")[0])):
             sentinel.reassure()
         return Frame(*parts) if len(parts) == 3 else Frame(parts[0], b"", b"")

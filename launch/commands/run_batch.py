@@ -18,6 +18,7 @@ from ..assembly.plan import Plan
 from ..assembly.truth import build_world
 from ..assembly.wiring import build_wiring
 from ..results.outcome import MOST_PASSAGES
+from ..running.memory import keep_freed_memory
 from ..scoring.observer import Observer, Scores
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ class BatchRunner:
     @contextlib.contextmanager
     def opened(self) -> Iterator["BatchRunner"]:
         """Ready to run. Its nodes' processes end with this."""
+        keep_freed_memory()
         if not self._means.in_processes:
             local = LocalStage(self.wiring, self._make, self._listen)
             self._drive, self.pids = functools.partial(self._conduct, local), local.pids

@@ -20,6 +20,7 @@ from typing import Any, NoReturn
 import msgpack
 
 from ..scenario.spec import Spec
+from .memory import keep_freed_memory
 from .processes import ANY_TEXT
 from .worker import serve_as_node
 
@@ -100,6 +101,7 @@ def _follow_parent() -> None:
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)  # pyright: ignore[reportAttributeAccessIssue]
     Spec.model_rebuild()
+    keep_freed_memory()
     gc.freeze()  # so that no collection pauses a node to look through its imports
     _Nursery().serve()
     os._exit(0)

@@ -74,8 +74,8 @@ class Follower:
             found = take(found, found.ids.argsort(kind="stable"))
         times, (ids, mean, cov, log_prob) = np.array(self._grid[block.span]), found
         estimate, modes = Gaussian(mean[:, :n], cov[:, :n, :n]), np.exp(log_prob)
-        size = np.einsum("ri->r", np.abs(mean)) + np.einsum("rij->r", np.abs(cov))
-        if not (sound := size < ABSURD).all():
+        if not np.vdot(mean, mean) + np.vdot(cov, cov) < ABSURD:  # which is quick, and seldom so
+            sound = np.einsum("ri->r", np.abs(mean)) + np.einsum("rij->r", np.abs(cov)) < ABSURD
             tally.non_finite += int((~sound).sum())
             ids, estimate, modes = ids[sound], take(estimate, sound), modes[sound]
         tally.note(block, times, ids, estimate, modes)

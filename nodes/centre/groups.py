@@ -139,18 +139,22 @@ def _started_afresh(news: News) -> Bools:
 
 def _all_alike(evidence: Evidence, groups: Groups, last: Groups | None) -> bool:
     """Whether every report is of the same labelled targets, as they were the last time."""
-    reports = [*evidence.held, *(report for news in evidence.news for report in news if report)]
-    if not evidence.setup.shared_history or any(report.hits is not None for report in reports):
+    if not evidence.setup.shared_history:
         return False
-    trackers = [local.tracker for local in evidence.held]
-    if (groups.members[0, trackers] == ABSENT).any():
+    labels, befores = groups.ids.tobytes(), [news.before for news in evidence.news]
+    for report in (*evidence.held, *befores, *[news.local for news in evidence.news]):
+        if report and (report.hits is not None or report.ids.tobytes() != labels):
+            return False
+    members = groups.members[0].tolist()
+    if ABSENT in [members[local.tracker] for local in evidence.held]:
         return False
-    if last is not None and last is not groups and len(last.ids):
-        first = {news.local.tracker: news.before for news in reversed(evidence.news)}
-        if any(first[t] is not None and last.members[0, t] == ABSENT for t in first):
-            return False  # a tracker that was let go is back
-    labels = groups.ids.tobytes()
-    return all(ids.tobytes() == labels for ids in (*(r.ids for r in reports), (last or groups).ids))
+    if last is None or last is groups:
+        return True
+    if last.ids.tobytes() != labels:
+        return False
+    first = {news.local.tracker: news.before for news in reversed(evidence.news)}
+    back = (first[t] is not None and last.members[0, t] == ABSENT for t in first)
+    return not any(back)  # a tracker that was let go
 
 
 def _rows(local: Local, members: Ints) -> Local:

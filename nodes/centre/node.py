@@ -11,7 +11,7 @@ from ...bus.protocol.messages import Message, Report, Request, Tracks
 from ..exchange import streams
 from ..exchange.reporter import Outbox
 from ..exchange.schedules import Arrival, Schedule
-from ..maths.arrays import Floats, Ints, locate, log_of, stack, take
+from ..maths.arrays import Floats, Ints, locate, stack, take
 from ..maths.filters.mixture import Gaussian, Mixture, per_mode
 from ..maths.fusion.catalogue import RULES
 from ..maths.fusion.evidence import FUSED, Evidence
@@ -146,8 +146,9 @@ class Centre:
                 if (answer := self._answer(rule, evidence, previous)) is not None:
                     answers.append((own, answer))
                     evidence.counts[FUSED,] += evidence.size
-                for (kind, *detail), count in (+evidence.counts).items():
-                    self.counters["/".join([kind, name, *detail])] += count
+                for (kind, *detail), count in evidence.counts.items():
+                    if count > 0:
+                        self.counters["/".join([kind, name, *detail])] += count
                 evidence.counts.clear()
         return answers
 
@@ -185,13 +186,7 @@ class Centre:
             )
         if n < model.layout.size:
             mean, cov = model.augment(mean, cov)
-        probabilities = [
-            np.exp(local.mixture.log_prob)
-            for local in evidence.held
-            if self._setup.trackers[local.tracker].model is model
-        ] or [np.tile(model.probabilities, (rows, 1))]
-        log_prob = log_of(np.add.reduce(probabilities) / len(probabilities))
-        return Mixture(mean[:, None], cov[:, None], log_prob)
+        return Mixture(mean[:, None], cov[:, None], evidence.mean_log_prob.copy())
 
 
 def _with_previous(

@@ -74,6 +74,7 @@ def wrap(angle: Floats) -> Floats:
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
+@compiled
 def log_of(probability: Floats) -> Floats:
     """The logarithm, with the finite `LOG_ZERO` for 0."""
     return np.log(probability, out=np.full(probability.shape, LOG_ZERO), where=probability > 0)

@@ -92,18 +92,17 @@ def combine(mixture: Mixture) -> Gaussian:
 
 def merged(mixture: Mixture) -> Mixture:
     """`mixture` with one component for all its modes."""
+    if mixture.mean.shape[1] == 1:
+        return mixture
     mean, cov = combine(mixture)
     return Mixture(mean[:, None], cov[:, None], mixture.log_prob)
 
 
 def alike(gaussian: Gaussian, log_prob: Floats) -> Mixture:
     """A mixture whose modes all hold `gaussian`. `log_prob` is (modes,) or (rows, modes)."""
-    modes = log_prob.shape[-1]
-    return Mixture(
-        gaussian.mean[:, None].repeat(modes, axis=1),
-        gaussian.cov[:, None].repeat(modes, axis=1),
-        np.broadcast_to(log_prob, (len(gaussian.mean), modes)),
-    )
+    (mean, cov), modes = gaussian, log_prob.shape[-1]
+    chances = log_prob if log_prob.ndim == 2 else log_prob[None].repeat(len(mean), axis=0)
+    return Mixture(mean[:, None].repeat(modes, axis=1), cov[:, None].repeat(modes, axis=1), chances)
 
 
 def per_mode(mixture: Mixture) -> Mixture:

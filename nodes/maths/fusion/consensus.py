@@ -27,7 +27,7 @@ from .naive import weighted_mean
 from .recursive import Passed, Recursive
 from .setup import PRIOR, Setup, Source
 
-Counts = Counter[tuple[str, ...]]
+Counts = dict[tuple[str, ...], int]
 
 # A first position's prior variance, in those of its measurement: it weighs less than rounding.
 _VAGUE = 1e12

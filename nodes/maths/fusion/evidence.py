@@ -2,14 +2,15 @@
 
 import functools
 import heapq
-from collections import Counter
+import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import SECOND, Bools, Floats, Ints, take
+from ..arrays import SECOND, Bools, Floats, Ints, log_of, take
 from ..filters.mixture import Gaussian, Mixture, combine, merged
 from ..management.bank import Detections
 from ..models.measurement import Observation
@@ -58,7 +59,8 @@ class Local(NamedTuple):
     def _stretch(
         self, sensor: int, age: int, interval: int, count: int
     ) -> Iterator[tuple[int, int]]:
-        return ((self.time - age - k * interval, sensor) for k in range(count))
+        times = itertools.islice(itertools.count(self.time - age, -interval), count)
+        return zip(times, itertools.repeat(sensor))
 
 
 class News(NamedTuple):
@@ -85,7 +87,7 @@ class Evidence:
     time: int
     held: tuple[Local, ...]
     news: tuple[News, ...] = ()
-    counts: Counter[tuple[str, ...]] = field(default_factory=Counter)
+    counts: dict[tuple[str, ...], int] = field(default_factory=lambda: defaultdict(int))
 
     @property
     def size(self) -> int:
@@ -119,6 +121,15 @@ class Evidence:
     def mixtures(self) -> list[Mixture]:
         """Each tracker's tracks, mode by mode, predicted to `time`."""
         return [self._current(local, local.mixture) for local in self.held]
+
+    @functools.cached_property
+    def mean_log_prob(self) -> Floats:
+        """Of the modes of the centre's model: the mean of the probabilities of those who use it."""
+        model, sources = self.setup.model, self.setup.trackers
+        own = [l.mixture.log_prob for l in self.held if sources[l.tracker].model is model]
+        if not own:
+            return np.tile(log_of(model.probabilities), (self.size, 1))
+        return log_of(sum(map(np.exp, own[1:]), np.exp(own[0])) / len(own))
 
     def _current(self, local: Local, mixture: Mixture) -> Mixture:
         """Trackers with different states are cut to what they share: position and velocity."""

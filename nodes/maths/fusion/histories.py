@@ -9,7 +9,7 @@ import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ from .setup import Setup
 REMEMBERED_INSTANTS = 512
 
 
-@dataclass(frozen=True, order=True)
-class ScanEntry:
+class ScanEntry(NamedTuple):
     """That one of a tracker's sensors scanned, as an event on a rule's timeline."""
 
     tracker: int
@@ -44,13 +43,16 @@ class ScanLog:
         scans = local.scans or 0
         missing = scans - known if incarnation == local.incarnation else scans
         self._entered[local.tracker] = (local.incarnation, scans)
+        if missing <= 0:
+            return
         for time, sensor in itertools.islice(local.past_scans(), REMEMBERED_INSTANTS):
-            if missing <= 0 or not self._timeline.remembers(time):
-                break
+            if not self._timeline.remembers(time):
+                return
             scan = ScanEntry(local.tracker, local.incarnation, sensor)
             if scan not in self._timeline.events_at(time):
                 self._timeline.add(time, scan)
-                missing -= 1
+                if not (missing := missing - 1):
+                    return
 
 
 @dataclass(eq=False)

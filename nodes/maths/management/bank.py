@@ -1,5 +1,6 @@
 """A tracker's tracks, and what it takes to keep them."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -100,8 +101,11 @@ def empty(filter: Filter, time: int, like: Detections) -> Bank:
 
 def predicted(filter: Filter, bank: Bank, time: int, lifetime: float, grace: int = 0) -> Bank:
     """A target just seen is not doubted, or a high `confirm` could never be reached."""
-    dt, doubted = (time - bank.time) / SECOND, bank.updated + grace < bank.time
-    existence = bank.existence * np.exp(-dt / lifetime * doubted)
+    dt, existence = (time - bank.time) / SECOND, bank.existence
+    if lifetime < math.inf:
+        existence = (
+            np.where(bank.updated < bank.time - grace, math.exp(-dt / lifetime), 1) * existence
+        )
     return bank._replace(time=time, state=filter.predict(bank.state, dt), existence=existence)
 
 

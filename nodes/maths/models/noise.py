@@ -36,8 +36,7 @@ class Noise:
 
     def choice(self, ids: Ints, counter: int, probabilities: Floats) -> Ints:
         """One index per row, by (options,) or (rows, options) probabilities."""
-        edges = probabilities[..., :-1].cumsum(axis=-1)
-        return (self.uniform(ids, counter, 1) > edges).sum(axis=1)
+        return picked(self.uniform(ids, counter, 1)[:, 0], probabilities)
 
     def _draw(self, normal: bool, ids: Ints, counter: int, width: int) -> Floats:
         rows, first, block = self._blocks.get((normal, width), (None, 0, ()))
@@ -57,6 +56,12 @@ def drawn(key: int, ids: Ints, counter: int, count: int, width: int, normal: boo
     places = np.arange(1, width * (1 + normal) + 1, dtype=np.uint64) * _GOLDEN
     u = ((scrambled(keys[..., None] + places) >> 12) + 0.5) / 2**52
     return np.sqrt(-2 * np.log(u[..., ::2])) * np.cos(2 * np.pi * u[..., 1::2]) if normal else u
+
+
+@compiled
+def picked(chance: Floats, probabilities: Floats) -> Ints:
+    """The option that each uniform number falls on."""
+    return (chance[:, None] > probabilities[..., :-1].cumsum(axis=-1)).sum(axis=1)
 
 
 def scrambled(z: NDArray[Any]) -> NDArray[Any]:

@@ -12,7 +12,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.polynomial import Legendre
 
-from ..arrays import Bools, Floats, Ints, matvec, root_of
+from ....kernels import compiled
+from ..arrays import Bools, Floats, Ints, matvec, root_of, take
 from .model import Model
 from .motion import Motion, turn_integrals
 from .noise import Noise
@@ -50,7 +51,7 @@ class Drawn:
             self._state = self._advance(1.0, 3)
             self._index += 1
             if self._model.modes > 1:
-                chances = self._model.switching.aged[self._phase]
+                chances = take(self._model.switching.aged, self._phase)
                 self._enter(self._switch.choice(self._ids, self._index, chances))
         state = self._state if steps == self._index else self._advance(steps - self._index, _TERMS)
         return state[:, : 2 * self._model.layout.dims]
@@ -69,9 +70,9 @@ class Drawn:
         share, model = round(share, 9), self._model
         series = self._shake.normal(self._ids, self._index, terms * self._channels)
         if self._plain:
-            gain, push = _linear_step(model, share, terms)
-            inputs = np.concatenate([self._state, series], axis=1)
-            return matvec(gain[self._mode], inputs) + push[self._mode]
+            return moved_by_mode(
+                self._state, series, self._mode, *_linear_step(model, share, terms)
+            )
         moved = np.empty_like(self._state)
         for m, motion in enumerate(model.motions):
             x = self._state[here := self._mode == m]
@@ -96,6 +97,12 @@ class Drawn:
         onward = motion.jacobian(motion.move(x, share * step), (1 - share) * step)
         known = early @ onward.mT @ np.linalg.pinv(root).mT
         return matvec(known, whole) + matvec(root_of(early - known @ known.mT), part)
+
+
+@compiled
+def moved_by_mode(state: Floats, series: Floats, mode: Ints, gain: Floats, push: Floats) -> Floats:
+    """Each row by its own mode's `_linear_step`."""
+    return matvec(gain[mode], np.concatenate([state, series], axis=1)) + push[mode]
 
 
 @functools.lru_cache(maxsize=1024)
