@@ -71,7 +71,8 @@ class Centre:
         self._previous: dict[str, _Answer] = {}  # by rule
 
     def step(self, now: int, inbox: Sequence[Message]) -> Step:
-        outbox, arrivals, unscheduled = Outbox(), list[Arrival](), False
+        outbox: Outbox = []
+        arrivals, unscheduled = [], False
         for message in inbox:
             if not isinstance(report := message.body, Report):
                 continue
@@ -95,7 +96,7 @@ class Centre:
 
     def _fuse(self, now: int, evidence: Evidence) -> Outbox:
         self.counters["fusions"] += 1
-        outbox = Outbox()
+        outbox: Outbox = []
         if self._alignment:
             evidence = self._alignment.corrected(evidence)
         groups = self._grouper.group(evidence)

@@ -30,7 +30,7 @@ class Reporter:
 
     def update(self, now: int, whole: Report) -> Outbox:
         """Hold the tracks after an update, and report them wherever a trigger fires."""
-        self.whole, outbox = whole, Outbox()
+        self.whole, outbox = whole, []
         for outlet in self._outlets.values():
             if chosen := outlet.trigger.chosen(whole):
                 outbox += self._report(now, outlet, chosen)

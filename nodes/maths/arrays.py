@@ -135,7 +135,7 @@ def stack(records: Sequence[Rows]) -> Rows:
 def put(record: Rows, rows: Any, values: Rows) -> Rows:
     """A copy of `record` with `rows` replaced."""
 
-    def replace(pair: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    def replace(pair: Any) -> Any:
         array = pair[0].copy()
         array[rows] = pair[1]
         return array

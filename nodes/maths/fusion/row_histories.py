@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import SECOND, Bools, Floats, Ints, all_but, stack, take
+from ..arrays import SECOND, Bools, Floats, Ints, stack, take
 from . import joint
 from .evidence import Local
 from .histories import Errors, priors_of
@@ -78,20 +78,22 @@ class _Memory:
     def starts(self, held: Sequence[Local]) -> list[tuple[Ints, _Start | None]]:
         """All rows, in sets: each with the start that it goes on from, or with none."""
         known: dict[_Settled, list[tuple[int, int]]] = defaultdict(list)
-        rows, found = _rows(held), []
+        rows = _rows(held)
         for index, row in enumerate(rows):
             if place := self._places.get(row):
                 known[place[0]].append((index, place[1]))
+        by_time: dict[int, list[tuple[Ints, _Start]]] = defaultdict(list)
+        pasts = {time: _past(held, time) for time in {each.start.time for each in known}}
+        new = np.ones(len(rows), bool)
         for settled, pairs in known.items():
-            lives, hits = _past(held, settled.start.time)
+            lives, hits = pasts[settled.start.time]
             if lives == settled.lives and not settled.is_beyond(held):
                 now, then = np.array(pairs).T
                 if (same := (hits[:, now] == settled.hits[:, then]).all(axis=0)).any():
-                    found.append((now[same], take(settled.start, then[same])))
-        if sum(len(own) for own, _ in found) < len(rows):
-            carried = np.concatenate([np.empty(0, np.int64), *(own for own, _ in found)])
-            found.append((np.flatnonzero(all_but(carried, len(rows))), None))
-        return found
+                    by_time[settled.start.time].append((now[same], take(settled.start, then[same])))
+                    new[now[same]] = False
+        found: list[tuple[Ints, _Start | None]] = list(map(_in_one, by_time.values()))
+        return [*found, (np.flatnonzero(new), None)] if new.any() else found
 
 
 class RowHistories:
@@ -152,6 +154,14 @@ class RowHistories:
                     when = [places[own[k][0]] for k in its]
                     measured[when, :, j] += hit[its, :, None, None] * sensor.information
         return measured
+
+
+def _in_one(sets: list[tuple[Ints, _Start]]) -> tuple[Ints, _Start]:
+    """Rows that go on from the same time, in their order."""
+    if len(sets) == 1:
+        return sets[0]
+    rows, start = stack([rows for rows, _ in sets]), stack([start for _, start in sets])
+    return np.sort(rows), take(start, rows.argsort())
 
 
 def _rows(held: Sequence[Local]) -> list[Row]:

@@ -111,11 +111,9 @@ def predicted(filter: Filter, bank: Bank, time: int, lifetime: float, grace: int
 
 def updated(bank: Bank, rows: Ints, state: Any) -> Bank:
     """`bank` after a scan that brought `rows` to `state` and missed the rest."""
-    hits = bank.hits << 1
-    hits[rows] |= 1
-    return bank._replace(
-        state=put(bank.state, rows, state), hits=hits, updated=put(bank.updated, rows, bank.time)
-    )
+    hits, times = bank.hits << 1, bank.updated.copy()
+    hits[rows], times[rows] = hits[rows] | 1, bank.time
+    return bank._replace(state=put(bank.state, rows, state), hits=hits, updated=times)
 
 
 def watched(bank: Bank, sensors: Sequence[SensorModel]) -> Bank:

@@ -163,7 +163,7 @@ class Unlabelled:
             taken = np.bincount(edges.j, pda(edges, odds) * tracks.confirmed[edges.i])[edges.j]
             odds = odds * np.where(tracks.confirmed[edges.i], 1, np.maximum(1 - taken, 0))
         weight = self.method.weights(edges, odds := np.maximum(odds, 1e-300))
-        edges, odds, weight = take(edges, weight > 0), odds[weight > 0], weight[weight > 0]
+        edges, odds, weight = take(edges, used := weight > 0), odds[used], weight[used]
 
         before, pairs = take(bank.state, edges.i), scan.observation.rows(edges.j)
         after, seen = linearisation.update(self.filter, before, pairs), bank.updated
@@ -188,17 +188,18 @@ class Unlabelled:
         tracks = take(tracks, banks.alive(tracks.bank, self.management))
         ids, d = tracks.bank.ids, self.filter.model.layout.dims
         mean, cov = combine(self.filter.mixture(tracks.bank.state))
+        way = mean[:, :d] - tracks.birthplace
         tracks = tracks._replace(
             confirmed=tracks.confirmed | (tracks.bank.existence >= self.management.confirm),
-            travelled=np.maximum(
-                tracks.travelled, np.linalg.norm(mean[:, :d] - tracks.birthplace, axis=1)
-            ),
+            travelled=np.maximum(tracks.travelled, np.sqrt(np.vecdot(way, way))),
         )
         hull = max(sensor.reflections.hull for sensor in self.sensors)
         reach = np.sqrt(4 * d * _TWINS * np.einsum("rii->r", cov[:, :d, :d]))
         i, j = near(mean[:, :d], ids, mean[:, :d], ids, np.maximum(reach, hull), MOST_IN_GATE)
         rank = np.arange(len(ids)) + len(ids) * ~tracks.confirmed  # the confirmed, then the older
-        i, j = i[rank[i] > rank[j]], j[rank[i] > rank[j]]
+        if not (lesser := rank[i] > rank[j]).any():
+            return tracks
+        i, j = i[lesser], j[lesser]
         apart, v = (mean[i] - mean[j])[:, : 2 * d], slice(d, 2 * d)
         twins = squared_distance(apart, cov[j, : 2 * d, : 2 * d]) < 2 * d * _TWINS
         if hull:  # parts of one object move together

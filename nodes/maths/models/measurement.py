@@ -1,11 +1,11 @@
 """What a sensor measures, as a function of the state."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, wrap
+from ..arrays import Floats, take, wrap
 from ..plugin import Plugin
 from .curvature import jacobian_of
 from .globe import Axes
@@ -61,10 +61,10 @@ class Observation(NamedTuple):
     sensor: str = ""
     age: Floats | None = None  # (rows,): the seconds by which each is older than its scan
 
-    def rows(self, index: object) -> "Observation":
-        R = self.R[index] if self.R.ndim == 3 else self.R  # pyright: ignore
-        age = None if self.age is None else self.age[index]  # pyright: ignore
-        return self._replace(z=self.z[index], R=R, age=age)  # pyright: ignore
+    def rows(self, index: Any) -> "Observation":
+        z, R, measure, origin, sensor, age = self
+        R = take(R, index) if R.ndim == 3 else R
+        return Observation(take(z, index), R, measure, origin, sensor, take(age, index))
 
     def position(self) -> tuple[Floats, Floats]:
         return self.measure.locate(self.z, self.R, self.origin)

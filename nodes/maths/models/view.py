@@ -28,7 +28,9 @@ class View:
         offset = position - origin
         if self.axes:
             offset = offset @ self.axes.at(origin).T
-        near = np.linalg.norm(offset, axis=1) <= self.max_range
+        near = np.vecdot(offset, offset) <= self.max_range**2
+        if self.width >= math.tau:
+            return near
         return near & self._faces(np.arctan2(offset[:, 1], offset[:, 0]))
 
     def chance_in_direction(self, azimuth: Floats) -> Floats:
@@ -56,5 +58,5 @@ class View:
             up = 2 * uniform[:, 2:] - 1
             direction = np.hstack([direction * np.sqrt(1 - up**2), up])
         offset = self.max_range * uniform[:, :1] ** (1 / dims) * direction
-        offset = np.pad(offset, ((0, 0), (0, len(origin) - dims)))
+        offset = np.hstack([offset, np.zeros((len(offset), len(origin) - dims))])
         return origin + (offset @ self.axes.at(origin) if self.axes else offset)
