@@ -1,5 +1,6 @@
 """What several test modules share."""
 
+import io
 import json
 import os
 import socket
@@ -17,9 +18,12 @@ from trackbus.bus.clock import SECOND
 from trackbus.bus.node import Batch
 from trackbus.bus.protocol.messages import Message, Report
 from trackbus.launch import Scenario, load, run
+from trackbus.launch.assembly.batches import joined_batches
 from trackbus.launch.assembly.loading import plan_of
 from trackbus.launch.assembly.models import build_model
 from trackbus.launch.assembly.nodes import build_node
+from trackbus.launch.assembly.wiring import build_wiring
+from trackbus.launch.commands.run import Runner
 from trackbus.launch.scenario.world import Model
 from trackbus.nodes.maths.filters.mixture import Gaussian
 from trackbus.nodes.maths.models.measurement import Observation, Position
@@ -200,3 +204,25 @@ def position(z, sigma=(15.0, 18.0)):
 def random_tracks(rng, rows, n):
     root = rng.normal(size=(rows, n, n + 2))
     return Gaussian(rng.normal(size=(rows, n)), root @ root.mT)
+
+
+def one_by_one(scenario):
+    """Its result with no batches joined and no node ahead of another, as when it is recorded."""
+    return Runner(scenario, "inproc", "virtual", 1.0).run(recording=io.BytesIO())
+
+
+def is_joined(scenario):
+    plan = plan_of(scenario)
+    return any(batch.joined for batch in joined_batches(plan, build_wiring(plan)))
+
+
+def differences(ours, theirs, rounding, path=""):
+    """Where two summaries differ, but for process ids and the digest."""
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        for key in sorted((ours.keys() | theirs.keys()) - {"pid", "pids", "digest", "transport"}):
+            yield from differences(ours.get(key), theirs.get(key), rounding, f"{path}/{key}")
+    elif isinstance(ours, list) and isinstance(theirs, list) and len(ours) == len(theirs):
+        for place, pair in enumerate(zip(ours, theirs, strict=True)):
+            yield from differences(*pair, rounding, f"{path}/{place}")
+    elif ours != (pytest.approx(theirs, rel=rounding) if isinstance(theirs, float) else theirs):
+        yield f"{path} is {ours!r}, not {theirs!r}"

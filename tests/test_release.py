@@ -32,6 +32,9 @@ CORRECTED = {
     # Measurements of vague tracks are linearised again.
     "radar-eo-imf": {"centralized"},
     "radar-eo-t2tf": {"radar", "centralized", "fc.cross-covariance", "fc.information"},
+    # Where scans are missed, joint errors follow a track's whole life. From its last 12 scans
+    # alone, a slow filter had a NEES of 0.5; see `tests/nodes/fusion/test_row_histories.py`.
+    "crossing-targets": {"fc.inside"},
 }
 
 
@@ -66,8 +69,9 @@ def test_a_scenario_gives_its_figures_as_a_file_and_by_name(name):
 @pytest.mark.parametrize("name", CORRECTED)
 def test_a_correction_leaves_the_means_of_a_mild_case(name):
     """Within the 1% by which another seed moves a thousand runs."""
-    now = errors(name, {"runs": 60, "duration": 30})
-    for estimator, error in frozen("means.json")[name].items():
+    means = frozen("means.json").get(name)
+    now = errors(name, {"runs": 60, "duration": 30} if means else SHORT)
+    for estimator, error in (means or frozen("position_rmse.json")[name]).items():
         assert now[estimator] == (error and pytest.approx(error, rel=0.01))
 
 

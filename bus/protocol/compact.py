@@ -164,7 +164,7 @@ def _layout(form: Form, compact: Compact, n: int, modes: int) -> Layout:
 def _exact_rows(body: Report | Tracks, which: Bools) -> Floats:
     parts = [body.mean[which], body.log_prob[which]]
     if body.cov is not None:
-        parts.append(body.cov[which][..., *np.triu_indices(body.cov.shape[-1])])
+        parts.append(fields.upper_triangles(body.cov[which]))
     flat = [part.reshape(len(part), int(np.prod(part.shape[1:]))) for part in parts]
     return np.concatenate(flat, axis=1).astype("<f8")
 
@@ -219,7 +219,7 @@ def _expand_rows(layout: Layout, fits: Bools, data: _Data) -> dict[str, Any]:
     mean, log_prob, cov = restore_rows(layout, data.take((len(fits) - exact) * layout.row_bytes))
     rounded = {"mean": mean, "log_prob": log_prob}
     if cov is not None:
-        rounded["cov"] = cov[..., *np.triu_indices(n)]
+        rounded["cov"] = fields.upper_triangles(cov)
     width = count * n + layout.modes + layout.has_cov * count * n * (n + 1) // 2
     values = np.frombuffer(data.take(exact * width * _WORD), "<f8").reshape(exact, width)
     columns = np.split(values, [count * n, count * n + layout.modes], axis=1)

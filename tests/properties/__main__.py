@@ -1,11 +1,13 @@
 """Try many drawn scenarios: `python tests/properties [COUNT [FIRST]]`, or `show NUMBER` for one."""
 
 import os
+import sys
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.append(str(Path(__file__).parents[1]))
 
 import pprint
-import sys
 from concurrent.futures import ProcessPoolExecutor
 
 from laws import breaches, drawn_by

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+import support
 from drawing import HONEST_RULES, draw
 from networks import draw_network
 from trackbus.launch import BadInput, Scenario, run
@@ -60,9 +61,18 @@ def breaches(number):
             *over_confident(result, drawn),
             *worse_than_a_tracker(result, drawn),
             *unfair(result, alone, number),
+            *unlike_one_by_one(alone),
             *unlike_in_processes(alone, number),
             *unlike_its_log(alone, drawn.logged, folder),
         ]
+
+
+def unlike_one_by_one(alone):
+    """Neither working ahead nor joining batches changes a figure, a count or a note."""
+    few = alone.scenario.changed({"runs": 5})
+    result = run(few, workers=1) if support.is_joined(few) else alone
+    apart = support.one_by_one(result.scenario)
+    yield from support.differences(result.summary, apart.summary, ROUNDING)
 
 
 def unlike_in_processes(alone, number):
