@@ -1,41 +1,11 @@
 # What every array passes on its way in from the bus: bus/protocol/fields.py.
 
-cdef Int MAX_AXIS = 256, MAX_ROWS = 1_000_000
-
-
-def array_from(raw, tuple axes, dict sizes, cnp.dtype dtype):
-    """Whatever is wrong, it is left to the numpy form to say."""
-    cdef cnp.npy_intp[8] lengths
-    cdef Int axis, size = 8, most
-    if type(raw) is not tuple or len(<tuple>raw) != 2 or dtype.itemsize != 8:
-        raise Irregular
-    shape, data = <tuple>raw
-    if type(data) is not bytes or type(shape) is not tuple or not len(shape) == len(axes) <= 4:
-        raise Irregular
-    for axis in range(len(axes)):
-        length, most = shape[axis], MAX_ROWS if axes[axis] == "rows" else MAX_AXIS
-        if type(length) is not int or not 0 <= length <= most:
-            raise Irregular
-        if sizes.setdefault(axes[axis], length) != length:
-            raise Irregular
-        lengths[axis] = length
-        size *= lengths[axis]
-    if size != len(<bytes>data):
-        raise Irregular
-    Py_INCREF(dtype)  # which the next call takes over
-    cdef ndarray array = PyArray_NewFromDescr(
-        <PyTypeObject*>ndarray, dtype, len(axes), lengths, NULL, <char*>data, 0, NULL
-    )
-    cnp.set_array_base(array, data)
-    return array
-
-
-def sum_of_squares(value):
+cpdef sum_of_squares(value):
     cdef ndarray x = floats(value, shape_of(value, 0))
     return dot(cnp.PyArray_SIZE(x), at(x), at(x))
 
 
-def is_rising(ids):
+cpdef is_rising(ids):
     cdef ndarray x = integers(ids, shape_of(ids, 1, 1))
     cdef Int i
     for i in range(1, cnp.PyArray_SIZE(x)):
@@ -44,7 +14,7 @@ def is_rising(ids):
     return True
 
 
-def excess_probability(log_prob):
+cpdef excess_probability(log_prob):
     cdef tuple shape = shape_of(log_prob, 2, 2)
     cdef ndarray x = floats(log_prob, shape)
     cdef Int M = shape[1], row
@@ -57,7 +27,7 @@ def excess_probability(log_prob):
     return total
 
 
-def upper_triangles(cov):
+cpdef upper_triangles(cov):
     cdef tuple shape = shape_of(cov, 2), lead = shape[:len(shape) - 2]
     cdef Int n = shape[len(shape) - 1], row, i, j
     cdef ndarray P = floats(cov, lead + (n, n)), out = empty(lead + (n * (n + 1) // 2,))
@@ -80,7 +50,7 @@ cdef inline bint unfold(Int n, const double* triangle, double* P, double* work) 
     return is_definite(n, work)
 
 
-def covariances_from(triangles, Int n):
+cpdef covariances_from(triangles, Int n):
     cdef tuple shape = shape_of(triangles, 1), lead = shape[:len(shape) - 1]
     cdef Int size = n * (n + 1) // 2, row
     cdef ndarray given = floats(triangles, lead + (size,))

@@ -21,6 +21,8 @@ from trackbus.nodes.maths.pairs import Edges
 
 EXCUSED = not kernels.native and os.environ.get("TRACKBUS_KERNELS") != "compiled"
 pytestmark = pytest.mark.skipif(EXCUSED, reason=kernels.WHY_NOT_COMPILED)
+OF_MAPS = ("pack_fields", "unpack_fields")  # see `tests/bus/test_fields.py`
+OF_ARRAYS = sorted(kernels.REFERENCES.keys() - OF_MAPS)
 SIZES = [(0, 2, 4, 2), (1, 2, 4, 2), (7, 1, 4, 2), (5, 3, 7, 3), (33, 2, 6, 3), (3, 5, 3, 1)]
 
 
@@ -70,10 +72,6 @@ class Draw:
 
     def edges(self, columns):
         return Edges(*np.nonzero(self.rng.random((self.rows, columns)) < 3 / (columns + 1)))
-
-    def array_from(self):
-        value = self.mixture().mean
-        return (value.shape, value.tobytes()), ("rows", "modes", "n"), {"n": self.n}, value.dtype
 
     def log_of(self):
         return (np.maximum(self.normal(self.rows, self.M), 0),)
@@ -250,7 +248,7 @@ def leaves(value):
     )
 
 
-@pytest.mark.parametrize("name", sorted(kernels.REFERENCES))
+@pytest.mark.parametrize("name", OF_ARRAYS)
 def test_a_kernel_equals_its_numpy_form(name):
     twin, reference = getattr(kernels.native, name), kernels.REFERENCES[name]
     for seed, size, definite in itertools.product(range(4), SIZES, (True, False)):
@@ -280,7 +278,7 @@ def shortened(value):
                 yield value._make(parts) if hasattr(value, "_make") else tuple(parts)
 
 
-@pytest.mark.parametrize("name", sorted(kernels.REFERENCES))
+@pytest.mark.parametrize("name", OF_ARRAYS)
 def test_a_kernel_takes_no_shapes_that_its_numpy_form_refuses(name):
     twin, reference = getattr(kernels.native, name), kernels.REFERENCES[name]
     for arguments in shortened(getattr(Draw(0, 5, 3, 7, 3), name)()):

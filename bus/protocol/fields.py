@@ -38,6 +38,10 @@ class Field(Protocol):
     def unpack(self, raw: Any, sizes: Sizes) -> Any: ...
 
 
+Layout = list[tuple[str, int, Field]]  # each key of a map, with its place in a named tuple
+REQUIRED = ...  # in place of a default
+
+
 class Plain:
     """A string or a flag."""
 
@@ -57,14 +61,14 @@ class Integer:
     """A whole number from `least` up; an index if `below` names the axis that it points into."""
 
     def __init__(self, least: int = 0, below: str = "") -> None:
-        self._least = least
-        self._below = below
+        self.least = least
+        self.below = below
 
     def pack(self, value: int) -> int:
         return value
 
     def unpack(self, raw: Any, sizes: Sizes) -> int:
-        if type(raw) is not int or not self._least <= raw < sizes.get(self._below, MAX_INTEGER):
+        if type(raw) is not int or not self.least <= raw < sizes.get(self.below, MAX_INTEGER):
             raise Rejected("malformed", "expected a whole number within its range")
         return raw
 
@@ -73,15 +77,15 @@ class Row:
     """A list with one kind of whole number in each place."""
 
     def __init__(self, *columns: Integer) -> None:
-        self._columns = columns
+        self.columns = columns
 
     def pack(self, value: Any) -> Any:
         return value
 
     def unpack(self, raw: Any, sizes: Sizes) -> tuple[Any, ...]:
-        if len(items(raw)) != len(self._columns):
-            raise Rejected("malformed", f"expected a list of {len(self._columns)}")
-        for place, column in enumerate(self._columns):
+        if len(items(raw)) != len(self.columns):
+            raise Rejected("malformed", f"expected a list of {len(self.columns)}")
+        for place, column in enumerate(self.columns):
             column.unpack(raw[place], sizes)
         return raw
 
@@ -109,7 +113,7 @@ class Array:
         ).tobytes()
 
     def unpack(self, raw: Any, sizes: Sizes) -> NDArray[Any]:
-        value = array_from(raw, self.axes, sizes, self.dtype)
+        value = _array_from(raw, self.axes, sizes, self.dtype)
         self.check(value)
         return value
 
@@ -165,13 +169,13 @@ class Covariance(Array):
 
     def __init__(self, *axes: str, side: str) -> None:
         super().__init__(*axes, "triangle")
-        self._side = side
+        self.side = side
 
     def pack(self, value: NDArray[Any]) -> tuple[tuple[int, ...], bytes]:
         return super().pack(upper_triangles(value))
 
     def unpack(self, raw: Any, sizes: Sizes) -> NDArray[Any]:
-        n = sizes[self._side]
+        n = sizes[self.side]
         sizes["triangle"] = n * (n + 1) // 2
         if (value := covariances_from(super().unpack(raw, sizes), n)) is None:
             raise Rejected("not-positive-definite", "a covariance")
@@ -186,7 +190,31 @@ def items(raw: Any) -> tuple[Any, ...]:
 
 
 @compiled
-def array_from(raw: Any, axes: tuple[str, ...], sizes: Sizes, dtype: np.dtype[Any]) -> NDArray[Any]:
+def pack_fields(layout: Layout, blank: list[Any], record: Any, into: dict[str, Any]) -> Any:
+    """`into`, with those fields of a named tuple that are not as in `blank`."""
+    for name, place, field in layout:
+        if record[place] is not blank[place]:
+            into[name] = field.pack(record[place])
+    return into
+
+
+@compiled
+def unpack_fields(layout: Layout, blank: list[Any], raw: Any, sizes: Sizes) -> list[Any]:
+    """The checked values of a map, and those of `blank` for the keys that it lacks."""
+    if type(raw) is not dict:
+        raise Rejected("malformed", "expected a map")
+    values = blank.copy()
+    for name, place, field in layout:
+        if (value := raw.get(name)) is not None:
+            values[place] = field.unpack(value, sizes)
+        elif blank[place] is REQUIRED:
+            raise Rejected("missing-field", name)
+    return values
+
+
+def _array_from(
+    raw: Any, axes: tuple[str, ...], sizes: Sizes, dtype: np.dtype[Any]
+) -> NDArray[Any]:
     """That of `[shape, bytes]`. Its axes must agree with `sizes`, which learns the new ones."""
     if type(raw) is not tuple or len(raw) != 2 or type(raw[1]) is not bytes:
         raise Rejected("malformed", "expected [shape, bytes]")

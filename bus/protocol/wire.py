@@ -26,8 +26,6 @@ from .unpacking import unpack, unpack_list
 VERSION = 1
 MAX_PAYLOAD = 64 * 2**20
 
-_REQUIRED = object()
-
 
 class Frame(NamedTuple):
     """The three parts of one ZeroMQ message."""
@@ -52,29 +50,17 @@ class _Map:
 
     def __init__(self, kind: Any, **layout: fields.Field) -> None:
         self._kind = kind
-        self._blank = [kind._field_defaults.get(name, _REQUIRED) for name in kind._fields]
+        self._blank = [kind._field_defaults.get(name, fields.REQUIRED) for name in kind._fields]
         self._layout = [(name, kind._fields.index(name), field) for name, field in layout.items()]
         self.per_row = [
             n for n, f in layout.items() if isinstance(f, Array) and f.axes[0] in fields.LONG
         ]
 
     def pack(self, record: Any, into: dict[str, Any]) -> dict[str, Any]:
-        blank = self._blank
-        for name, place, field in self._layout:
-            if record[place] is not blank[place]:
-                into[name] = field.pack(record[place])
-        return into
+        return fields.pack_fields(self._layout, self._blank, record, into)
 
     def unpack(self, raw: Any, sizes: Sizes) -> Any:
-        if type(raw) is not dict:
-            raise Rejected("malformed", "expected a map")
-        values = self._blank.copy()
-        for name, place, field in self._layout:
-            if (value := raw.get(name)) is not None:
-                values[place] = field.unpack(value, sizes)
-            elif values[place] is _REQUIRED:
-                raise Rejected("missing-field", name)
-        return self._kind._make(values)
+        return self._kind._make(fields.unpack_fields(self._layout, self._blank, raw, sizes))
 
 
 class _Scans:

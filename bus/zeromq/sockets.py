@@ -27,7 +27,7 @@ HIGH_WATER_MARK = 1000
 _KEEPALIVE = 60  # idle seconds; routers forget a silent connection after a few minutes
 
 _MORE, _NOW = int(zmq.SNDMORE), int(zmq.DONTWAIT)
-_EVENTS, _READABLE = zmq.EVENTS, int(zmq.POLLIN)
+_READABLE = int(zmq.POLLIN)
 
 
 class DataSockets:
@@ -102,7 +102,7 @@ class DataSockets:
         self._out.send(frame.checksum)
 
     def pending(self) -> bool:
-        return bool(self.inbound.get(_EVENTS) & _READABLE)  # pyright: ignore[reportOperatorIssue]
+        return bool(zmq.zmq_poll([(self.inbound, _READABLE)], 0))
 
     def receive(self) -> Frame:
         """The next message, which must be pending. Too few or too many parts fail the checksum."""
