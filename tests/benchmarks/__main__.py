@@ -22,6 +22,7 @@ TABLES = {
         versus_filterpy.whole_command,
         versus_trackers.clutter,
         latency.default_case,
+        latency.bare_sockets,
         latency.many_targets,
         scaling.runs_and_duration,
         scaling.peers,

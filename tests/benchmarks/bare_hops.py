@@ -7,7 +7,8 @@ import time
 import numpy as np
 import zmq
 
-RATE, SCANS, WARM_UP = 500, 3000, 500
+RATE, SAMPLES, WARM_UP = 500, 2500, 500
+SCANS = WARM_UP + SAMPLES
 
 
 def sockets(folder, name, sources):

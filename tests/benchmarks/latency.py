@@ -3,6 +3,8 @@
 import bare_hops
 from measure import Line, trackbus
 
+TURNS = 5
+
 
 def default_case():
     result = trackbus("bench", "--brief").output
@@ -16,15 +18,21 @@ def default_case():
             f"≤ {goal}×",
             ours <= goal * floor,
         )
-    ours, bare = result["latency_us"]["p50"], bare_hops.median_microseconds()
+
+
+def bare_sockets():
+    """They take turns, and each has its best, since a busy host slows any of them severalfold."""
+    turns = []
+    for _ in range(TURNS):
+        result = trackbus("bench", "--brief", "--samples", bare_hops.SAMPLES).output
+        medians = result["latency_us"]["p50"], result["floor_us"]["p50"]
+        turns.append((*medians, bare_hops.median_microseconds()))
+    ours, floor, bare = map(min, zip(*turns, strict=True))
+    other = f"bare sockets {bare:.0f} µs"
     yield Line(
-        "Latency, p50",
-        f"{ours:,.0f} µs",
-        f"bare sockets {bare:.0f} µs",
-        f"{ours / bare:.1f}×",
-        "≤ 2×",
-        ours <= 2 * bare,
+        "Latency, p50", f"{ours:,.0f} µs", other, f"{ours / bare:.1f}×", "≤ 2×", ours <= 2 * bare
     )
+    yield Line("The floor, p50", f"{floor:,.0f} µs", other, f"{floor / bare:.1f}×", "", True)
 
 
 def many_targets():

@@ -22,7 +22,7 @@ COMMANDS = [
     (f"run imm-inside {LOSS}", 2, 2.5),
     (f"run imm-inside {LOSS} {INPROC}", 2, 4),
     (f"run imm-inside {EVENTS} {INPROC}", 1, 10),
-    ("run crossing-targets", 1, 5),
+    ("run crossing-targets", 2, 5),
     (f"run crossing-targets {LOSS}", 1, 6),
 ]
 
@@ -58,9 +58,11 @@ def whole_commands():
             yield Line(f"`{command}`", shown, f"{theirs:.2f} s", ratio, f"≥ {goal}×", met)
 
         words = "bench --brief --rate 50 --samples 200 --set centres.fc.rules=chernoff".split()  # noqa: SIM905
-        ours, theirs = (
-            trackbus(*words, installed=v).output["split_us"]["fusion"] for v in (None, old)
-        )
+        turns = [
+            [trackbus(*words, installed=v).output["split_us"]["fusion"] for v in (None, old)]
+            for _ in range(3)
+        ]
+        ours, theirs = map(min, zip(*turns, strict=True))
         shown = f"{ours:,.0f} µs", f"{theirs:,.0f} µs", f"{theirs / ours:.1f}×"
         yield Line("Median time of a `chernoff` fusion", *shown, "≥ 8×", theirs / ours >= 8)
 
