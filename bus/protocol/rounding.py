@@ -107,9 +107,15 @@ def _steps(layout: Layout) -> tuple[float, float, float]:
 _MIDDLE_OCTAVE = -8  # D runs from 2^-40, for states that a mode lacks, to 2^24
 
 
+@functools.cache
+def _below(n: int) -> tuple[Ints, Ints]:
+    """The elements under the diagonal."""
+    return np.tril_indices(n, -1)
+
+
 def _round_gaussians(layout: Layout, mean: Floats, cov: Floats) -> Floats:
     sigma_step, slope_step, mean_step = _steps(layout)
-    root, below = _cholesky(cov), np.tril_indices(layout.n, -1)
+    root, below = _cholesky(cov), _below(layout.n)
     sigma = np.einsum("...ii->...i", root)
     sigmas = np.rint((np.log2(sigma) - _MIDDLE_OCTAVE) / sigma_step)
     slopes = np.rint(np.arcsinh((root / sigma[..., None])[..., *below]) / slope_step)
@@ -141,7 +147,7 @@ def _sigmas(layout: Layout, codes: Floats | Ints) -> Floats:
 
 def _slopes(layout: Layout, codes: Floats | Ints) -> Floats:
     slopes = np.tile(np.eye(layout.n), (*codes.shape[:-1], 1, 1))
-    slopes[..., *np.tril_indices(layout.n, -1)] = np.sinh(codes * _steps(layout)[1])
+    slopes[..., *_below(layout.n)] = np.sinh(codes * _steps(layout)[1])
     return slopes
 
 

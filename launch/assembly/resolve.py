@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...bus.clock import to_seconds
+from ...nodes.maths.arrays import distinct
 from ...nodes.maths.association.weights import BY_LABEL
 from ..errors import BadInput
 from ..files.notes import counted, first_few
@@ -214,7 +215,7 @@ def _final_silence(files: list[Samples]) -> float | None:
         return None
     labels = np.concatenate([file.labels or [] for file in files])
     times = np.concatenate([file.time for file in files])
-    lives = [np.unique(times[rows]) for rows in by_target(labels)]
+    lives = [distinct(times[rows]) for rows in by_target(labels)]
     # Each file counts alone too, so that a track lives on when the other sensors' links fail.
     alone = [file.time[rows] for file in files for rows in by_target(np.array(file.labels))]
     gaps = np.concatenate([np.diff(life) for life in (*lives, *alone)])

@@ -48,7 +48,9 @@ class Helpers:
         self._busy: dict[Any, Batch] = {}
         self._briefed: set[Any] = set()
 
-    def begin(self, plan: Plan, means: Means, waiting: deque[Batch], done: dict[int, Done]) -> None:
+    def begin(
+        self, plan: Plan, means: Means, waiting: deque[Batch], done: dict[int, list[Done]]
+    ) -> None:
         """From now on, batches are taken from the left of `waiting`, and end up in `done`."""
         self._waiting, self._done, self._briefed = waiting, done, set()
         self._job = None

@@ -80,10 +80,23 @@ class BatchRunner:
                 self._drive = functools.partial(self._conduct, stage)
             yield self
 
-    def run(self, batch: Batch, progress: Callable[[int], None]) -> Done:
-        """`progress` is told the scenario's time."""
-        self._first_batch = batch.number == 0
-        journal = "frames" if self._recorder else "times" if self._first_batch else "none"
+    def run(self, batch: Batch, progress: Callable[[int], None]) -> list[Done]:
+        """`progress` is told the scenario's time.
+
+        One unsound row has a whole message rejected. Other batches must not pay for that, so a
+        joined one is then run again, part by part.
+        """
+        done = self._run(batch, progress)
+        links = (link for _, snapshot in done.snapshots for link in snapshot.links.values())
+        if batch.joined and any(link.rejected.keys() - {"checksum"} for link in links):
+            return [self._run(part, progress) for part in batch.parts]
+        return [done]
+
+    def _run(self, batch: Batch, progress: Callable[[int], None]) -> Done:
+        if first := batch.number == 0:
+            self._passages.clear()
+        self._first_batch = first
+        journal = "frames" if self._recorder else "times" if first else "none"
         if self._recorder:
             self._recorder.begin(batch)
         snapshots = self._drive(Session(batch, journal), progress)

@@ -23,7 +23,7 @@ def run_pass(
 ) -> Pass:
     """`progress` is told the share of the pass that is done. The first batch always runs here."""
     scores, totals = Scores(plan), RunStatistics(runner.wiring.links())
-    waiting, done = deque(runner.batches()), dict[int, Done]()
+    waiting, done = deque(runner.batches()), dict[int, list[Done]]()
     numbers, count, added = [batch.number for batch in waiting], len(waiting), 0
     helpers.begin(plan, means, waiting, done)
     with runner.opened():
@@ -34,10 +34,10 @@ def run_pass(
                     batch, lambda now, k=added: progress((k + len(done) + now / plan.end) / count)
                 )
             while added < count and numbers[added] in done:
-                part, snapshots = done.pop(numbers[added])
-                scores.add(part)
-                for node, snapshot in snapshots:
-                    totals.enter(node, snapshot)
+                for part, snapshots in done.pop(numbers[added]):
+                    scores.add(part)
+                    for node, snapshot in snapshots:
+                        totals.enter(node, snapshot)
                 added += 1
         pids = dict(runner.pids)
     sent = {centre: sent_needs(plan, centre) for centre in plan.spec.centres}

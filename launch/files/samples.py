@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...nodes.maths.arrays import Floats, Ints
+from ...nodes.maths.arrays import Floats, Ints, distinct
 from ...nodes.maths.models.globe import Globe
 from ..errors import BadInput
 from . import cleaning
@@ -81,7 +81,7 @@ def read_truth(path: Path, dialect: Dialect, dims: int) -> Samples:
     velocities = None
     if any(map(table.has, rates)):
         velocities = cleaning.checked_velocities(rows, geometry, table.numbers(rates, rows.index))
-    samples = samples_of(rows, geometry, times.kind, np.unique(rows.time))
+    samples = samples_of(rows, geometry, times.kind, distinct(rows.time))
     return samples._replace(velocities=velocities, jumps=np.flatnonzero(np.isin(rows.index, jumps)))
 
 
@@ -117,7 +117,7 @@ def read_measurements(
     times, origins = read_times(table), None
     if any(map(table.has, place)):
         times, origins = _read_origins(table, times, place)
-    instants = np.unique(times.ns)
+    instants = distinct(times.ns)
     rows = read_rows(table, times, geometry.names, scans=True)
     if labelled is not False:
         labelled = _is_labelled(rows, bool(labelled), one_target)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bus.clock import SECOND
-from ...nodes.maths.arrays import Ints
+from ...nodes.maths.arrays import Ints, distinct
 from ..errors import BadInput
 from .columns import NANOSECONDS, is_missing
 from .dates import DAY, SHORT_DATE, Stamp, read_stamp
@@ -85,7 +85,7 @@ def _without_strays(table: Table, times: Times) -> Times:
         rows, ns = rows[~stray], ns[~stray]
     for row in rows[ns == _LIMIT][:1]:
         table.fail(row, "time", f"'{table.cells['time'][row]}' is out of range; check its unit")
-    instants = np.unique(ns)
+    instants = distinct(ns)
     if len(instants) > 10:  # too few say nothing of how long the log should be
         margin = 10.0 * float(instants[-2] - instants[1])
         far = (instants[1] - ns > margin) | (ns - instants[-2] > margin)
@@ -120,7 +120,7 @@ def _numeric(table: Table, rows: list[int], sizes: list[Decimal]) -> Times:
 
     ns = _convert(table, rows, parse)
     if unit is None:
-        _doubt_seconds(table, rows[0], np.unique(ns))
+        _doubt_seconds(table, rows[0], distinct(ns))
     absolute = usual * factor >= _UNIX_FROM * SECOND and unit != "d"
     return Times(np.array(rows), ns, _ABSOLUTE if absolute else ELAPSED)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...bus.clock import to_ns
-from ...nodes.maths.arrays import Bools, Floats, Ints, matvec, symmetric
+from ...nodes.maths.arrays import Bools, Floats, Ints, distinct, matvec, symmetric
 from ...nodes.maths.models.globe import Globe
 from ..errors import BadInput, choices
 from . import cleaning
@@ -101,7 +101,7 @@ def read_tracks(
     rows, jumps = cleaning.without_wild(cleaning.one_at_a_time(rows, geometry), geometry)
     rows = rows.take(np.lexsort([rows.time, rows.target]))
 
-    instants = np.unique(times.ns)
+    instants = distinct(times.ns)
     silence = to_ns(dialect.delete_after) if dialect.delete_after else None
     lives = lives_of(rows.time, rows.target, instants, silence)
     again = lives.starts[1:] & (np.diff(rows.target) == 0)

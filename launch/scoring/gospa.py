@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...nodes.maths.arrays import RUN_SHIFT, Bools, Floats, Ints, take
+from ...nodes.maths.arrays import RUN_SHIFT, Bools, Floats, Ints, distinct, take
 from ...nodes.maths.pairs import Edges, assign, near
 
 
@@ -41,7 +41,7 @@ def compare(
     chosen = assign(edges, cutoff**2 - square)
     pairs = take(edges, chosen)
     localisation, paired = per_run(truth_ids[pairs.i], square[chosen]), per_run(truth_ids[pairs.i])
-    targets, covered = per_run(truth_ids), per_run(truth_ids[np.unique(edges.i)])
+    targets, covered = per_run(truth_ids), per_run(truth_ids[distinct(edges.i)])
     missed, false = targets - paired, per_run(track_ids) - paired
     gospa = np.sqrt(localisation + cutoff**2 / 2 * (missed + false))
     return Comparison(pairs, edges, localisation, missed, false, covered, targets, gospa)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..maths.arrays import Bools, Ints, locate, take
+from ..maths.arrays import Bools, Ints, distinct, locate, take
 from ..maths.filters.mixture import Gaussian
 from ..maths.fusion.evidence import Evidence, Local, News
 
@@ -71,7 +71,7 @@ class ByLabel:
         # A tracker of angles cannot carry a track on, so beside it the others count as heard.
         if all(evidence.setup.trackers[local.tracker].model.angular for local in live):
             live = list(evidence.held) if self._keeps_members else live
-        ids = np.unique(np.concatenate([np.empty(0, np.int64), *(local.ids for local in live)]))
+        ids = distinct(np.concatenate([np.empty(0, np.int64), *(local.ids for local in live)]))
         members = np.full((len(ids), len(evidence.setup.trackers)), ABSENT)
         linear = all(source.model.linear for source in evidence.setup.trackers)
         for local in evidence.held if self._keeps_members and linear else live:

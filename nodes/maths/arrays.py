@@ -104,6 +104,12 @@ def locate(ids: Ints, among: Ints) -> tuple[Ints, Bools]:
     return place, among[place] == ids
 
 
+def distinct(values: Ints) -> Ints:
+    """`np.unique`, which since numpy 2.3 hashes, and is then slow for long arrays."""
+    ordered = np.sort(values)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
+
+
 def all_but(rows: Ints, count: int) -> Bools:
     """A mask over `count` rows."""
     mask = np.ones(count, bool)

@@ -13,7 +13,7 @@ from ...bus.node import Step
 from ...bus.protocol.messages import Biases, Body, Measurements, Message
 from ..exchange import streams
 from ..exchange.schedules import Patience
-from ..maths.arrays import RUN_SHIFT, take
+from ..maths.arrays import RUN_SHIFT, distinct, take
 from ..maths.registration.method import Method, Sightings
 
 
@@ -56,7 +56,7 @@ class Registrar:
 
     def _register(self, time: int, scans: dict[int, Measurements]) -> list[tuple[str, Body]]:
         ids, first = (
-            np.unique(np.concatenate([scan.ids for scan in scans.values()])),
+            distinct(np.concatenate([scan.ids for scan in scans.values()])),
             scans[min(scans)],
         )
         values = np.zeros((len(ids), len(self._sensors), first.value.shape[1]))

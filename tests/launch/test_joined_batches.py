@@ -81,6 +81,22 @@ def test_a_rule_still_serves_one_batch():
     assert found["fc.lone:Lone"]["nees"] == found["fc.ci"]["nees"]
 
 
+def test_a_run_that_is_not_finite_spoils_no_other_batch():
+    Path("frail.py").write_text(
+        "import numpy as np\n"
+        "from trackbus.nodes import Gaussian, Rule, ci\n"
+        "class Frail(Rule):\n"
+        "    def fuse(self, evidence, previous):\n"
+        "        mean, cov = ci(evidence.gaussians)\n"
+        "        lost = evidence.held[0].ids[:, None] >> 32 == 1\n"
+        "        return Gaussian(np.where(lost, np.nan, mean), cov)\n"
+    )
+    scenario = load("imm-inside", SHORT | LOSS | {"centres.fc.rules": "frail:Frail"})
+    joined, apart = run(scenario).summary, one_by_one(scenario).summary
+    assert joined["estimators"]["fc.frail:Frail"]["availability"] == pytest.approx(8 / 9)
+    assert not list(differences(joined, apart, ROUNDING))
+
+
 @pytest.mark.parametrize(
     "changes",
     [

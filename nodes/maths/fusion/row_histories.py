@@ -26,8 +26,8 @@ from .joint import Joint
 from .setup import Setup
 
 WINDOW = 12  # the scans with which a row begins
-
-_COMPARED = (1 << 32) - 1  # the hits that tell whether a row's past is still the same
+# A report has 63 `hits`. The newer can carry a row on; the others tell if its past is the same.
+LONGEST_GAP, _COMPARED = 31, (1 << 32) - 1
 
 Row = tuple[int, ...]  # the ids of its local tracks
 Scans = list[tuple[int, int]]  # of one tracker: time and sensor, newest first
@@ -51,9 +51,9 @@ class _Settled:
     rows: list[Row]
 
     def is_beyond(self, held: Sequence[Local]) -> bool:
-        """Whether a tracker has since restarted, or gone a whole window further."""
+        """Whether a tracker has since restarted, or gone too far on."""
         return any(
-            local.incarnation != life or (local.scans or 0) - scans >= WINDOW
+            local.incarnation != life or (local.scans or 0) - scans >= LONGEST_GAP
             for local, (life, scans) in zip(held, self.lives, strict=True)
         )
 
@@ -115,7 +115,7 @@ class RowHistories:
 
     def _advanced(self, held: Sequence[Local], time: int, start: _Start | None) -> Joint:
         """To `time`. On the way it keeps what is settled."""
-        model, rows = self._setup.model, len(held[0].ids)
+        model, rows, carried = self._setup.model, len(held[0].ids), start is not None
         if start:
             scans = [_scans_after(local, start.time) for local in held]
             hits = [_bits(_hits(local), len(own)) for local, own in zip(held, scans, strict=True)]
@@ -137,7 +137,9 @@ class RowHistories:
         if cut:
             settled = joint.recursion(start.joint, take(steps, slice(cut)), priors)
             start = _Start(times[cut - 1], Joint(*settled), count[cut - 1] > 0)
-            self._memories[trackers].keep(held, start)
+            # A window that begins after this time has left out scans that the next start needs.
+            if carried or all(len(_scans_after(local, start.time)) < WINDOW for local in held):
+                self._memories[trackers].keep(held, start)
         if cut == len(times):
             return start.joint
         return Joint(*joint.recursion(start.joint, take(steps, slice(cut, None)), priors))
@@ -176,10 +178,10 @@ def _past(held: Sequence[Local], time: int) -> tuple[list[tuple[int, int]], Ints
 
 
 def _scans_after(local: Local, time: int) -> Scans:
-    """At most a window of them."""
+    """As far as the longest gap."""
     if local.time <= time:
         return []
-    newest = itertools.islice(local.past_scans(), WINDOW)
+    newest = itertools.islice(local.past_scans(), LONGEST_GAP)
     return list(itertools.takewhile(lambda scan: scan[0] > time, newest))
 
 

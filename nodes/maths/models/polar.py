@@ -73,13 +73,12 @@ class Polar(Measurement):
         mean, second, unbiased = _circle_moments(z[:, 1], R[..., 1, 1])
         if self.dims == 3:
             mean_el, second_el, unbiased_el = _circle_moments(z[:, 2], R[..., 2, 2])
-            cos_cos_sin = [0, 0, 1]
-            lift = ((0, 0), (0, 1))
-            second = np.pad(second, (*lift, (0, 1)), constant_values=1)
-            second[:, 2, :2] = second[:, :2, 2] = mean
+            cos_cos_sin, level = [0, 0, 1], second
+            second = np.ones((len(z), 3, 3))
+            second[:, :2, :2], second[:, 2, :2], second[:, :2, 2] = level, mean, mean
             second *= second_el[:, cos_cos_sin][:, :, cos_cos_sin]
-            mean = np.pad(mean, lift, constant_values=1) * mean_el[:, cos_cos_sin]
-            unbiased = np.pad(unbiased, lift, constant_values=1) * unbiased_el[:, cos_cos_sin]
+            mean = np.hstack([mean * mean_el[:, :1], mean_el[:, 1:]])
+            unbiased = np.hstack([unbiased * unbiased_el[:, :1], unbiased_el[:, 1:]])
         point, expected = r * unbiased, r * mean
         spread = (r[:, 0] ** 2 + R[..., 0, 0])[:, None, None] * second
         cov = outer(point, point) - outer(point, expected) - outer(expected, point) + spread

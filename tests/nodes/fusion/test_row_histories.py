@@ -11,7 +11,7 @@ from trackbus.launch.assembly.loading import plan_of
 from trackbus.nodes.maths.fusion import joint
 from trackbus.nodes.maths.fusion.evidence import Local
 from trackbus.nodes.maths.fusion.histories import priors_of
-from trackbus.nodes.maths.fusion.row_histories import WINDOW, RowHistories
+from trackbus.nodes.maths.fusion.row_histories import LONGEST_GAP, RowHistories
 
 SCANS, ROWS = 80, 4  # more scans than `hits` has bits
 
@@ -64,9 +64,16 @@ def test_whatever_reports_are_lost_and_whichever_rows_are_asked_for(setup, hit, 
         assert_same(found.joint, [part[rows] for part in whole_life(setup, hit, newest)])
 
 
+def test_across_the_longest_gaps(setup, hit):
+    histories, gap = RowHistories(setup), LONGEST_GAP - 1
+    for newest in ([0, 0], [gap, 0], [gap, gap], [2 * gap, 2 * gap]):
+        found = histories.errors(reports(hit, newest), max(newest) * SECOND)
+        assert_same(found.joint, whole_life(setup, hit, newest))
+
+
 @pytest.mark.parametrize("change", ["past", "restart", "silence"])
 def test_a_row_begins_afresh_if_its_past_is_no_longer_known(setup, hit, change):
-    histories, now, life = RowHistories(setup), 31 + WINDOW * (change == "silence"), 0
+    histories, now, life = RowHistories(setup), 31 + LONGEST_GAP * (change == "silence"), 0
     for k in range(31):
         histories.errors(reports(hit, [k, k]), k * SECOND)
     if change == "past":  # as after a late scan
