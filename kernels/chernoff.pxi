@@ -119,27 +119,31 @@ cdef class Product:
     cdef int prepare(self, Int row) except -1:
         """Set the row's `_Pairs`."""
         cdef Int n = self.n, a, b, k, i
-        cdef double* information = at(self.scratch)
-        cdef double* work = information + n * n
+        cdef double* scaled = at(self.scratch)
+        cdef double* rotation = scaled + n * n
+        cdef double* apart = rotation + n * n
+        cdef double* white = apart + n
+        cdef double* root
         cdef double* basis
         self.first.sample(row)
         self.second.sample(row)
         self.origin = at(self.first.mean) + row * self.A * n
         for k in range(self.A * self.B):
             a, b, basis = k // self.B, k % self.B, at(self.basis) + k * n * n
-            at(self.log_volume)[a] = log_pivots(n, at(self.first.root) + a * n * n)
-            copy(basis, at(self.first.root) + a * n * n, n * n)
-            multiply(n, n, n, at(self.second.whitener) + b * n * n, basis, work)
-            transpose(n, n, work, at(self.cov))
-            multiply(n, n, n, at(self.cov), work, information)
-            diagonalise(n, information, basis)
+            root = at(self.first.root) + a * n * n
+            at(self.log_volume)[a] = log_pivots(n, root)
+            multiply(n, n, n, at(self.second.whitener) + b * n * n, root, basis)
+            transpose(n, n, basis, scaled)
+            clear(rotation, n * n)
             for i in range(n):
-                at(self.ratio)[k * n + i] = information[i * n + i]
-                at(self.apart)[k * n + i] = (
-                    at(self.second.mean)[(row * self.B + b) * n + i] - self.origin[a * n + i]
-                )
-            copy(work, basis, n * n)
-            solve(n, 1, work, at(self.apart) + k * n)
+                rotation[i * n + i] = 1
+                apart[i] = at(self.second.mean)[(row * self.B + b) * n + i] - self.origin[a * n + i]
+            orthogonalise(n, scaled, rotation)
+            multiply(n, n, 1, at(self.first.whitener) + a * n * n, apart, white)
+            multiply(n, n, 1, rotation, white, at(self.apart) + k * n)
+            for i in range(n):
+                at(self.ratio)[k * n + i] = dot(n, scaled + i * n, scaled + i * n)
+                multiply(n, n, 1, rotation, root + i * n, basis + i * n)
         return 0
 
     cdef double log_det(self, double w) except? -1:

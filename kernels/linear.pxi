@@ -137,10 +137,10 @@ cdef inline void turn(Int n, double* A, Int p, Int q, double c, double s) noexce
     rotate(n, 1, A + p * n, A + q * n, c, s)
 
 
-cdef void diagonalise(Int n, double* A, double* V) noexcept:
-    """A symmetric matrix, by Jacobi's rotations, which also turn the columns of V."""
+cdef void orthogonalise(Int n, double* A, double* V) noexcept:
+    """The rows of A, by Jacobi's rotations, which also turn the rows of V."""
     cdef Int p, q, sweep
-    cdef double theta, t, c
+    cdef double first, second, both, theta, t, c
     cdef bint turned = True
     for sweep in range(50):
         if not turned:
@@ -148,14 +148,14 @@ cdef void diagonalise(Int n, double* A, double* V) noexcept:
         turned = False
         for p in range(n):
             for q in range(p):
-                if not A[p * n + q] ** 2 > 1e-32 * fabs(A[p * n + p] * A[q * n + q]):
-                    continue
-                theta = (A[q * n + q] - A[p * n + p]) / (2 * A[p * n + q])
-                t = (1 if theta >= 0 else -1) / (fabs(theta) + sqrt(theta * theta + 1))
-                c, turned = 1 / sqrt(t * t + 1), True
-                turn(n, A, p, q, c, t * c)
-                rotate(n, n, V + p, V + q, c, t * c)
-                A[p * n + q] = A[q * n + p] = 0
+                first, second = dot(n, A + p * n, A + p * n), dot(n, A + q * n, A + q * n)
+                both = dot(n, A + p * n, A + q * n)
+                if fabs(both) > 1e-15 * sqrt(first * second):
+                    theta = (second - first) / (2 * both)
+                    t = (1 if theta >= 0 else -1) / (fabs(theta) + sqrt(theta * theta + 1))
+                    c, turned = 1 / sqrt(t * t + 1), True
+                    rotate(n, 1, A + p * n, A + q * n, c, t * c)
+                    rotate(n, 1, V + p * n, V + q * n, c, t * c)
 
 
 cdef inline void tridiagonalise(Int n, double* A) noexcept:

@@ -36,7 +36,7 @@ class Gate:
         try:
             message = self.checked(now, frame, topic)
         except Rejected as rejection:
-            link.refuse(now, frame, rejection.reason, 1 if topic.only_scored else self._parts.count)
+            link.refuse(now, frame, rejection.reason)
         else:
             batches, size = self._parts.charge(frame, message, topic)
             link.accept(now, Packet(frame, message, size, batches))

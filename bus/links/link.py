@@ -68,10 +68,10 @@ class Link:
             self.statistics.dropped["queue"] += 1
             self._end(now, packet, "queue")
 
-    def refuse(self, now: int, frame: Frame, reason: str, batches: int = 1) -> None:
+    def refuse(self, now: int, frame: Frame, reason: str) -> None:
         """Count a frame that was bad on arrival. It uses up none of the faults' chance."""
-        self.statistics.sent += batches
-        self.statistics.rejected[reason] += batches
+        self.statistics.sent += 1
+        self.statistics.rejected[reason] += 1
         if self._note:
             self._note(frame, now, now, reason)
 

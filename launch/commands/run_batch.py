@@ -10,8 +10,9 @@ from ...bus.drivers.inproc import LocalStage
 from ...bus.drivers.session import Session
 from ...bus.drivers.virtual import Stage, conduct
 from ...bus.links.journal import Entry, Passage
-from ...bus.links.statistics import Snapshots
+from ...bus.links.statistics import NodeStatistics, Snapshots
 from ...bus.node import OBSERVER, Batch, Node
+from ...nodes.tracker.node import JUMPS
 from ..assembly.batches import batches, joined_batches, stride_of
 from ..assembly.nodes import build_node
 from ..assembly.plan import Plan
@@ -81,14 +82,9 @@ class BatchRunner:
             yield self
 
     def run(self, batch: Batch, progress: Callable[[int], None]) -> list[Done]:
-        """`progress` is told the scenario's time.
-
-        One unsound row has a whole message rejected. Other batches must not pay for that, so a
-        joined one is then run again, part by part.
-        """
+        """`progress` is told the scenario's time. A joined batch may be run again in parts."""
         done = self._run(batch, progress)
-        links = (link for _, snapshot in done.snapshots for link in snapshot.links.values())
-        if batch.joined and any(link.rejected.keys() - {"checksum"} for link in links):
+        if batch.joined and any(_reaches_all_runs(snapshot) for _, snapshot in done.snapshots):
             return [self._run(part, progress) for part in batch.parts]
         return [done]
 
@@ -125,3 +121,12 @@ class BatchRunner:
             self._passages += [p._replace(frame=None) for p in passages if p.to != OBSERVER]
         if entries and self._recorder:
             self._recorder.write(entries)
+
+
+def _reaches_all_runs(snapshot: NodeStatistics) -> bool:
+    """Whether something befell a run that the others of its batch feel too.
+
+    An unsound row has its whole message rejected, and after a jump all rows are sent with `hits`.
+    """
+    unsound = any(link.rejected.keys() - {"checksum"} for link in snapshot.links.values())
+    return unsound or bool(snapshot.counters.get(JUMPS))

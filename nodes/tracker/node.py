@@ -29,6 +29,7 @@ from .revisit import Revisit
 
 # Counters, which are whole numbers: the normalised innovations squared, and their elements.
 NIS_SQUARES, NIS_ELEMENTS, NIS_UNIT = "nis/squares", "nis/elements", 10_000
+JUMPS = "jumps"  # the counter of tracks that were started afresh
 _ABSURD = 1e14  # so that a count fits its 64 bits
 
 
@@ -150,8 +151,8 @@ class Tracker:
             return None
         if starting := starting and len(record.ids) > 0:
             bank = record
-        if bank.jumps > self.counters["jumps"]:
-            self.counters["jumps"], self._jumped_at = bank.jumps, self._scans
+        if bank.jumps > self.counters[JUMPS]:
+            self.counters[JUMPS], self._jumped_at = bank.jumps, self._scans
         squares, elements = (round(NIS_UNIT * min(_ABSURD, part)) for part in bank.surprise)
         self.counters[NIS_SQUARES], self.counters[NIS_ELEMENTS] = squares, elements
         self._state = bank.state

@@ -97,6 +97,18 @@ def test_a_run_that_is_not_finite_spoils_no_other_batch():
     assert not list(differences(joined, apart, ROUNDING))
 
 
+def test_a_jump_in_some_runs_costs_the_others_no_bytes():
+    """The truth steps by about the 100 sigmas at which a track starts afresh."""
+    rows = (f"{t},{10 * t + 1880 * (t > 8)},0" for t in range(15))
+    Path("path.csv").write_text("\n".join(["time,x,y", *rows]))
+    changes = {"targets.aircraft": {"file": "path.csv"}, "centres.fc.rules": "inside"}
+    changes["models.manoeuvre"] = {"modes": [{"motion": "cv", "q": 0.5}]}
+    scenario = load("imm-inside", SHORT | LOSS | changes)
+    joined, apart = run(scenario).summary, one_by_one(scenario).summary
+    assert 0 < joined["nodes"]["t1"]["counters"]["jumps"] < SHORT["runs"]
+    assert not list(differences(joined, apart, ROUNDING))
+
+
 @pytest.mark.parametrize(
     "changes",
     [

@@ -60,13 +60,14 @@ def geometric_mean(a: Mixture, b: Mixture, weight: float | None) -> Mixture:
 
 def _prepared(a: Mixture, b: Mixture) -> tuple[_Samples, _Samples, _Pairs]:
     """All of two mixtures that does not depend on the exponent."""
-    root = np.linalg.cholesky(a.cov)
-    first, second = _sampled(a, root), _sampled(b, np.linalg.cholesky(b.cov))
+    root, other = np.linalg.cholesky(a.cov), np.linalg.cholesky(b.cov)
+    first, second = _sampled(a, root), _sampled(b, other)
     root = root[:, :, None]
-    ratio, rotation = np.linalg.eigh(root.mT @ inverted(b.cov)[:, None] @ root)
-    basis = root @ rotation
-    apart = matvec(inverted(basis), b.mean[:, None] - a.mean[:, :, None])
-    return first, second, _Pairs(a.mean, ratio, basis, apart, a.log_prob - first.log_peak)
+    # In roots, since the ratios may span more orders of magnitude than a float has digits.
+    _, scales, rotation = np.linalg.svd(inverted(other)[:, None] @ root)
+    apart = matvec(rotation @ inverted(root), b.mean[:, None] - a.mean[:, :, None])
+    pairs = _Pairs(a.mean, scales**2, root @ rotation.mT, apart, a.log_prob - first.log_peak)
+    return first, second, pairs
 
 
 @functools.cache

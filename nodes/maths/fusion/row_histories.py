@@ -1,8 +1,8 @@
 """The joint errors where rows are missed and born at different times, so each has its own.
 
-A row's recursion is settled up to the oldest of the reports that are held: no later report can add
-a scan before that, unless a tracker had one late. A later fusion carries it on from there, if the
-row is of the same local tracks and they still tell the same past.
+A row's recursion is settled up to the oldest of its sensors' newest scans: no later report can add
+one before that, unless a sensor's scans overtook each other. A later fusion carries it on from
+there, if the row is of the same local tracks and they still tell the same past.
 
 Any other row begins with each tracker's last few scans. A track that is older is taken to start
 there, which errs towards caution for as long as its filter remembers further back.
@@ -133,7 +133,7 @@ class RowHistories:
         steps = joint.steps_of(model, dts, measured, measures & (count == 1))
 
         trackers = tuple(local.tracker for local in held)
-        priors, cut = self._priors(trackers), bisect.bisect(times, min(l.time for l in held))
+        priors, cut = self._priors(trackers), bisect.bisect(times, min(map(_complete_until, held)))
         if cut:
             settled = joint.recursion(start.joint, take(steps, slice(cut)), priors)
             start = _Start(times[cut - 1], Joint(*settled), count[cut - 1] > 0)
@@ -175,6 +175,14 @@ def _past(held: Sequence[Local], time: int) -> tuple[list[tuple[int, int]], Ints
     later = [(local, len(_scans_after(local, time))) for local in held]
     lives = [(local.incarnation, (local.scans or 0) - count) for local, count in later]
     return lives, np.array([_hits(local) >> count for local, count in later]) & _COMPARED
+
+
+def _complete_until(local: Local) -> int:
+    """A tracker may still get scans from after a sensor's newest, unless that has fallen silent."""
+    if len({sensor for sensor, *_ in local.history or ()}) < 2:
+        return local.time
+    recent = list(itertools.islice(local.past_scans(), WINDOW - 1))
+    return min({sensor: time for time, sensor in reversed(recent)}.values())
 
 
 def _scans_after(local: Local, time: int) -> Scans:

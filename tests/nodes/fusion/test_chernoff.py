@@ -48,6 +48,21 @@ def test_with_one_component_it_is_covariance_intersection(rng):
     assert_allclose(fused.cov, ci(tracks).cov, atol=1e-3)
 
 
+@pytest.mark.parametrize("angle", [0, 0.6])
+def test_slivers_that_cross_give_the_width_of_each(angle):
+    """By symmetry w is 1/2. Their ratios span 10²⁰, and their own entries keep six digits."""
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    slivers = [
+        Mixture(
+            (turn @ mean)[None, None], (turn * variances @ turn.T)[None, None], np.zeros((1, 1))
+        )
+        for mean, variances in (([1, 500], [1e-4, 1e6]), ([-700, 2], [1e6, 1e-4]))
+    ]
+    fused = chernoff(slivers)
+    assert_allclose(fused.mean[0], turn @ [1, 2], atol=1e-4)
+    assert_allclose(fused.cov[0], 2e-4 * np.eye(2), atol=2e-8)
+
+
 @pytest.mark.slow
 def test_it_is_consistent_on_imm_tracks():
     changes = {"centres.fc.rules": "chernoff", "runs": 100, "trackers.centralized": None}

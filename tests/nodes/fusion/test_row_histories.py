@@ -88,9 +88,17 @@ def test_a_row_begins_afresh_if_its_past_is_no_longer_known(setup, hit, change):
     assert_same([part[~anew] for part in found], [part[~anew] for part in carried])
 
 
-def test_a_filter_that_remembers_many_scans_is_fused_exactly():
+LATE_SECOND_SENSOR = {
+    "sensors.s3": {"measures": "position", "sigma": [20, 20], "period": 1},
+    "trackers.t1.sensors": ["s1", "s3"],
+    "faults.f": {"from": "s3", "delay": 1.4},
+}
+
+
+@pytest.mark.parametrize("more", [{}, LATE_SECOND_SENSOR])
+def test_a_filter_that_remembers_many_scans_is_fused_exactly(more):
     """It remembers about 50, so its errors are as good as one sample a run."""
     changes = {f"sensors.s{k}.detection_probability": 0.8 for k in (1, 2)}
     changes |= {"models.manoeuvre": {"modes": [{"motion": "cv", "q": 0.01}]}, "runs": 200}
-    changes |= {"centres.fc.rules": "cross-covariance", "trackers.centralized": None}
+    changes |= {"centres.fc.rules": "cross-covariance", "trackers.centralized": None} | more
     assert figures(changes=changes)["fc.cross-covariance"]["nees"] == chance_nees(200, seconds=10)
