@@ -115,6 +115,7 @@ class _Rounds:
         self._upstream, self._depth = wiring.upstream, len(set(wiring.ranks.values()))
         self._next = dict.fromkeys(wiring.ranks, 0)  # when each live node next has work
         self._due = {node: list[Sent]() for node in wiring.ranks}
+        self._reached = dict.fromkeys(wiring.ranks, 0)  # by those that work ahead
 
     @property
     def alive(self) -> list[str]:
@@ -127,19 +128,19 @@ class _Rounds:
         del self._next[node]
 
     def run(self, stop: int, progress: Callable[[int], None]) -> None:
-        """All work before `stop`."""
+        """All work before `stop`. `progress` is told how far the nodes have got, on average."""
         while (now := min(self._next.values())) < stop:
             grants = self._grants(now, stop)
             replies = self._stage.grant(grants)
             for node, grant in grants.items():
-                due = self._due[node]
+                due, self._reached[node] = self._due[node], grant.stop - 1
                 self._next[node] = max(
                     grant.start, min(replies[node].next_event, due[0][0] if due else NEVER)
                 )
             for node in grants:
                 for sent in replies[node].sent:
                     self._post(sent)
-            progress(now)
+            progress(sum([max(now, time) for time in self._reached.values()]) // len(self._reached))
 
     def _grants(self, now: int, stop: int) -> dict[str, Grant]:
         rank = min(self._ranks[node] for node, time in self._next.items() if time == now)

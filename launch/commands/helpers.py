@@ -19,13 +19,14 @@ from ..assembly.classes import UserClasses
 from ..assembly.parcel import Parcel, pack, unpack
 from ..assembly.plan import Plan
 from ..errors import BadInput
-from ..running.child import Child
+from ..running.child import Child, Copy
 from ..scenario.spec import Spec
 from .run_batch import BatchRunner, Done, Means
 
-_WORTH_A_HELPER = 1.0  # seconds of work still to do: about twice what one takes to start
+# Seconds of work still to do: over twice what a new process, or a copy, takes to get going.
+_WORTH_A_HELPER, _WORTH_A_COPY = 1.0, 0.2
 _TRIAL = 0.05  # seconds of work, from which the rest is judged
-_LOOK_EVERY = 0.002  # seconds
+_LOOK_EVERY, _TELL_EVERY = 0.002, 0.1  # seconds
 
 
 class _Job(NamedTuple):
@@ -43,9 +44,10 @@ class Helpers:
     def __init__(self, most: int) -> None:
         self._most, self._look_at = most, 0.0
         self._first: tuple[float, float] | None = None  # a time, and the share done by then
-        self._children: dict[Any, Child] = {}  # by their pipes, as are the next two
+        self._children: dict[Any, Child] = {}  # by their pipes, as is all below
         self._idle: list[Any] = []
         self._busy: dict[Any, Batch] = {}
+        self._shares: dict[Any, float] = {}  # of the batch that each is busy with
         self._briefed: set[Any] = set()
 
     def begin(
@@ -58,6 +60,11 @@ class Helpers:
             given = plan.classes.given if self._most else None
             self._job = _Job(plan.spec.plain(), plan.folder, pack(given) if given else None, means)
 
+    @property
+    def under_way(self) -> float:
+        """What the helpers have done of the batches that they have, in batches."""
+        return sum(self._shares.values())
+
     def attend(self, share: float) -> None:
         """Called often, with the share of the whole run that is done."""
         if (self._most or self._children) and (now := time.monotonic()) >= self._look_at:
@@ -66,7 +73,7 @@ class Helpers:
             self._collect(0)
 
     def await_any(self) -> bool:
-        """Wait for a batch that a helper has. False if none has one."""
+        """Wait for news of a batch that a helper has. False if none has one."""
         if busy := bool(self._busy):
             self._collect(None)
         return busy
@@ -80,16 +87,23 @@ class Helpers:
         if now - since < _TRIAL or share <= before or not self._job:
             return
         left = (now - since) * (1 - share) / (share - before)
-        wanted = min(int(left / _WORTH_A_HELPER), len(self._waiting)) - len(self._children)
+        if not (self._most and self._waiting and left > min(_WORTH_A_COPY, _WORTH_A_HELPER)):
+            return
+        kind, worth = (Copy, _WORTH_A_COPY) if Copy.is_safe() else (Child, _WORTH_A_HELPER)
+        wanted = min(int(left / worth), len(self._waiting)) - len(self._children)
         for _ in range(min(wanted, self._most)):
             self._most -= 1
             with contextlib.suppress(OSError):  # out of processes or of descriptors
-                child = Child(serve)
+                child = kind(serve)
                 self._children[child.pipe] = child
 
     def _collect(self, timeout: float | None) -> None:
         for pipe in wait(self._children, timeout) if self._children else ():
-            answer, batch = self._children[pipe].receive(), self._busy.pop(pipe, None)
+            if isinstance(answer := self._children[pipe].receive(), float):
+                self._shares[pipe] = answer
+                continue
+            batch = self._busy.pop(pipe, None)
+            self._shares.pop(pipe, None)
             if answer is None:
                 del self._children[pipe]
                 self._idle = [other for other in self._idle if other is not pipe]
@@ -108,7 +122,15 @@ class Helpers:
 
 
 def serve(pipe: Connection) -> None:
-    """A helper's end: say that it is ready, then answer each batch."""
+    """A helper's end: say that it is ready, then answer each batch, with its share now and then."""
+    told, end = time.monotonic(), 1
+
+    def tell(now: int) -> None:
+        nonlocal told
+        if time.monotonic() > told + _TELL_EVERY:
+            told = time.monotonic()
+            pipe.send(now / end)
+
     pipe.send(())
     with contextlib.ExitStack() as stage, threadpool_limits(1):
         runner = None
@@ -118,8 +140,9 @@ def serve(pipe: Connection) -> None:
                 if job:
                     stage.close()
                     runner = stage.enter_context(BatchRunner(_plan_of(job), job.means).opened())
+                    end = runner.wiring.end
                 assert runner
-                done = runner.run(batch, lambda now: None)
+                done = runner.run(batch, tell)
             except Exception:  # the launcher runs this batch itself, and reports what goes wrong
                 return
             sys.stdout.flush()

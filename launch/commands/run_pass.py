@@ -26,13 +26,17 @@ def run_pass(
     waiting, done = deque(runner.batches()), dict[int, list[Done]]()
     numbers, count, added = [batch.number for batch in waiting], len(waiting), 0
     helpers.begin(plan, means, waiting, done)
+
+    def tell(now: int) -> None:
+        progress((added + len(done) + helpers.under_way + now / plan.end) / count)
+
     with runner.opened():
         while waiting or helpers.await_any():
             if waiting:
                 batch = waiting.popleft()
-                done[batch.number] = runner.run(
-                    batch, lambda now, k=added: progress((k + len(done) + now / plan.end) / count)
-                )
+                done[batch.number] = runner.run(batch, tell)
+            else:
+                tell(0)
             while added < count and numbers[added] in done:
                 for part, snapshots in done.pop(numbers[added]):
                     scores.add(part)

@@ -8,16 +8,18 @@ from collections.abc import Callable, Iterator
 _HOUR = 3600.0
 _TRIAL = 1.0  # seconds of work, from which the rest is judged
 _LONG = 4.0  # seconds; a run that is shorter needs no word
+_REDRAW = 0.1  # seconds
+_FAR_OFF = 1.5  # times the whole duration that was foreseen
 _LINES_APART = 10.0  # seconds, at first
 
 
 class Forecast:
-    """Judges by the pace since the first news, which leaves the start-up out."""
+    """Judges by the pace in the later part of the run, so start-up and helpers to come fade out."""
 
     def __init__(self, label: str, clock: Callable[[], float] = time.monotonic) -> None:
         self._label, self._clock = label, clock
-        self._first: tuple[float, float] | None = None
-        self._next_line = 0.0
+        self._marks: list[tuple[float, float]] = []  # times, ever further apart, and shares done
+        self._last_line: tuple[float, float] | None = None  # its seconds spent, and left
         self._warned = False
 
     def warn_of_hours(self, share: float) -> None:
@@ -27,19 +29,30 @@ class Forecast:
             _say(f"{self._label} will take about {_duration(left)}. Fewer runs take less.")
 
     def in_lines(self, share: float) -> None:
-        """For a log: a line now and then, ever more rarely."""
+        """For a log: a line now and then, ever more rarely, and sooner if the last was far off."""
         self.warn_of_hours(share)
         spent, left = self._pace(share)
-        if spent >= self._next_line and left >= 1 and spent + left > _LONG:
-            self._next_line = spent + max(_LINES_APART, spent / 2)
+        if left >= 1 and spent + left > _LONG and self._is_due(spent, left):
+            self._last_line = spent, left
             _say(f"{self._label}: {share:.0%} done, about {_duration(left)} left")
+
+    def _is_due(self, spent: float, left: float) -> bool:
+        if self._last_line is None:
+            return True
+        then, foreseen = self._last_line
+        if not 1 / _FAR_OFF < (spent + left) / (then + foreseen) < _FAR_OFF:
+            return spent - then >= max(_TRIAL, then / 2)
+        return spent - then >= max(_LINES_APART, then / 2)
 
     def _pace(self, share: float) -> tuple[float, float]:
         """The seconds spent, and those left, which are 0 while they are not known."""
-        now = self._clock()
-        since, before = self._first = self._first or (now, share)
-        known = now - since >= _TRIAL and share > before
-        return now - since, (now - since) * (1 - share) / (share - before) if known else 0.0
+        now, marks = self._clock(), self._marks
+        spent = now - marks[0][0] if marks else 0.0
+        if not marks or spent >= max(_TRIAL, 2 * (marks[-1][0] - marks[0][0])):
+            marks.append((now, share))
+        since, before = marks[max(0, len(marks) - 2)]
+        known = spent >= _TRIAL and share > before
+        return spent, (now - since) * (1 - share) / (share - before) if known else 0.0
 
 
 def _say(text: str) -> None:
@@ -64,11 +77,18 @@ def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[float], N
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        task = progress.add_task(escape(label), total=1.0)
+    # It is redrawn from here, since a process with a second thread could not fork its helpers.
+    bar = Progress(
+        console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False
+    )
+    with bar as progress:
+        task, drawn = progress.add_task(escape(label), total=1.0), time.monotonic()
 
         def tell(share: float) -> None:
+            nonlocal drawn
             forecast.warn_of_hours(share)
-            progress.update(task, completed=share)
+            if time.monotonic() > drawn + _REDRAW:
+                drawn = time.monotonic()
+                progress.update(task, completed=share, refresh=True)
 
         yield tell

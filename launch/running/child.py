@@ -1,15 +1,16 @@
-"""A child that serves its parent over a pipe. It starts with today's code, and dies alone."""
+"""A child that serves its parent over a pipe. It dies alone, and never outlives it."""
 
 import contextlib
 import gc
 import importlib
 import os
+import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
-from typing import Any
+from typing import Any, NoReturn
 
 # The search path is its parent's, and must be in place before trackbus is looked for.
 # Ctrl-C is for the parent, which then ends this.
@@ -21,6 +22,7 @@ signal.signal(signal.SIGINT, signal.SIG_IGN)
 from {__name__} import main
 main(*sys.argv[1:4])
 """
+_THREADS = "/proc/self/task"
 
 
 def cores() -> int:
@@ -29,7 +31,10 @@ def cores() -> int:
 
 
 class Child:
-    """The parent's end. It is no `multiprocessing.Process`, which Dask's workers may not start."""
+    """The parent's end of a new process, which starts with today's code.
+
+    It is no `multiprocessing.Process`, which Dask's workers may not start.
+    """
 
     def __init__(self, serve: Callable[[Connection], None]) -> None:
         self.pipe, theirs = Pipe()
@@ -65,6 +70,51 @@ class Child:
         self._process.kill()
         with self._process:  # which closes its input and reaps it
             self.pipe.close()
+
+
+class Copy(Child):
+    """A fork of this process. It is ready at once, where a new one has first to import."""
+
+    @staticmethod
+    def is_safe() -> bool:
+        """Only a process with one thread is copied whole, and only Linux tells how many it has."""
+        return os.path.isdir(_THREADS) and len(os.listdir(_THREADS)) == 1
+
+    def __init__(self, serve: Callable[[Connection], None]) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            stream.flush()  # or both would write what is waiting
+        (self.pipe, theirs), (lifeline, self._lifeline) = Pipe(), Pipe(duplex=False)
+        with theirs, lifeline:
+            self._pid: int | None = os.fork()
+            if not self._pid:
+                self._become(serve, theirs, lifeline)
+
+    @property
+    def alive(self) -> bool:
+        return not self.pipe.closed
+
+    def close(self) -> None:
+        if self._pid:
+            with contextlib.suppress(ProcessLookupError, ChildProcessError):  # someone reaped it
+                os.kill(self._pid, signal.SIGKILL)
+                os.waitpid(self._pid, 0)
+        self._pid = None
+        self.pipe.close()
+        self._lifeline.close()
+
+    def _become(
+        self, serve: Callable[[Connection], None], pipe: Connection, lifeline: Connection
+    ) -> NoReturn:
+        try:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            gc.freeze()  # what the parent has left lying about is for the parent to finalise
+            self.close()
+            os.dup2(lifeline.fileno(), 0)
+            os.dup2(2, 1)
+            threading.Thread(target=_follow_parent, daemon=True).start()
+            serve(pipe)
+        finally:
+            os._exit(0)
 
 
 def main(module: str, function: str, descriptor: str) -> None:

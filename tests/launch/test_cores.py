@@ -1,6 +1,9 @@
 """A run's batches on several cores, and what a long run says of its time."""
 
 import itertools
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -26,6 +29,7 @@ def helped(monkeypatch):
 
     monkeypatch.setattr(helpers, "_TRIAL", 0)
     monkeypatch.setattr(helpers, "_WORTH_A_HELPER", 1e-6)
+    monkeypatch.setattr(helpers.Copy, "is_safe", lambda: False)
     monkeypatch.setattr(helpers.Helpers, "_hire", hire_and_wait)
     monkeypatch.setattr(helpers.Child, "send", lambda c, job: (taken.append(job[1]), send(c, job)))
     return taken
@@ -75,3 +79,34 @@ def test_a_long_run_says_how_long_and_a_short_one_nothing(capsys):
         "study: 55% done, about 9 s left",
     ]
     assert said(capsys, 5 * 3600, 1)[0].startswith("study will take about 5 hours")
+
+
+def test_a_forecast_that_helpers_have_overtaken_is_soon_put_right(capsys):
+    """A second at the pace of a 120 s run, and then four times that: 30.75 s in all."""
+    forecast = Forecast("study", lambda: now)
+    for now in (tenths / 10 for tenths in range(80)):
+        forecast.in_lines(max(now, 4 * now - 3) / 120)
+    assert capsys.readouterr().err.splitlines() == [
+        "study: 1% done, about 119 s left",
+        "study: 4% done, about 29 s left",
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere helpers are never forked")
+def test_forked_helpers_change_no_figure_and_print_nothing_twice():
+    code = f"""
+import psutil
+from trackbus.launch import load, run
+from trackbus.launch.commands import helpers
+helpers._TRIAL, helpers._WORTH_A_COPY, helpers._WORTH_A_HELPER, kinds = 0, 1e-6, 1e6, set()
+send = helpers.Child.send
+helpers.Child.send = lambda child, job: (kinds.add(type(child).__name__), send(child, job))
+print("buffered", end=" ")
+alone, together = (run(load("imm-inside", {LOSSY}), workers=n).summary for n in (1, 3))
+print(kinds, [alone[key] == together[key] for key in ("digest", "estimators", "links")])
+print(psutil.Process().children())
+"""
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONWARNINGS": "error::DeprecationWarning"}
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("buffered {'Copy'} [True, True, True]\n[]\n", "")
