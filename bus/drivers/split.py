@@ -109,7 +109,7 @@ class SplitHost:
 
 
 def _cut(report: Body, rows: slice) -> Report:
-    fields = list[Any](report)
+    fields: list[Any] = [*report]
     for place in _ROW_FIELDS:
         if fields[place] is not None:
             fields[place] = fields[place][rows]

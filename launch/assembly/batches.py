@@ -64,7 +64,8 @@ def joined_batches(plan: Plan, wiring: Wiring) -> Iterator[Batch]:
 def stride_of(plan: Plan, batch: Batch) -> int:
     """How much of the scenario's time a node may work through under one grant."""
     scans = min(_LONGEST_STRIDE, _ROWS_IN_A_STRIDE // (batch.runs * _rows_of_a_run(plan)))
-    return max(1, scans) * min(tracker.interval for tracker in plan.trackers.values())
+    intervals = (tracker.interval for tracker in plan.trackers.values())
+    return max(1, scans) * min(intervals, default=plan.grid.step)
 
 
 def _only_centres_differ(plan: Plan, wiring: Wiring) -> bool:

@@ -11,9 +11,8 @@ there, which errs towards caution for as long as its filter remembers further ba
 import bisect
 import functools
 import itertools
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -41,14 +40,19 @@ class _Start(NamedTuple):
     begun: Bools  # (rows, trackers)
 
 
-@dataclass(eq=False)
-class _Settled:
+class _Settled(NamedTuple):
     """A start, with what the reports told of the scans up to its time."""
 
     start: _Start
     lives: list[tuple[int, int]]  # each tracker's incarnation, and its count of those scans
-    hits: Ints  # (trackers, rows)
+    hits: Ints  # (rows, trackers)
     rows: list[Row]
+
+    def without(self, rows: set[Row]) -> "_Settled":
+        if rows.isdisjoint(self.rows):
+            return self
+        places = [place for place, row in enumerate(self.rows) if row not in rows]
+        return take(self, np.array(places, np.int64))._replace(rows=[self.rows[k] for k in places])
 
     def is_beyond(self, held: Sequence[Local]) -> bool:
         """Whether a tracker has since restarted, or gone too far on."""
@@ -62,36 +66,31 @@ class _Memory:
     """What is settled of the rows that one set of trackers holds."""
 
     def __init__(self) -> None:
-        self._settled: deque[_Settled] = deque()
-        self._places: dict[Row, tuple[_Settled, int]] = {}
+        self._settled: list[_Settled] = []  # a row is in one at most
 
     def keep(self, held: Sequence[Local], start: _Start) -> None:
         while self._settled and self._settled[0].is_beyond(held):
-            gone = self._settled.popleft()
-            for row in gone.rows:
-                if self._places.get(row, (None,))[0] is gone:
-                    del self._places[row]
-        settled = _Settled(start, *_past(held, start.time), _rows(held))
-        self._settled.append(settled)
-        self._places |= {row: (settled, place) for place, row in enumerate(settled.rows)}
+            del self._settled[0]
+        new = _Settled(start, *_past(held, start.time), _rows(held))
+        rows = set(new.rows)
+        older = [each.without(rows) for each in self._settled]
+        self._settled = [*(each for each in older if each.rows), new]
 
     def starts(self, held: Sequence[Local]) -> list[tuple[Ints, _Start | None]]:
         """All rows, in sets: each with the start that it goes on from, or with none."""
-        known: dict[_Settled, list[tuple[int, int]]] = defaultdict(list)
-        rows = _rows(held)
-        for index, row in enumerate(rows):
-            if place := self._places.get(row):
-                known[place[0]].append((index, place[1]))
+        places = {row: place for place, row in enumerate(_rows(held))}
+        new = np.ones(len(places), bool)
         by_time: dict[int, list[tuple[Ints, _Start]]] = defaultdict(list)
-        pasts = {time: _past(held, time) for time in {each.start.time for each in known}}
-        new = np.ones(len(rows), bool)
-        for settled, pairs in known.items():
-            lives, hits = pasts[settled.start.time]
-            if lives == settled.lives and not settled.is_beyond(held):
-                now, then = np.array(pairs).T
-                if (same := (hits[:, now] == settled.hits[:, then]).all(axis=0)).any():
-                    by_time[settled.start.time].append((now[same], take(settled.start, then[same])))
-                    new[now[same]] = False
+        for settled in self._settled:
+            if places.keys().isdisjoint(settled.rows) or settled.is_beyond(held):
+                continue
+            lives, hits = _past(held, settled.start.time)
+            pairs = [(places[row], k) for k, row in enumerate(settled.rows) if row in places]
+            now, then = np.array(pairs).T
+            same = (hits[now] == settled.hits[then]).all(axis=1)
+            if lives == settled.lives and same.any():
+                by_time[settled.start.time].append((now[same], take(settled.start, then[same])))
+                new[now[same]] = False
         found: list[tuple[Ints, _Start | None]] = list(map(_in_one, by_time.values()))
         return [*found, (np.flatnonzero(new), None)] if new.any() else found
 
@@ -174,7 +173,7 @@ def _past(held: Sequence[Local], time: int) -> tuple[list[tuple[int, int]], Ints
     """The `lives` and `hits` of a `_Settled`, as these reports tell them."""
     later = [(local, len(_scans_after(local, time))) for local in held]
     lives = [(local.incarnation, (local.scans or 0) - count) for local, count in later]
-    return lives, np.array([_hits(local) >> count for local, count in later]) & _COMPARED
+    return lives, np.array([_hits(local) >> count for local, count in later]).T & _COMPARED
 
 
 def _complete_until(local: Local) -> int:
