@@ -8,6 +8,7 @@ what they had in common in turn.
 An instant's own scans are never common, so only priors are joined this way; see `consensus.py`.
 """
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,7 +115,7 @@ class Channel(Consensus):
         receipt = sent.receipts.get(theirs.tracker)
         if receipt != _name(theirs):
             before = self._received[theirs.tracker].get(receipt) if receipt else None
-            return self._taken_in(sent.memory, News(before, theirs), Counts())
+            return self._taken_in(sent.memory, News(before, theirs), Counter())
         if theirs.time < sent.memory.time or not sent.memory.open.all():
             return sent.memory
         return self._with_news(sent.memory, self._split(News(None, theirs))[1], theirs.tracker)
