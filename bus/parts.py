@@ -38,10 +38,8 @@ class Parts:
 
     def portions(self, frame: Frame, message: Message) -> list[Portion]:
         """One for each part that the message is for."""
-        edges, sizes = (
-            self._rows(message),
-            sizes_apart(frame, message, self.rows_of_one_run(message)),
-        )
+        edges = self._rows(message)
+        sizes = sizes_apart(frame, message, self.rows_of_one_run(message))
         numbered = message.parts or [(part, message.seq) for part in range(self.count)]
         return [
             Portion(part, seq, slice(edges[part], edges[part + 1]), size)

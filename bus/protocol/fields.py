@@ -108,12 +108,24 @@ class Array:
         self.axes = axes
 
     def pack(self, value: NDArray[Any]) -> tuple[tuple[int, ...], bytes]:
-        return value.shape, (
-            value if value.dtype is self.dtype else value.astype(self.dtype)
-        ).tobytes()
+        return value.shape, value.astype(self.dtype, copy=False).tobytes()
 
     def unpack(self, raw: Any, sizes: Sizes) -> NDArray[Any]:
-        value = _array_from(raw, self.axes, sizes, self.dtype)
+        if type(raw) is not tuple or len(raw) != 2 or type(raw[1]) is not bytes:
+            raise Rejected("malformed", "expected [shape, bytes]")
+        shape, data = raw
+        if type(shape) is not tuple or len(shape) != len(self.axes):
+            raise Rejected("shape", f"expected the axes {self.axes}")
+        size = 8
+        for axis, length in zip(self.axes, shape, strict=True):
+            if type(length) is not int or length < 0 or sizes.setdefault(axis, length) != length:
+                raise Rejected("shape", f"{axis} is {length!r}, not {sizes.get(axis)}")
+            if length > MAX_AXIS and (length > MAX_ROWS or axis not in LONG):
+                raise Rejected("oversized", f"{axis} is {length}")
+            size *= length
+        if size != len(data):
+            raise Rejected("shape", f"{len(data)} bytes do not fill {shape}")
+        value = np.ndarray(shape, self.dtype, data)
         self.check(value)
         return value
 
@@ -210,27 +222,6 @@ def unpack_fields(layout: Layout, blank: list[Any], raw: Any, sizes: Sizes) -> l
         elif blank[place] is REQUIRED:
             raise Rejected("missing-field", name)
     return values
-
-
-def _array_from(
-    raw: Any, axes: tuple[str, ...], sizes: Sizes, dtype: np.dtype[Any]
-) -> NDArray[Any]:
-    """That of `[shape, bytes]`. Its axes must agree with `sizes`, which learns the new ones."""
-    if type(raw) is not tuple or len(raw) != 2 or type(raw[1]) is not bytes:
-        raise Rejected("malformed", "expected [shape, bytes]")
-    shape, data = raw
-    if type(shape) is not tuple or len(shape) != len(axes):
-        raise Rejected("shape", f"expected the axes {axes}")
-    size = 8
-    for axis, length in zip(axes, shape, strict=True):
-        if type(length) is not int or length < 0 or sizes.setdefault(axis, length) != length:
-            raise Rejected("shape", f"{axis} is {length!r}, not {sizes.get(axis)}")
-        if length > MAX_AXIS and (length > MAX_ROWS or axis not in LONG):
-            raise Rejected("oversized", f"{axis} is {length}")
-        size *= length
-    if size != len(data):
-        raise Rejected("shape", f"{len(data)} bytes do not fill {shape}")
-    return np.ndarray(shape, dtype, data)
 
 
 @compiled

@@ -7,6 +7,7 @@ from ...bus.links.faults import LinkFault
 from ...bus.node import Wiring
 from ...bus.protocol import wire
 from ...bus.protocol.messages import Message, Report, Request
+from ...bus.protocol.sizes import size_of
 from ...nodes.exchange import streams
 from ...nodes.exchange.choosing import Chooser, Share
 from ...nodes.maths.fusion.setup import PRIOR, SCANS
@@ -77,9 +78,7 @@ def _share(plan: Plan, wiring: Wiring, fault: LinkFault, tracker: str, centre: s
     extra = fault.overhead
     if topic := requests.get((centre, tracker)):
         message = Message(centre, 0, 0, wiring.end, Request(wiring.end))
-        extra += fault.overhead + sum(
-            map(len, wire.encode(topic.name, message, topic.contract.compact))
-        )
+        extra += fault.overhead + size_of(wire.encode(topic.name, message, topic.contract.compact))
     reporting = {
         (t.source, to) for t in wiring.topics if t.contract.kind is Report for to in t.subscribers
     }

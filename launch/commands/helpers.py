@@ -19,6 +19,7 @@ from ..assembly.classes import UserClasses
 from ..assembly.parcel import Parcel, pack, unpack
 from ..assembly.plan import Plan
 from ..errors import BadInput
+from ..results.progress import throttled
 from ..running.child import Child, Copy
 from ..scenario.spec import Spec
 from .run_batch import BatchRunner, Done, Means
@@ -123,14 +124,7 @@ class Helpers:
 
 def serve(pipe: Connection) -> None:
     """A helper's end: say that it is ready, then answer each batch, with its share now and then."""
-    told, end = time.monotonic(), 1
-
-    def tell(now: int) -> None:
-        nonlocal told
-        if time.monotonic() > told + _TELL_EVERY:
-            told = time.monotonic()
-            pipe.send(now / end)
-
+    tell = throttled(pipe.send, _TELL_EVERY)
     pipe.send(())
     with contextlib.ExitStack() as stage, threadpool_limits(1):
         runner = None
@@ -140,9 +134,8 @@ def serve(pipe: Connection) -> None:
                 if job:
                     stage.close()
                     runner = stage.enter_context(BatchRunner(_plan_of(job), job.means).opened())
-                    end = runner.wiring.end
                 assert runner
-                done = runner.run(batch, tell)
+                done = runner.run(batch, lambda now, end=runner.wiring.end: tell(now / end))
             except Exception:  # the launcher runs this batch itself, and reports what goes wrong
                 return
             sys.stdout.flush()

@@ -66,6 +66,19 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
+def throttled(tell: Callable[[float], object], seconds: float) -> Callable[[float], None]:
+    """`tell`, but for the calls that come within so many seconds of the last one passed on."""
+    told = time.monotonic()
+
+    def now_and_then(share: float) -> None:
+        nonlocal told
+        if time.monotonic() > told + seconds:
+            told = time.monotonic()
+            tell(share)
+
+    return now_and_then
+
+
 @contextlib.contextmanager
 def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
     """A bar with the time left, if it is to be `shown` and there is a terminal; or else lines."""
@@ -82,13 +95,13 @@ def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[float], N
         console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False
     )
     with bar as progress:
-        task, drawn = progress.add_task(escape(label), total=1.0), time.monotonic()
+        task = progress.add_task(escape(label), total=1.0)
+        draw = throttled(
+            lambda share: progress.update(task, completed=share, refresh=True), _REDRAW
+        )
 
         def tell(share: float) -> None:
-            nonlocal drawn
             forecast.warn_of_hours(share)
-            if time.monotonic() > drawn + _REDRAW:
-                drawn = time.monotonic()
-                progress.update(task, completed=share, refresh=True)
+            draw(share)
 
         yield tell

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bus.clock import NEVER, SECOND
+from ...bus.protocol.fields import is_rising
 from ...bus.protocol.messages import Tracks
 from ...nodes.maths.arrays import RUN_SHIFT, Bools, Ints, take
 from ...nodes.maths.filters.mixture import Gaussian
@@ -70,7 +71,7 @@ class Follower:
         rows, stamps, truths = zip(*waiting, strict=True)
         ids, *parts = zip(*rows, strict=True)
         found = Rows(self._by_cell(ids), *map(np.concatenate, parts))
-        if (found.ids[1:] < found.ids[:-1]).any():
+        if not is_rising(found.ids):
             found = take(found, found.ids.argsort(kind="stable"))
         times, (ids, mean, cov, log_prob) = np.array(self._grid[block.span]), found
         estimate, modes = Gaussian(mean[:, :n], cov[:, :n, :n]), np.exp(log_prob)

@@ -33,10 +33,8 @@ class Scene:
         """Takes the truth of each scored instant."""
         if batch.first >= _RUNS or (instant % (len(plan.grid) // _INSTANTS + 1) and self._targets):
             return
-        time, positions = (
-            to_seconds(plan.grid[instant]),
-            truth.state[truth.ids >> RUN_SHIFT < _RUNS, : plan.dims],
-        )
+        time = to_seconds(plan.grid[instant])
+        positions = truth.state[truth.ids >> RUN_SHIFT < _RUNS, : plan.dims]
         self._targets += len(positions)
         for name, table in plan.spec.sensors.items():
             origin = sensor_at(plan, name, time)

@@ -6,7 +6,7 @@ from ...bus.clock import to_seconds
 from ..maths.arrays import Bools, Floats, Ints, locate, stack, take
 from ..maths.filters.filter import Filter
 from ..maths.filters.mixture import Mixture, merged
-from ..maths.fusion.evidence import Local
+from ..maths.fusion.evidence import Local, hits_of
 from ..maths.fusion.histories import REMEMBERED_INSTANTS
 
 
@@ -27,7 +27,7 @@ def completed(local: Local, kept: Ints, before: Local | None, filter: Filter) ->
     rows = local._replace(
         ids=np.append(local.ids, before.ids[old]),
         mixture=stack([local.mixture, coasted]),
-        hits=None if local.history is None else np.append(_hits(local), _hits(before)[old]),
+        hits=None if local.history is None else np.append(hits_of(local), hits_of(before)[old]),
         unsent=np.append(_unsent(local), unsent[old]),
         existence=_existence(local, before, old),
         support=_support(local, before, old),
@@ -57,10 +57,6 @@ def _support(local: Local, before: Local, old: Bools) -> Ints | None:
 def _alike(a: Mixture, b: Mixture) -> bool:
     """A foreign tracker may change the form of its reports."""
     return a.mean.shape[1:] == b.mean.shape[1:] and (a.cov is None) == (b.cov is None)
-
-
-def _hits(local: Local) -> Ints:
-    return np.full(len(local.ids), -1) if local.hits is None else local.hits
 
 
 def _coasted(mixture: Mixture, dt: float, filter: Filter) -> Mixture:

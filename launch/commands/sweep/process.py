@@ -1,11 +1,11 @@
 """A process that runs cells for one sweep."""
 
 import sys
-import time
 from multiprocessing.connection import Connection
 from typing import Any
 
 from ...assembly.user_code import watch_reads
+from ...results.progress import throttled
 from ...running.child import Child
 from .grid import Cell, run_cell
 from .origins import own_digest
@@ -37,14 +37,7 @@ class CellProcess(Child):
 
 def serve(pipe: Connection) -> None:
     """The child's end."""
-    told = time.monotonic()
-
-    def tell(share: float) -> None:
-        nonlocal told
-        if time.monotonic() > told + _TELL_EVERY:
-            told = time.monotonic()
-            pipe.send(share)
-
+    tell = throttled(pipe.send, _TELL_EVERY)
     own_digest()
     watch_reads()
     while True:

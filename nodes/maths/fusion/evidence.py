@@ -63,6 +63,11 @@ class Local(NamedTuple):
         return zip(times, itertools.repeat(sensor))
 
 
+def hits_of(local: Local) -> Ints:
+    """Its `hits`. A report that has none was hit by every scan."""
+    return np.full(len(local.ids), -1) if local.hits is None else local.hits
+
+
 class News(NamedTuple):
     """A report that has not been fused, and the one received before it in the tracker's life."""
 

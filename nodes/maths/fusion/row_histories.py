@@ -19,7 +19,7 @@ import numpy as np
 
 from ..arrays import SECOND, Bools, Floats, Ints, stack, take
 from . import joint
-from .evidence import Local
+from .evidence import Local, hits_of
 from .histories import Errors, priors_of
 from .joint import Joint
 from .setup import Setup
@@ -194,7 +194,7 @@ def _scans_after(local: Local, time: int) -> Scans:
 
 def _hits(local: Local) -> Ints:
     """To a centre, a track has missed every scan since it was last sent."""
-    hits = np.full(len(local.ids), -1) if local.hits is None else local.hits
+    hits = hits_of(local)
     return hits if local.unsent is None else hits << local.unsent
 
 
@@ -225,7 +225,7 @@ def _window_hits(local: Local, scans: int) -> Bools:
 
     A row's window begins when it was last sent, and an older track starts at its end.
     """
-    hits = np.full(len(local.ids), -1) if local.hits is None else local.hits
+    hits = hits_of(local)
     unsent = 0 if local.unsent is None else local.unsent
     bit, length = np.arange(scans)[:, None] - unsent, np.minimum(scans - unsent, WINDOW)
     older = (hits >> length != 0) | (hits == 0)
